@@ -1,0 +1,172 @@
+"""One way to run graphs of tasks, on Dask's threads or on a cluster."""
+
+import pickle
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import count
+from typing import Any
+
+import dask
+import dask.threaded
+import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks for libraries
+from dask.system import CPU_COUNT
+from dask.task_spec import Task
+from threadpoolctl import ThreadpoolController
+
+from daskcov._version import __version__
+from daskcov.engine.cluster import Resources, cluster_resources, version_error
+from daskcov.notes import Notes
+
+# Dask warns of graphs above 10 MB.
+_PIECE_BYTES = 8_000_000
+
+
+class Runner:
+    """Values that tasks need in common are shared or held; either gives a handle to pass to later tasks."""
+
+    def __init__(self, client: Any, notes: Notes) -> None:
+        self.client = _find_client(client)
+        self.resources = _own_resources() if self.client is None else cluster_resources(self.client, notes)
+        # Two tasks with one key return the first one's result, so no key is ever used twice.
+        self._token, self._numbers = uuid.uuid4().hex, count()
+
+    @property
+    def slots(self) -> int:
+        """The tasks that can run at once, now: a cluster may grow during a run."""
+        return self.resources.slots if self.client is None else max(sum(self.client.nthreads().values()), 1)
+
+    def _key(self, name: str) -> tuple[str, int]:
+        return f"{name}-{self._token}", next(self._numbers)
+
+    def task(self, name: str, function: Callable[..., Any], *arguments: Any) -> Task:
+        """``name`` is what the dashboard shows."""
+        return Task(self._key(name), _call, __version__, function, *arguments)
+
+    def share(self, name: str, value: Any) -> Any:
+        """Send a value as tasks: scattered data dies with its worker, but what a task built is rebuilt."""
+        if self.client is None:
+            return value
+        whole = pickle.dumps(value, protocol=5)
+        pieces: list[Any] = [whole]
+        if len(whole) > _PIECE_BYTES:
+            pieces = [
+                self.client.submit(bytes, whole[start : start + _PIECE_BYTES], key=self._key(f"send-{name}"))
+                for start in range(0, len(whole), _PIECE_BYTES)
+            ]
+        return self.client.submit(_load, *pieces, key=self._key(f"share-{name}"))
+
+    def run(
+        self,
+        tasks: Sequence[Task],
+        collect: Callable[[int, Any], None],
+        *,
+        hold: Sequence[Task] = (),
+        needs: Mapping[Any, Any] | None = None,
+    ) -> list[Any]:
+        """Hand each task's position and result to ``collect`` as it ends, and return handles to ``hold``.
+
+        ``needs`` is the rest of the graph.
+        """
+        graph = dict(needs or {}) | {task.key: task for task in (*tasks, *hold)}
+        positions = {task.key: position for position, task in enumerate(tasks)}
+        keys = [*positions, *(task.key for task in hold)]
+        if not keys:
+            return []
+        if self.client is None:
+
+            def ended(key: Any, result: Any, *_: Any) -> None:
+                if key in positions:
+                    collect(positions[key], result)
+
+            callbacks = [(None, None, None, None, ended)]
+            if len(tasks) <= 1 and len(graph) <= 3:
+                return list(dask.get(graph, keys, callbacks=callbacks)[len(tasks) :])
+            get = dask.threaded.get(graph, keys, callbacks=callbacks, num_workers=self.slots)
+            return list(get[len(tasks) :])
+
+        from distributed import as_completed
+
+        futures = self.client.get(graph, keys, sync=False)
+        try:
+            for ready in as_completed(futures[: len(tasks)]).batches():
+                for future, result in zip(ready, self.client.gather(ready), strict=True):
+                    collect(positions[future.key], result)
+                    future.release()
+        except BaseException:
+            if self.client.status == "running":
+                self.client.cancel(futures)
+            raise
+        return futures[len(tasks) :]
+
+    def results(self, tasks: Sequence[Task], needs: Mapping[Any, Any] | None = None) -> list[Any]:
+        found: dict[int, Any] = {}
+        self.run(tasks, found.__setitem__, needs=needs)
+        return [found[position] for position in range(len(tasks))]
+
+
+def _find_client(client: Any) -> Any:
+    distributed = sys.modules.get("distributed")
+    if client is None:
+        try:
+            return distributed and distributed.get_client()
+        except ValueError:
+            return None
+    if distributed is None or not isinstance(client, distributed.Client):
+        raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+    if client.status != "running":
+        raise ValueError(f"The client is {client.status}. Start a new one, or leave client= out.")
+    return client
+
+
+@cache
+def _machine_memory() -> int:
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
+def _own_resources() -> Resources:
+    threads = dask.config.get("num_workers", None) or CPU_COUNT
+    return Resources(workers=1, threads=threads, slots=threads, memory=_machine_memory())
+
+
+def _load(*pieces: bytes) -> Any:
+    return pickle.loads(b"".join(pieces))
+
+
+def _call(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    if version != __version__:  # a worker that joined after the run began
+        raise version_error("A worker", __version__, version)
+    with _BLAS.one_thread():
+        return function(*arguments)
+
+
+class _Blas:
+    """Dask runs the tasks side by side, so each gets one thread. The limit acts on the whole process."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        with self._lock:
+            self._controller = self._controller or ThreadpoolController()
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+_BLAS = _Blas()

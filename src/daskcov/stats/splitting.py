@@ -1,0 +1,156 @@
+"""Far tails by multilevel splitting.
+
+A population of arrangements is halved again and again at its median, refilled by copying, and moved by swaps
+that keep it above the level. Each carries a random number that breaks ties, so a plateau of equal values is
+crossed like any other stretch.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcov.stats.arrangements import Stream, generator, shuffled
+from daskcov.stats.compiled import compiled
+from daskcov.stats.model import batch_rows
+from daskcov.stats.names import TWO_SIDED, Array, only
+from daskcov.stats.set_test import Reference, SetTest
+
+POPULATION = 200
+MOVES = 5
+MOST_MOVES = 15
+ACCEPTANCE = 1 / 3
+# The second tail of S or C is followed until it is this small a share of the first.
+MINOR_TAIL = 1 / 16
+
+
+@dataclass(frozen=True)
+class Tail:
+    pvalue: float
+    log10_error: float
+    is_bound: bool
+
+
+def far_tail(test: SetTest, reference: Reference, statistic: int, smallest: float) -> Tail:
+    """Estimate one p-value, down to ``smallest``."""
+    design = test.model.design
+    reference = reference.in_units_of(test.exponent)
+    least = 1 / design.arrangements
+    floor = max(smallest, least) / 2
+
+    def climb(sign: float, side: int, floor: float) -> tuple[float, float]:
+        rng = generator(test.model.seed, Stream.SPLITTING, statistic, side)
+        return _Population(test, reference, statistic, sign, rng).climb(floor)
+
+    if not TWO_SIDED[statistic]:
+        p, variance = climb(1.0, 0, floor)
+    else:
+        # Swaps cannot cross from one tail to the other, so one population could lose the larger tail on the way.
+        sign = math.copysign(1.0, reference.observed[statistic] - reference.centre[statistic])
+        near, variance = climb(sign, 0, floor)
+        p = 2 * near
+        if not design.symmetric:
+            far, far_variance = climb(-sign, 1, max(floor, near * MINOR_TAIL))
+            p = near + far
+            variance = (near * near * variance + far * far * far_variance) / p**2 if p > 1e-150 else variance
+    if p <= smallest and least < smallest:
+        return Tail(smallest, math.nan, True)
+    return Tail(min(max(p, least * (2 if design.symmetric else 1)), 1.0), math.sqrt(variance) / math.log(10), False)
+
+
+class _Population:
+    def __init__(
+        self, test: SetTest, reference: Reference, statistic: int, sign: float, rng: np.random.Generator
+    ) -> None:
+        self.test, self.statistic, self.sign, self.rng = test, statistic, sign, rng
+        self.wanted, self.centre = only(statistic), reference.centre[statistic]
+        self.target, self.tie = reference.threshold[statistic], reference.tie[statistic]
+        self.members = shuffled(test.model.design, rng, POPULATION)
+        self.scores = self._score(self.members, 0.0)
+        self.swaps = max(len(test.model.design.movable) / 8, 1.0)
+
+    def _score(self, members: Array, floor: float) -> Array:
+        model, step = self.test.model, batch_rows(members.shape[1])
+        scores = np.empty(len(members))
+        for start in range(0, len(members), step):
+            batch = model.batch(members[start : start + step])
+            scores[start : start + step] = self.test.values(batch, self.wanted, floor)[self.statistic]
+        return self.sign * (scores - self.centre)
+
+    def climb(self, floor: float) -> tuple[float, float]:
+        """The probability of reaching the target, and the variance of its logarithm."""
+        p, variance, half = 1.0, 0.0, POPULATION // 2
+        luck = self.rng.random(POPULATION)
+        while (reached := int((self.scores >= self.target).sum())) <= half and p > floor:
+            level = np.partition(self.scores, half - 1)[half - 1]
+            side = (self.scores > level + self.tie) * 1 - (self.scores < level - self.tie)
+            order = np.lexsort((luck, side))
+            bar = luck[order[half - 1]]
+            kept = np.tile(order[half:], 2)
+            self.members, self.scores = self.members[kept], self.scores[kept]
+            p, variance = p / 2, variance + 1 / POPULATION
+            luck = self._move(level, bar)
+        if reached == 0:
+            return 0.0, variance
+        share = reached / POPULATION
+        return p * share, variance + (1 - share) / reached
+
+    def _move(self, level: float, bar: float) -> Array:
+        """Mix the population above (level, bar), and return its new tie-breakers."""
+        design, accepted = self.test.model.design, 0.0
+        for move in range(MOST_MOVES):
+            if move >= MOVES and accepted >= 0.75 * MOVES * ACCEPTANCE:
+                break
+            luck = self._redraw(level, bar)
+            proposals = self.members.copy()
+            _swap(proposals, self.swaps, self.rng, design.levels, design.movable, design.blocks, design.members, design.bounds)
+            scores = self._score(proposals, level - 2 * self.tie)
+            share = _accept(self.members, self.scores, proposals, scores, luck > bar, level, self.tie)
+            accepted += share
+            self.swaps = min(max(self.swaps * math.exp(2 * (share - ACCEPTANCE)), 1.0), len(design.movable))
+        return self._redraw(level, bar)
+
+    def _redraw(self, level: float, bar: float) -> Array:
+        """Tie-breakers, given the arrangements: those on the level itself must stay above the bar."""
+        draws = self.rng.random(POPULATION)
+        return np.where(self.scores > level + self.tie, draws, 1 - draws * (1 - bar))
+
+
+@compiled
+def _swap(
+    rows: Array,
+    swaps: float,
+    rng: np.random.Generator,
+    levels: Array,
+    movable: Array,
+    blocks: Array,
+    members: Array,
+    bounds: Array,
+) -> None:
+    """Swap unequal values within blocks. Every arrangement has as many such pairs, so the move is symmetric.
+
+    The number of swaps varies, or a paired design could never change its parity.
+    """
+    for row in rows:
+        left = 1 + int(rng.random() * (2 * swaps - 1))
+        while left:
+            draw = rng.random() * len(movable)
+            here = movable[int(draw)]
+            start = bounds[blocks[here]]
+            there = members[start + int((draw - int(draw)) * (bounds[blocks[here] + 1] - start))]
+            left -= levels[row[here]] != levels[row[there]]
+            row[here], row[there] = row[there], row[here]
+
+
+@compiled
+def _accept(
+    members: Array, scores: Array, proposals: Array, proposed: Array, lucky: Array, level: float, tie: float
+) -> float:
+    accepted = 0
+    for k in range(len(scores)):
+        if proposed[k] > level + tie or (lucky[k] and proposed[k] >= level - tie):
+            accepted += 1
+            scores[k] = proposed[k]
+            for j in range(members.shape[1]):
+                members[k, j] = proposals[k, j]
+    return accepted / len(scores)

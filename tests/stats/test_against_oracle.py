@@ -1,0 +1,119 @@
+"""Every fast path against the literal oracle, for the observed y and for permuted ones."""
+
+import numpy as np
+import oracle
+import pytest
+from scipy import sparse
+
+from daskcov.stats import build, pairs
+from daskcov.stats.arrangements import permuted
+from daskcov.stats.build import build_test
+from daskcov.stats.design import make_design
+from daskcov.stats.features import reduce_features
+from daskcov.stats.model import Model
+from daskcov.stats.names import STATISTICS
+from daskcov.stats.set_test import reported
+from daskcov.stats.units import UnitLayout, fit_unit
+
+
+def study(n, kind, rng):
+    """y, the keywords of make_design, and those of the oracle."""
+    y = rng.exponential(size=n) if kind.startswith("continuous") else (np.arange(n) % 3 == 0) * 1.0
+    batch, age = np.arange(n) // 2 % 2, rng.normal(size=n)
+    if kind.endswith("strata"):
+        return y, {"strata": [batch]}, {"strata": [batch]}
+    if kind.endswith("covariates"):
+        return y, {"factors": [batch], "numbers": [age]}, {"covariates": [batch, age]}
+    return y, {}, {}
+
+
+def fast_values(source, model, y, columns):
+    """Yield arrangements of y, the observed one first, with their statistics in the oracle's units."""
+    test, design = build_test(source, model), model.design
+    orders = np.vstack([np.arange(design.n), permuted(design, 0, 0, 3)])
+    values = reported(test.values(model.batch(orders), model.wanted).T, test.exponent, model)
+    for order, row in zip(orders, values, strict=True):
+        rest = oracle.residual(y[order], *columns.get("covariates", ()), *columns.get("strata", ()))
+        row = row * (design.length / np.linalg.norm(rest)) ** np.array([1, 2, 1, 0])
+        yield y[order], rest, {name: row[STATISTICS.index(name)] for name in model.statistics}
+
+
+KINDS = ["groups", "continuous", "groups, strata", "groups, covariates", "continuous, covariates"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("p", [3, 9, 45])
+@pytest.mark.parametrize("residualize", ["each", "none"])
+@pytest.mark.parametrize(("scale", "diagonal"), [(False, True), (True, False)])
+def test_samples(kind, p, residualize, scale, diagonal):
+    rng = np.random.default_rng(p)
+    y, design, columns = study(32, kind, rng)
+    x = rng.normal(size=(32, p)) * rng.uniform(0.5, 3, p) + 100_000 + y[:, None]
+    model = Model(make_design(y, **design), STATISTICS, residualize, scale, diagonal)
+    options = {"residualize": residualize, "diagonal": diagonal, **columns}
+    covariates = columns.get("covariates", ())
+    detrended = oracle.residual(oracle.residual(oracle.centred(x, scale), *covariates), model.design.u)
+    for arranged, _, found in fast_values(x, model, y, columns):
+        expected = oracle.statistics(x, arranged, scale=scale, **options)
+        if kind.startswith("continuous") and residualize == "each":
+            expected["M"] = max(expected["M"], oracle.statistics(detrended, arranged, **options)["M"])
+        assert found == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("p", [3, 45])
+@pytest.mark.parametrize("diagonal", [True, False])
+@pytest.mark.parametrize("reduced", [False, True])
+def test_once(kind, p, diagonal, reduced):
+    rng = np.random.default_rng(p)
+    y, design, columns = study(32, kind, rng)
+    x = rng.normal(size=(32, p)) + 3 * y[:, None]
+    model = Model(make_design(y, **design), residualize="once", diagonal=diagonal)
+    A, w = oracle.once_kernel(x, y, diagonal=diagonal, **columns)
+    source = reduce_features(x[:, :2] , model) + reduce_features(x[:, 2:], model) if reduced else x
+    for _, rest, found in fast_values(source, model, y, columns):
+        assert found == pytest.approx(oracle.from_kernel(A, w, rest), rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("residualize", ["each", "none"])
+def test_moments_add_up_over_chunks_of_any_magnitude(kind, residualize):
+    rng = np.random.default_rng(0)
+    y, design, columns = study(32, kind, rng)
+    x = rng.normal(size=(32, 12)) * np.repeat([1, 40, 0.01], 4)
+    model = Model(make_design(y, **design), residualize=residualize)
+    first, second, third = (reduce_features(chunk, model) for chunk in np.split(x, 3, axis=1))
+    for arranged, _, found in fast_values(first + second + third, model, y, columns):
+        expected = oracle.statistics(x, arranged, residualize=residualize, **columns)
+        assert found == pytest.approx({name: expected[name] for name in "SQC"}, rel=1e-8)
+
+
+def test_feature_space_in_tiles_equals_sample_space(monkeypatch):
+    monkeypatch.setattr(pairs, "HELD_BYTES", 0)
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(700, 70)), rng.normal(size=700)
+    both = [
+        [row[2] for row in fast_values(x, Model(make_design(y), STATISTICS, largest_square=most), y, {})]
+        for most in (10, 1000)
+    ]
+    assert both[0][0] == pytest.approx(oracle.statistics(x, y), rel=1e-8)
+    assert both[0] == [pytest.approx(row, rel=1e-9) for row in both[1]]
+
+
+@pytest.mark.parametrize("kind", ["groups", "continuous, covariates", "groups, strata"])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("depth", [False, True])
+@pytest.mark.parametrize(("scale", "diagonal"), [(False, True), (True, False)])
+def test_units(kind, store, depth, scale, diagonal, monkeypatch):
+    monkeypatch.setattr(build, "BAND_ENTRIES", 400)
+    rng = np.random.default_rng(1)
+    y, design, columns = study(18, kind, rng)
+    units = np.repeat(np.arange(18), rng.integers(15, 40, 18))
+    x = rng.gamma(2, size=(len(units), 7)) * (rng.random((len(units), 7)) < 0.12)
+    cell = [rng.normal(size=len(units))] if depth else []
+    fits = [fit_unit((units == at).sum(), numbers=[each[units == at] for each in cell]) for at in range(18)]
+    model = Model(make_design(y, **design), STATISTICS, "none", scale, diagonal, UnitLayout.of(fits))
+    matrices, own = oracle.unit_matrices(x, units, diagonal=diagonal, scale=scale, cell_covariates=cell)
+    for arranged, _, found in fast_values(store(x), model, y, columns):
+        expected = oracle.unit_statistics(matrices, own, arranged, diagonal=diagonal, **columns)
+        assert found == pytest.approx(expected, rel=1e-8)
