@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from daskcov.api.kernel import kernel
     from daskcov.api.results import open_result, summary, to_table, write_table
     from daskcov.api.testing import covariance_test, plan, screen
+    from daskcov.engine.cluster import local_client
     from daskcov.io.gene_sets import read_gene_sets
     from daskcov.notes import DaskcovWarning
     from daskcov.stats.comparators import cai_liu_xia, li_chen
@@ -29,6 +30,7 @@ __all__ = [
     "get",
     "kernel",
     "li_chen",
+    "local_client",
     "null_distribution",
     "open_result",
     "pl",
@@ -49,6 +51,7 @@ _HOMES = {
     "api.kernel": ("kernel",),
     "api.results": ("open_result", "summary", "to_table", "write_table"),
     "api.testing": ("covariance_test", "plan", "screen"),
+    "engine.cluster": ("local_client",),
     "io.gene_sets": ("read_gene_sets",),
     "notes": ("DaskcovWarning",),
     "stats.comparators": ("cai_liu_xia", "li_chen"),

@@ -3,8 +3,6 @@
 import logging
 import pkgutil
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +11,17 @@ from dask.system import CPU_COUNT
 
 from daskcov._version import __version__
 from daskcov.notes import Notes
+from daskcov.options import whole_number
 
 # What the interpreter and its libraries take on a worker.
 _BASE_BYTES = 250_000_000
 _VERSION = "daskcov:__version__"
+# Dask's default makes the allocator return every freed array at once, so each set would page-fault anew.
+_WORKER_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 @dataclass(frozen=True)
@@ -66,29 +71,52 @@ def cluster_resources(client: Any, notes: Notes) -> Resources:
     return Resources(len(sizes), threads, sum(size[1] for size in sizes), int(memory))
 
 
-@contextmanager
 def local_client(
-    workers: int | None = None, memory_limit: str | int = "auto", dashboard_port: int = 8787
-) -> Iterator[Any]:
-    """Single-threaded worker processes. Anyone who reaches a scheduler can run code, so all is on loopback."""
-    from distributed import Client, LocalCluster
+    *, workers: int | None = None, memory_limit: str | int = "auto", dashboard_port: int = 8787
+) -> Any:
+    """Start a Dask cluster on this machine, which only this machine can reach.
+
+    Anyone who reaches a scheduler can run code, and Dask's own default opens the dashboard on every
+    interface. Here the scheduler, the workers and all dashboards listen on loopback.
+
+    Parameters
+    ----------
+    workers
+        Processes of one thread each. The default is one for each core, as far as each gets 1 GB.
+    memory_limit
+        For each worker, such as "4GB". The default shares the machine's memory among them.
+    dashboard_port
+        Another port is taken if this one is in use.
+
+    Returns
+    -------
+    distributed.Client
+        It becomes the active client. Closing it stops the cluster.
+
+    Examples
+    --------
+    >>> with local_client(workers=2) as client:  # doctest: +SKIP
+    ...     print(client.dashboard_link)
+    http://127.0.0.1:8787/status
+    """
+    from distributed import Client
     from distributed.system import MEMORY_LIMIT
 
     if workers is None:
         workers = max(min(CPU_COUNT, MEMORY_LIMIT // 10**9), 1)
+    workers = whole_number("workers", workers, 1)
     if memory_limit == "auto":
         memory_limit = MEMORY_LIMIT // workers
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), dask.config.set(_WORKER_SETTINGS):
         warnings.filterwarnings("ignore", "Port .* is already in use")
-        with dask.config.set({"distributed.worker.profile.enabled": False}):
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=memory_limit,
-                host="127.0.0.1",
-                dashboard_address=f"127.0.0.1:{dashboard_port}",
-                worker_dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-            )
-    with cluster, Client(cluster) as client:
-        yield client
+        if dask.config.get("scheduler-address", None):  # or Client would connect to it, and start nothing
+            raise ValueError("Dask is configured with a scheduler-address. Connect to it, or unset it.")
+        return Client(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory_limit,
+            host="127.0.0.1",
+            dashboard_address=f"127.0.0.1:{dashboard_port}",
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        )

@@ -1,0 +1,3 @@
+"""Matrices, phenotypes and gene sets in; results out. Internal."""
+
+__all__: list[str] = []

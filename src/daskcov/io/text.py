@@ -1,0 +1,149 @@
+"""Text files: their compression, their encoding, and the limits on their size."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from daskcov.io.paths import file_name, open_binary
+from daskcov.notes import Notes
+
+MATRIX_BYTES = 2**31
+OTHER_BYTES = 2**28
+LINE_BYTES = 2**26
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+_STEP = 2**20
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FOREIGN = re.compile(rb"[\x80-\xff]+")
+
+
+def too_large(name: str, limit: int) -> ValueError:
+    remedy = "Store it as h5ad or Zarr." if limit == MATRIX_BYTES else "Check that it is the right file, or split it."
+    return ValueError(f"{name} holds more than {limit // 2**20:,} MiB of text, which is the limit. {remedy}")
+
+
+class TextFile:
+    """Opening it reads it once, in bounded memory, to check the limits and to find the encoding."""
+
+    def __init__(self, address: str, limit: int, encoding: str | None, notes: Notes) -> None:
+        self.address, self.name = address, file_name(address)
+        start, foreign, has_nul = self._scan(limit)
+        self.encoding = encoding or _wide_encoding(start) or "utf-8"
+        try:
+            "".encode(self.encoding)
+            wide = codecs.lookup(self.encoding).name.startswith(("utf-16", "utf-32"))
+        except LookupError:
+            raise ValueError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+        if has_nul and not wide:
+            raise ValueError(f"{self.name} is not a text file. Save it as CSV or TSV, or check the path.")
+        if foreign and encoding is None and not wide:
+            self.encoding = _legacy_encoding(foreign)
+            notes.warn(
+                f"{self.name} is not UTF-8, and was read as {self.encoding}. If names look wrong, pass encoding=."
+            )
+
+    @contextmanager
+    def _bytes(self) -> Iterator[IO[bytes]]:
+        with open_binary(self.address) as file:
+            if not file.seekable():
+                raise ValueError(f"{self.name} is a pipe, and is read more than once. Save it to a file first.")
+            start = file.read(8)
+            file.seek(0)
+            opener = next((each for magic, each in _COMPRESSIONS.items() if start.startswith(magic)), None)
+            try:
+                yield opener(file) if opener else file
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"{self.name} is damaged or cut short ({error}). Copy it again.") from error
+
+    def _scan(self, limit: int) -> tuple[bytes, bytes, bool]:
+        """The file's start, some text around its bytes beyond ASCII if it is not UTF-8, and whether it has NUL."""
+        start, foreign, size, line, has_nul, is_utf8 = b"", b"", 0, 0, False, True
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        with self._bytes() as file:
+            while True:
+                block = file.read(_STEP)
+                start, size, has_nul = start or block, size + len(block), has_nul or b"\0" in block
+                ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
+                if size > limit:
+                    raise too_large(self.name, limit)
+                if line + min(ends, default=len(block)) > LINE_BYTES:
+                    raise ValueError(
+                        f"{self.name} has a line of more than {LINE_BYTES // 2**20} MiB, which is the limit. "
+                        "Check that it is the right file, or store a matrix as h5ad or Zarr."
+                    )
+                line = len(block) - max(block.rfind(b"\n"), block.rfind(b"\r")) - 1 if ends else line + len(block)
+                try:
+                    is_utf8 = is_utf8 and decoder.decode(block, final=not block) is not None
+                except UnicodeDecodeError:
+                    is_utf8 = False
+                if not is_utf8 and len(foreign) < 2**14:
+                    for found, _ in zip(_FOREIGN.finditer(block), range(200), strict=False):
+                        foreign += block[max(found.start() - 20, 0) : found.end() + 20][:400] + b" "
+                if not block:
+                    return start, b"" if is_utf8 else foreign or b"\xe9", has_nul
+
+    def lines(self) -> Iterator[str]:
+        with self._bytes() as file:
+            try:
+                for line in io.TextIOWrapper(file, self.encoding):  # type: ignore[type-var]
+                    yield line.lstrip("\ufeff").rstrip("\n\x1a")
+            except UnicodeError as error:
+                raise ValueError(f"{self.name} is not {self.encoding} throughout. Save it as UTF-8.") from error
+
+    def rows(self, delimiter: str) -> Iterator[Row]:
+        """The lines that are not blank."""
+        for number, line in enumerate(self.lines(), 1):
+            if any(cells := split(line, delimiter)):
+                yield number, cells
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line. A quote that is never closed is plain text, and cannot swallow the next lines."""
+    if '"' in line:
+        text = line.strip() if delimiter == " " else line
+        tidy = re.sub(f'" +(?={delimiter}|$)', '"', text) if '" ' in text and delimiter != " " else text
+        try:
+            cells = next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            cells = text.split(delimiter)
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:4096:2], start[1:4096:2]
+    if 2 * odd.count(0) > len(odd) > 10 * even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) > 10 * odd.count(0) else None
+
+
+def _legacy_encoding(sample: bytes) -> str:
+    """A few accented letters among ASCII fit many code pages; Windows' western one is then the likeliest."""
+    from charset_normalizer import from_bytes
+
+    runs = [len(run) for run in _FOREIGN.findall(sample)]
+    likely = ["cp1252", "mac_roman"] if sum(runs) < 2 * len(runs) else []
+    matches = from_bytes(sample, cp_isolation=[*likely, "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"])
+    fitting = [name for match in matches for name in match.could_be_from_charset]
+    if likely and ("cp1252" in fitting or not fitting):
+        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"
+    return next((name for name in likely if name in fitting), fitting[0] if fitting else "latin-1")

@@ -1,0 +1,131 @@
+"""Matrices in CSV, TSV, GCT and xlsx files."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from daskcov.io.data import Data, Hints
+from daskcov.io.frames import genes_are_rows, table_data
+from daskcov.io.numbers import MISSING_NUMBER, decimal_mark, is_mostly_numbers, is_number, parse_numbers
+from daskcov.io.paths import suffix
+from daskcov.io.tables import Sheet, Table, filled_width, find_table, open_sheet
+from daskcov.io.text import MATRIX_BYTES
+from daskcov.notes import Notes, counted, examples, shortened
+from daskcov.options import Options
+from daskcov.stats.names import Array
+
+_SAMPLE_ROWS = 200
+
+
+def read_text_matrix(address: str, options: Options, hints: Hints, notes: Notes) -> Data:
+    sheet = open_sheet(address, MATRIX_BYTES, options.encoding, notes)
+    first = next(sheet.rows(), (0, [""]))[1]
+    if first[0] in ("#1.2", "#1.3") or suffix(address) == "gct":
+        values, var, obs = _gct(sheet, options, notes)
+        if options.genes_in == "columns":
+            return table_data(values, var, obs, hints)
+        return table_data(values.T, obs, var, hints)
+    table = find_table(sheet, notes)
+    text_rows, text_columns = _annotations(table)
+    values, rows, columns = _read(table, text_rows, text_columns, options, notes)
+    if kept := [*rows.columns, *columns.columns]:
+        notes.note(f"In {sheet.name}, these are not numbers, and are kept as annotations: {examples(kept)}.")
+    in_rows, reason = genes_are_rows(rows, columns, options, hints)
+    notes.note(f"Read {sheet.name} with genes in {'rows' if in_rows else 'columns'}, {reason}.")
+    return table_data(values.T, columns, rows, hints) if in_rows else table_data(values, rows, columns, hints)
+
+
+def _is_text(cells: list[str]) -> bool:
+    return any(cell.casefold() not in MISSING_NUMBER for cell in cells) and not is_mostly_numbers(cells)
+
+
+def _annotations(table: Table) -> tuple[int, list[int]]:
+    """How many first rows, and which columns, hold text."""
+    head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(table.header), 8))]
+    body = head[len(head) // 2 :]
+    columns = [at for at in range(1, len(table.header)) if _is_text([cells[at] for cells in body])]
+    skipped = {0, *columns}
+    is_text = (_is_text([cell for at, cell in enumerate(cells) if at not in skipped]) for cells in head)
+    return next((at for at, text in enumerate(is_text) if not text), 0), columns
+
+
+def _read(
+    table: Table, text_rows: int, text_columns: list[int], options: Options, notes: Notes
+) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
+    """The numbers, the labels of their rows, and the labels of their columns."""
+    name, header, labels = table.sheet.name, table.header, [0, *text_columns]
+    numeric = sorted(set(range(len(header))) - set(labels))
+    if not numeric:
+        raise ValueError(
+            f"{name} has no column of numbers; its header is {examples(map(repr, header), 3)}. "
+            "Save the matrix as CSV or TSV, with names in its first row and first column."
+        )
+
+    def numbers_of(cells: list[str]) -> list[str]:
+        return cells[len(labels) :] if numeric[0] == len(labels) else [cells[at] for at in numeric]
+
+    def all_cells() -> Iterator[str]:
+        for _, cells in islice(table.rows(pad=False), text_rows, None):
+            chosen = numbers_of(cells)
+            joined = "".join(chosen)
+            yield from chosen if "," in joined or "." in joined else chosen[:1]
+
+    mark = options.decimal or decimal_mark(all_cells(), name, semicolons=table.sheet.delimiter == ";")
+    if mark == "," and options.decimal is None:
+        notes.note(f"Read {name} with decimal commas.")
+    rows = table.rows(pad=False)
+    about = {cells[0]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
+    values, names = bytearray(), []
+    for number, cells in rows:
+        chosen = numbers_of(cells)
+        parsed, bad = parse_numbers(chosen, mark)
+        if bad:
+            raise ValueError(
+                f"Line {number} of {name} has {shortened(chosen[bad[0]])!r} in column "
+                f"{shortened(header[numeric[bad[0]]])!r}, which is not a number with {mark!r} as its decimal mark. "
+                "Correct that cell, or write NA if it is missing."
+            )
+        values += parsed.tobytes()
+        names.append([cells[at] for at in labels])
+    if not names:
+        raise ValueError(f"{name} has a header and no values.")
+    columns = [header[at] for at in numeric]
+    if all(is_number(cell) for cell in columns) and sum("." in cell or "," in cell for cell in columns) > len(columns) / 2:
+        raise ValueError(f"The first line of {name} holds values ({examples(columns, 3)}). Add a header with names.")
+    frame = pd.DataFrame(names, columns=[header[at] for at in labels], dtype=object)
+    if len(labels) > 1 and not header[0] and frame.iloc[:, 0].tolist() in _counters(len(frame)) and text_columns[0] == 1:
+        if frame.iloc[:, 1].nunique() > len(frame) / 2:  # line numbers, with the real names beside them
+            frame = frame.iloc[:, 1:]
+    row_labels = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist(), dtype=object))
+    column_labels = pd.DataFrame(about, index=pd.Index(columns, dtype=object), dtype=object)
+    return np.frombuffer(values).reshape(len(names), -1), row_labels, column_labels
+
+
+def _counters(count: int) -> list[list[str]]:
+    return [[str(at + start) for at in range(count)] for start in (0, 1)]
+
+
+def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
+    head = list(islice(sheet.rows(), 20))
+    at = next((at for at, (_, cells) in enumerate(head[:-2]) if cells[0] in ("#1.2", "#1.3", "#1,2", "#1,3")), None)
+    sizes = [] if at is None else " ".join(head[at + 1][1]).lstrip("#").split()
+    if at is None or len(sizes) not in (2, 4) or not all(size.isdecimal() and len(size) < 12 for size in sizes):
+        raise ValueError(
+            f"{sheet.name} does not start as a GCT file does, with #1.2 or #1.3 and then a line of sizes. "
+            "Add those lines, or name it .tsv if it is a plain table."
+        )
+    genes, samples, gene_fields, sample_fields = [*map(int, sizes), 1, 0][:4]
+    line, header = head[at + 2]
+    header = header[: filled_width(header)]
+    stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
+    if len(header) != 1 + gene_fields + samples:
+        raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
+    found = _read(Table(sheet, header, line), sample_fields, list(range(1, 1 + gene_fields)), options, notes)
+    if len(found[0]) < genes:
+        raise ValueError(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}: is the file cut short?")
+    if len(found[0]) > genes:
+        notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}, and all were read. {stated}.")
+    # GCT's own spelling of a missing annotation.
+    return found[0], found[1], found[2].where(found[2] != "-666", "")

@@ -1,0 +1,72 @@
+"""y as numbers, and its contrast in words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from daskcov.io.names import text_of
+from daskcov.io.numbers import is_number
+from daskcov.notes import Notes, examples
+from daskcov.options import Options, did_you_mean
+from daskcov.stats.names import Array
+from daskcov.study.labels import as_factor, as_variable
+
+
+@dataclass(frozen=True)
+class Response:
+    name: str
+    values: Array  # NaN for the samples that are left out
+    labels: dict[float, str]  # of each value, in rising order; empty where y is continuous
+
+    def contrast(self, values: Array, noun: str) -> str:
+        """What is compared, given the values of the samples or units that take part."""
+        sizes = [f"{label} ({(values == value).sum():,} {noun}s)" for value, label in self.labels.items()]
+        if len(sizes) == 2:
+            top = list(self.labels.values())[1]
+            return f"{self.name}: {sizes[1]} against {sizes[0]}. S and C are positive when covariance is larger in {top}."
+        span = " < ".join(sizes) or f"from {values.min():g} to {values.max():g} ({len(values):,} {noun}s)"
+        return f"{self.name}: a trend, {span}. S and C are positive when covariance grows with {self.name}."
+
+
+def response_of(column: pd.Series, keep: Array, options: Options, notes: Notes) -> Response:
+    wanted = [text_of(level) for level in options.groups or ()]
+    variable = as_factor(column, notes, wanted) if wanted else as_variable(column, options, notes)
+    name, values, levels = variable.name, np.where(keep, variable.values, np.nan), variable.levels
+    notes.leave_out("samples", column.index[keep & np.isnan(values)], f"no {name}")
+    present = np.unique(values[~np.isnan(values)])
+    if levels is None:
+        labels = {value: text_of(value) for value in present.tolist()} if len(present) <= 2 else {}
+    else:
+        used = {levels[int(code)]: code for code in present}
+        chosen = [_level(level, list(used), name) for level in wanted] or list(used)
+        if len(chosen) > 2 and not variable.ordered:
+            common = sorted(used, key=lambda level: -(values == used[level]).sum())[:2]
+            raise ValueError(
+                f"y={name!r} has {len(used)} unordered levels ({examples(used, 12)}). Choose two with "
+                f"groups={tuple(common)!r}, or pass numbers or an ordered categorical to test a trend."
+            )
+        if len(set(chosen)) < len(chosen):
+            raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
+        scores = np.full(len(values), np.nan)
+        for score, level in enumerate(chosen):
+            scores[values == used[level]] = score
+        notes.leave_out("samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups")
+        values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
+    if len(present) < 2:
+        has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"
+        raise ValueError(f"y={name!r} {has}, so there is nothing to compare. Choose a variable that varies.")
+    return Response(name, values, labels)
+
+
+def _level(wanted: str, levels: list[str], name: str) -> str:
+    def key(text: str) -> object:
+        return float(text) if is_number(text) and text.count(".") < 2 and "," not in text and text.isascii() else " ".join(text.casefold().split())
+
+    close = [wanted] if wanted in levels else [level for level in levels if key(level) == key(wanted)]
+    if len(close) != 1:
+        raise ValueError(
+            f"groups names {wanted!r}, which is not a level of {name!r}.{did_you_mean(wanted, levels)} "
+            f"The levels are {examples(map(repr, levels), 12)}."
+        )
+    return close[0]

@@ -1,0 +1,140 @@
+"""The variables that a call names or passes, each as a clean column over the data's samples."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcov.io.names import text_of
+from daskcov.notes import Notes, examples
+from daskcov.options import Options, did_you_mean
+from daskcov.stats.names import Array
+from daskcov.study.labels import Variable, as_factor, as_variable
+from daskcov.study.response import Response, response_of
+from daskcov.study.samples import align, attach, by_position, check_unique
+
+_ROLES = ("covariates", "strata", "unit", "by")
+_MOST_NAMES = 100
+
+
+@dataclass(frozen=True)
+class Variables:
+    obs: pd.DataFrame
+    rows: Array  # the samples that have all of them
+    y: Response
+    covariates: list[Variable]
+    strata: list[Variable]
+    unit: list[Variable]
+    by: list[Variable]
+
+
+def named_columns(y: Any, options: Options) -> list[str]:
+    """The strings in a call that may name columns."""
+    specs = [y, options.mask_obs, *(getattr(options, role) for role in _ROLES)]
+    lists = [spec if isinstance(spec, list | tuple) else [spec] for spec in specs]
+    return [name for names in lists if len(names) <= _MOST_NAMES for name in names if isinstance(name, str) and names.count(name) == 1]
+
+
+def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes) -> Variables:
+    if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
+        check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
+    own = obs
+    if pheno is not None:
+        own = attach(pheno, obs.index, notes)
+        if both := [name for name in own.columns if name in obs.columns]:
+            notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
+        obs = pd.concat([own, obs.drop(columns=both)], axis=1)
+    if y is None:
+        if pheno is None or own.shape[1] != 1:
+            raise ValueError(f"y is needed: the variable that the covariance may change with. {_known(obs)}")
+        y = own.iloc[:, 0]
+    for name in options.categorical:
+        _named(obs, name, "categorical")
+    columns = {role: _columns(getattr(options, role), obs, role, notes) for role in _ROLES}
+    ys = _columns(y, obs, "y", notes)
+    if len(ys) != 1:
+        raise ValueError(f"y must be one variable, not {len(ys)}. Run a screen for each.")
+
+    keep = _mask(options.mask_obs, obs, notes)
+    notes.leave_out("samples", obs.index[~keep], "outside mask_obs")
+    response = response_of(ys[0].where(keep) if not keep.all() and ys[0].dtype.kind == "O" else ys[0], keep, options, notes)
+    keep &= ~np.isnan(response.values)
+    found: dict[str, list[Variable]] = {role: [] for role in _ROLES}
+    for role, each in columns.items():
+        for column in each:
+            chosen = column[keep]
+            part = as_variable(chosen, options, notes) if role == "covariates" else as_factor(chosen, notes)
+            values = np.full(len(obs), np.nan)
+            values[keep] = part.values
+            notes.leave_out("samples", obs.index[keep & np.isnan(values)], f"no {part.name}", warn=True)
+            keep &= ~np.isnan(values)
+            found[role].append(Variable(part.name, values, part.levels))
+            if role == "covariates":
+                kind = "a factor" if part.levels else "a number (if its values are labels, pass categorical=)"
+                notes.note(f"The covariate {part.name!r} enters as {kind}.")
+    return Variables(obs, np.flatnonzero(keep), response, **found)
+
+
+def _known(obs: pd.DataFrame) -> str:
+    if obs.columns.empty:
+        return "The data has no columns about its samples: pass values, or a phenotype file as pheno=."
+    return f"The columns are {examples(map(repr, obs.columns), 20)}."
+
+
+def _named(obs: pd.DataFrame, name: str, role: str) -> pd.Series:
+    if name not in obs.columns:
+        raise KeyError(f"{role}={name!r} is not a column.{did_you_mean(name, obs.columns)} {_known(obs)}")
+    if obs[name].ndim > 1:
+        raise ValueError(f"Several columns are called {name!r}. Rename all but one.")
+    return obs[name]
+
+
+def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.Series]:
+    if spec is None:
+        return []
+    if isinstance(spec, str):
+        return [_named(obs, spec, role)]
+    if isinstance(spec, Mapping):
+        if all(np.ndim(value) == 1 for value in spec.values()):
+            return [_columns(value, obs, role, notes)[0].rename(str(name)) for name, value in spec.items()]
+        spec = pd.Series(spec)
+    if isinstance(spec, list | tuple):
+        are_names = all(isinstance(each, str) for each in spec)
+        are_names = are_names and (all(each in obs.columns for each in spec) or (len(spec) != len(obs) and len(set(spec)) == len(spec)))
+        are_columns = len(spec) != len(obs) and any(np.ndim(each) for each in spec)
+        if are_names or are_columns:
+            return [column for each in spec for column in _columns(each, obs, role, notes)]
+        spec = pd.DataFrame(spec) if np.ndim(spec[0]) else pd.Series(spec)
+        return _from_table(by_position(pd.DataFrame(spec), obs.index, role), role)
+    if isinstance(spec, xr.DataArray) and spec.ndim in (1, 2):
+        spec = spec.to_pandas() if spec.dims[0] in spec.indexes else spec.to_numpy()
+    if isinstance(spec, pd.Series | pd.DataFrame):
+        return _from_table(align(pd.DataFrame(spec), obs.index, role, notes), role)
+    if not hasattr(spec, "__len__") or np.ndim(spec) not in (1, 2):
+        raise TypeError(f"{role} must be a column's name, or one value for each sample; not {type(spec).__name__}.")
+    keeps_type = isinstance(spec, pd.api.extensions.ExtensionArray | pd.Index | np.ma.MaskedArray)
+    table = pd.DataFrame(spec if keeps_type else np.asarray(spec))
+    return _from_table(by_position(table, obs.index, role), role)
+
+
+def _from_table(table: pd.DataFrame, role: str) -> list[pd.Series]:
+    def name_of(at: int, name: Any) -> str:
+        return name if isinstance(name, str) else role if table.shape[1] == 1 else f"{role} {at + 1}"
+
+    return [column.rename(name_of(at, name)) for at, (name, column) in enumerate(table.items())]
+
+
+def _mask(spec: Any, obs: pd.DataFrame, notes: Notes) -> Array:
+    keep = np.ones(len(obs), bool)
+    for column in _columns(spec, obs, "mask_obs", notes):
+        codes, levels = pd.factorize(column)
+        words = [text_of(level).casefold() for level in levels]
+        if not set(words) <= {"true", "false", "1", "0", ""}:
+            raise TypeError(f"mask_obs must be True or False for each sample; it holds {examples(levels)}.")
+        keep &= np.isin([*words, ""], ("true", "1"))[codes]
+    if not keep.any():
+        raise ValueError("mask_obs leaves no sample. It must be True for the samples to keep.")
+    return keep
