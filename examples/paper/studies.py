@@ -34,7 +34,9 @@ def tables(sizes, widths, datasets, minutes_for_m):
     deadline, block = time.monotonic() + 60 * minutes_for_m, min(datasets, 50)
     for seed in range(1, 1 + datasets // block if wide else 0):
         for model in (1, 2, 3):
-            parts.append(_rows(dc.simulate.study(model, sizes, wide, methods=["M"], n_datasets=block, rng=seed)))
+            parts.append(
+                _rows(dc.simulate.study(model, sizes, wide, methods=["M"], n_datasets=block, rng=seed))
+            )
         if time.monotonic() > deadline:
             break
     return _rates(parts)
@@ -44,7 +46,14 @@ def power_curves(datasets, steps):
     """Models 4 and 5. The paper gives no n or p; these show the order that it reports."""
     settings = [(4, 100, 0.8), (5, 400, 0.6)]
     studies = [
-        dc.simulate.study(model, n, 50, rho=np.linspace(0, top, steps).round(3), methods="S Q C M".split(), n_datasets=datasets)
+        dc.simulate.study(
+            model,
+            n,
+            50,
+            rho=np.linspace(0, top, steps).round(3),
+            methods=["S", "Q", "C", "M"],
+            n_datasets=datasets,
+        )
         for model, n, top in settings
     ]
     return _rates(map(_rows, studies))

@@ -17,8 +17,8 @@ class DaskcovWarning(UserWarning):
 class Notes:
     """Collects for the result's attributes. With ``show``, notes also go to standard error as they come."""
 
-    def __init__(self, *, show: bool = False) -> None:
-        self.show = show
+    def __init__(self, *, show: bool = False, quiet: bool = False) -> None:
+        self.show, self.quiet = show, quiet  # quiet: collect warnings without raising them
         self.prefix = ""  # names the level of `by` that is being worked on
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -32,7 +32,8 @@ class Notes:
     def warn(self, text: str) -> None:
         if self.prefix + text not in self.warnings:
             self.warnings.append(self.prefix + text)
-            warnings.warn(printable(self.prefix + text), DaskcovWarning, stacklevel=_callers_level())
+            if not self.quiet:
+                warnings.warn(printable(self.prefix + text), DaskcovWarning, stacklevel=_callers_level())
 
     def say(self, text: str) -> None:
         """Show something that the result does not keep."""

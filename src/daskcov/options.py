@@ -89,7 +89,9 @@ def check_options(function: str, given: Mapping[str, Any], allowed: Collection[s
         values["residualize"] = "once" if values["method"] == "mcc" else "each"
     for name, choices in CHOICES.items():
         if not isinstance(values[name], str | None) or values[name] not in choices:
-            raise ValueError(f"{name}={values[name]!r} is not known. Choose from {', '.join(map(repr, choices))}.")
+            raise ValueError(
+                f"{name}={values[name]!r} is not known. Choose from {', '.join(map(repr, choices))}."
+            )
     for name, least in _LEAST.items():
         if values[name] is not None or name in ("n_permutations", "min_cells", "min_size"):
             values[name] = whole_number(name, values[name], least)
@@ -151,7 +153,9 @@ def local_path(name: str, path: Any) -> str:
         raise TypeError(f"{name} must be a path, not {type(path).__name__}.")
     text = str(os.fspath(path)).removeprefix("file://")
     if "://" in text or not text:
-        raise ValueError(f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after.")
+        raise ValueError(
+            f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after."
+        )
     return os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - a link keeps its own name
 
 
@@ -177,7 +181,9 @@ def _min_pvalue(value: Any) -> float | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or not 1e-100 <= float(value) < 1:
-        raise ValueError(f"min_pvalue must be from 1e-100 to below 1, or None for no splitting; got {value!r}.")
+        raise ValueError(
+            f"min_pvalue must be from 1e-100 to below 1, or None for no splitting; got {value!r}."
+        )
     return float(value)
 
 

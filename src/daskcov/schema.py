@@ -6,7 +6,15 @@ FORMAT_VERSION = 1
 TESTED = "tested"
 
 BY_STATISTIC = ("observed", "pvalue", "qvalue", "n_permutations", "n_extreme", "pvalue_method", "log10_error")
-BY_SET = ("combined_pvalue", "combined_qvalue", "n_listed", "n_features", "mean_shift", "status", "description")
+BY_SET = (
+    "combined_pvalue",
+    "combined_qvalue",
+    "n_listed",
+    "n_features",
+    "mean_shift",
+    "status",
+    "description",
+)
 DIMENSIONS = ("gene_set", "statistic")
 
 
@@ -17,5 +25,7 @@ def level_dimension(result: xr.Dataset) -> str | None:
 
 def check_result(result: object) -> xr.Dataset:
     if not isinstance(result, xr.Dataset) or not {"pvalue", "status"} <= set(result.data_vars):
-        raise TypeError("This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave.")
+        raise TypeError(
+            "This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave."
+        )
     return result

@@ -70,7 +70,7 @@ def test_once(kind, p, diagonal, reduced):
     x = rng.normal(size=(32, p)) + 3 * y[:, None]
     model = Model(make_design(y, **design), residualize="once", diagonal=diagonal)
     A, w = oracle.once_kernel(x, y, diagonal=diagonal, **columns)
-    source = reduce_features(x[:, :2] , model) + reduce_features(x[:, 2:], model) if reduced else x
+    source = reduce_features(x[:, :2], model) + reduce_features(x[:, 2:], model) if reduced else x
     for _, rest, found in fast_values(source, model, y, columns):
         assert found == pytest.approx(oracle.from_kernel(A, w, rest), rel=1e-8)
 

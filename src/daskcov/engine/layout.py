@@ -22,6 +22,7 @@ class Layout:
     rows: Sequence[Array]  # of the matrix, for each study
     columns: Array  # of the matrix, feature after feature
     bounds: Array | None  # where each feature starts in columns, if they are averaged
+    even: bool = False  # whether all panels but the last must be of one width
 
     @classmethod
     def of(cls, data: Data, rows: Sequence[Array], columns: Array, bounds: Array | None) -> "Layout":
@@ -56,15 +57,21 @@ class Layout:
     def tile_bounds(self) -> Array:
         return np.cumsum([0, *(len(part) for _, part in self.column_parts)])
 
-    @property
+    @cached_property
     def direct(self) -> bool:
+        widths = np.diff(self.tile_bounds)
+        too_large = self.matrix.block_bytes > 2 * matrices.BLOCK_BYTES
+        if self.even and (too_large or (widths[:-1] != widths.max()).any()):
+            return False
         return len(self.row_parts) == len(self.rows) == 1 and self.bounds is None and self._in_order
 
     @cached_property
     def entry_bytes(self) -> float:
         """Genes in sets tend to be expressed more than the rest."""
         matrix = self.matrix
-        return matrix.entry_bytes * (1 if matrix.format == "dense" else min(2, matrix.shape[1] / max(len(self.read_columns), 1)))
+        return matrix.entry_bytes * (
+            1 if matrix.format == "dense" else min(2, matrix.shape[1] / max(len(self.read_columns), 1))
+        )
 
     @property
     def tile_bytes(self) -> float:
@@ -81,7 +88,9 @@ class Layout:
             return self.tile_bounds
         step = max(int(matrices.BLOCK_BYTES / self.entry_bytes / len(self.read_rows)), 1)
         cuts = np.arange(0, len(self.columns), step)
-        return np.unique(np.append(cuts if self.bounds is None else np.searchsorted(self.bounds, cuts), self.n_features))
+        return np.unique(
+            np.append(cuts if self.bounds is None else np.searchsorted(self.bounds, cuts), self.n_features)
+        )
 
     @property
     def task_bytes(self) -> float:

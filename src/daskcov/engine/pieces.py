@@ -66,11 +66,15 @@ def _read(file: IO[bytes], offset: int, starts: Array, stops: Array, dtype: np.d
     view = memoryview(out).cast("B")
     breaks = starts[1:] != stops[:-1]
     firsts, lasts = starts[np.append(True, breaks)], stops[np.append(breaks, True)]
-    for start, size in zip((firsts * dtype.itemsize).tolist(), ((lasts - firsts) * dtype.itemsize).tolist(), strict=True):
+    for start, size in zip(
+        (firsts * dtype.itemsize).tolist(), ((lasts - firsts) * dtype.itemsize).tolist(), strict=True
+    ):
         file.seek(offset + start)
         while size:
             if not (got := file.readinto(view[:size])):  # type: ignore[attr-defined]
-                raise OSError(f"The scratch file {file.name} is cut short. Check its disk, or pass another scratch=.")
+                raise OSError(
+                    f"The scratch file {file.name} is cut short. Check its disk, or pass another scratch=."
+                )
             view, size = view[got:], size - got
     return out
 
@@ -86,7 +90,11 @@ def keep(values: Any, path: str | None) -> Piece:
     if not Path(path).parent.is_dir():
         raise unseen_scratch(Path(path).parent)
     is_sparse = sparse.issparse(values)
-    parts = (values.indptr.astype(np.int64), values.indices.astype(np.int32, copy=False), values.data) if is_sparse else (values.T,)
+    parts = (
+        (values.indptr.astype(np.int64), values.indices.astype(np.int32, copy=False), values.data)
+        if is_sparse
+        else (values.T,)
+    )
     with replacing(path) as file:
         for part in parts:
             file.write(np.ascontiguousarray(part).data)
@@ -115,4 +123,6 @@ class Stage:
         """``columns`` must be sorted."""
         cuts = np.searchsorted(columns, self.bounds)
         used = np.flatnonzero(np.diff(cuts))
-        return stacked([self.pieces[at].take(columns[cuts[at] : cuts[at + 1]] - self.bounds[at]) for at in used], 1)
+        return stacked(
+            [self.pieces[at].take(columns[cuts[at] : cuts[at + 1]] - self.bounds[at]) for at in used], 1
+        )

@@ -38,7 +38,9 @@ class Plan:
     seconds_if_all_hits: float
 
     def __str__(self) -> str:
-        scratch = f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
+        scratch = (
+            f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
+        )
         return (
             f"Work:    {counted(self.n_samples, 'sample')}, {counted(self.n_features, 'feature')}, "
             f"{counted(self.n_sets, 'set')}\n"
@@ -51,7 +53,13 @@ class Plan:
 
 
 def _duration(seconds: float) -> str:
-    return f"{math.ceil(seconds)} s" if seconds < 100 else f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    return (
+        f"{math.ceil(seconds)} s"
+        if seconds < 100
+        else f"{seconds / 60:.0f} min"
+        if seconds < 6000
+        else f"{seconds / 3600:.1f} h"
+    )
 
 
 def permutations_of(model: Model, options: Options) -> int:
@@ -64,26 +72,42 @@ def fitted(model: Model, resources: Resources) -> Model:
 
 
 def check_memory(
-    layout: Layout, models: Sequence[Model], sizes: Array, names: Sequence[str], resources: Resources, options: Options
+    layout: Layout,
+    models: Sequence[Model],
+    sizes: Array,
+    names: Sequence[str] | Array,
+    resources: Resources,
+    options: Options,
 ) -> float:
     """What the largest task needs."""
-    needs = [(layout.task_bytes, "Reading one chunk of the data", "Rewrite it with smaller chunks (daskcov convert, on a larger machine)")]
+    needs = [
+        (
+            layout.task_bytes,
+            "Reading one chunk of the data",
+            "Rewrite it with smaller chunks (daskcov convert, on a larger machine)",
+        )
+    ]
     for model in models if len(sizes) else ():
         memory = set_costs(model, sizes, layout.entry_bytes).memory
         at, n = int(memory.argmax()), model.design.n
         remedies = ["leave out the largest sets (max_size)" if len(names) > 1 else "test fewer features"]
-        remedies += ["leave out M"] * ("M" in model.statistics) + ["use residualize='each'"] * (model.residualize == "once")
+        remedies += ["leave out M"] * ("M" in model.statistics) + ["use residualize='each'"] * (
+            model.residualize == "once"
+        )
         what = f"Testing {names[at]!r} ({counted(int(sizes[at]), 'feature')}, n = {n:,})"
         need = memory[at] + common_memory(model, permutations_of(model, options))
         needs.append((need, what, "Either " + ", or ".join(remedies)))
-    need, what, remedy = max(needs)
+    check_need(*max(needs), resources)
+    return max(needs)[0]
+
+
+def check_need(need: float, what: str, remedy: str, resources: Resources) -> None:
     if need > resources.for_task:
         raise ValueError(
             f"{what} needs about {size_text(need)}, and a task may take {size_text(resources.for_task)} on a worker of "
             f"{size_text(resources.memory)} with {counted(resources.threads, 'thread')}. {remedy}, or give each thread "
             "more memory (fewer workers, or a higher memory limit)."
         )
-    return need
 
 
 def on_disk(layout: Layout, resources: Resources, *, streams: bool) -> tuple[bool, bool]:
@@ -104,7 +128,14 @@ def _flops() -> float:
 
 
 def make_plan(
-    layout: Layout, models: Sequence[Model], sizes: Array, need: float, runner: Runner, options: Options, *, streams: bool
+    layout: Layout,
+    models: Sequence[Model],
+    sizes: Array,
+    need: float,
+    runner: Runner,
+    options: Options,
+    *,
+    streams: bool,
 ) -> Plan:
     """The estimate is scaled by one short multiplication on a worker."""
     resources, (flops,) = runner.resources, runner.results([runner.task("time", _flops)])
@@ -112,8 +143,15 @@ def make_plan(
     read = min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
     null = hits = 0.0
     for model in models:
-        costs, total, wanted = set_costs(model, sizes, layout.entry_bytes), permutations_of(model, options), len(model.statistics)
-        fixed = costs.setup.sum() + (sizes[costs.reduced] * model.design.n * (model.design.n / NOMINAL_FLOPS + 5e-9)).sum()
+        costs, total, wanted = (
+            set_costs(model, sizes, layout.entry_bytes),
+            permutations_of(model, options),
+            len(model.statistics),
+        )
+        fixed = (
+            costs.setup.sum()
+            + (sizes[costs.reduced] * model.design.n * (model.design.n / NOMINAL_FLOPS + 5e-9)).sum()
+        )
         each = 0.0 if options.method == "mcc" else costs.permutation.sum()
         stop = total if model.exact or options.stop_after is None else min(options.stop_after, total)
         # Under the null, a statistic stops after h(1 + ln(K/h)) permutations on average.
@@ -122,7 +160,10 @@ def make_plan(
         if each and options.min_pvalue is not None and not model.exact:
             hits += wanted * TAIL_EVALUATIONS * (each + len(sizes) * drawing_seconds(model))
     tiles, stage = on_disk(layout, resources, streams=streams)
-    seconds = [(read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots for work in (null, hits)]
+    seconds = [
+        (read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots
+        for work in (null, hits)
+    ]
     return Plan(
         n_samples=len(layout.read_rows),
         n_features=layout.n_features,

@@ -47,7 +47,9 @@ def clean(values: Any, bounds: Array | None, fill: bool, digest: bool) -> tuple[
     if bounds is not None:
         owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))[~lost]
         counts = np.bincount(owners, minlength=len(bounds) - 1)
-        weights = sparse.csr_array((1 / counts[owners], (owners, np.flatnonzero(~lost))), shape=(len(counts), len(lost)))
+        weights = sparse.csr_array(
+            (1 / counts[owners], (owners, np.flatnonzero(~lost))), shape=(len(counts), len(lost))
+        )
         values, lost = (weights @ values.T).T, counts == 0
         if sparse.issparse(values):
             values = sparse.csc_array(values).sorted_indices()
@@ -66,7 +68,11 @@ def clean(values: Any, bounds: Array | None, fill: bool, digest: bool) -> tuple[
 def _filled(values: Any, has_missing: Array) -> tuple[Any, Array]:
     values, empty = values.astype(np.float64), np.zeros(len(has_missing), bool)
     for at in np.flatnonzero(has_missing):
-        column = values.data[values.indptr[at] : values.indptr[at + 1]] if sparse.issparse(values) else values[:, at]
+        column = (
+            values.data[values.indptr[at] : values.indptr[at + 1]]
+            if sparse.issparse(values)
+            else values[:, at]
+        )
         known = np.isfinite(column)
         count = values.shape[0] - len(column) + known.sum()
         empty[at] = count == 0

@@ -1,9 +1,11 @@
 """The one scan of the source: blocks to tiles, tiles to panels, and panels to a stage or to moments."""
 
 import operator
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -37,9 +39,10 @@ class Panel:
 class Reading:
     fill: bool = False
     digest: bool = False
-    tile_folder: str | None = None
+    tile_folder: Any = None
     stage_folder: str | None = None
     progress: bool = False
+    scale: bool = False  # for moments without a model
 
 
 def compact(positions: Array) -> Index:
@@ -71,6 +74,11 @@ def tile_of(layout: Layout, runner: Runner | None, i: int, j: int, rows: Index, 
     return Task(None, tile, block, rows, columns)
 
 
+def _path(folder: Any, name: str) -> Task | None:
+    """The folder may be what an earlier task makes."""
+    return None if folder is None else Task(None, os.path.join, folder, name)
+
+
 def _strips(bounds: Array, width: int, *pieces: Any) -> list[Stage]:
     return [Stage(bounds, pieces[start : start + width]) for start in range(0, len(pieces), width)]
 
@@ -87,10 +95,12 @@ def _stage_panel(values: Any, bounds: Array | None, reading: Reading, path: str 
     return Panel(keep(values, path), quality)
 
 
-def _reduce_panel(values: Any, bounds: Array | None, reading: Reading, model: Model) -> Panel:
+def _reduce_panel(values: Any, bounds: Array | None, reading: Reading, model: Model | None) -> Panel:
     values, quality = clean(values, bounds, reading.fill, reading.digest)
     usable = quality.status == USABLE
-    return Panel(reduce_features(values if usable.all() else values[:, usable], model), quality)
+    return Panel(
+        reduce_features(values if usable.all() else values[:, usable], model, reading.scale), quality
+    )
 
 
 def _quality(panel: Panel) -> Quality:
@@ -110,63 +120,104 @@ def summed(runner: Runner, tasks: Sequence[Task], graph: dict[Any, Any]) -> Task
     while True:
         graph |= {task.key: task for task in tasks}
         refs = [TaskRef(task.key) for task in tasks]
-        tasks = [runner.task("add-kernels", _add, *refs[at : at + _FAN_IN]) for at in range(0, len(refs), _FAN_IN)]
+        tasks = [
+            runner.task("add-kernels", _add, *refs[at : at + _FAN_IN]) for at in range(0, len(refs), _FAN_IN)
+        ]
         if len(tasks) == 1:
             return tasks[0]
 
 
 def panel_values(
-    layout: Layout, runner: Runner, folder: str | None, graph: dict[Any, Any]
+    layout: Layout, runner: Runner, folder: Any, graph: dict[Any, Any]
 ) -> tuple[Callable[[int, int], Any], list[Task]]:
     """A function from a study and a panel to what a task takes as their values, and the tasks of the tiles."""
     if layout.direct:
         ((i, _),) = layout.row_parts
         rows = compact(layout.rows[0] - layout.matrix.row_bounds[i])
         rows = rows if isinstance(rows, slice) or layout.matrix.on_client else runner.share("samples", rows)
-        return lambda _, at: tile_of(layout, runner, i, layout.column_parts[at][0], rows, compact(layout.column_parts[at][1])), []
+        return lambda _, at: tile_of(
+            layout, runner, i, layout.column_parts[at][0], rows, compact(layout.column_parts[at][1])
+        ), []
     wanted = [(j, compact(part)) for j, part in layout.column_parts]
     if not layout.matrix.on_client and len(layout.row_parts) > 1:
-        wanted = [(j, part if isinstance(part, slice) else runner.share("features", part)) for j, part in wanted]
+        wanted = [
+            (j, part if isinstance(part, slice) else runner.share("features", part)) for j, part in wanted
+        ]
     tiles = [
-        runner.task("read", keep, tile_of(layout, runner, i, j, compact(rows), columns), folder and f"{folder}/tile-{i}-{j}")
+        runner.task(
+            "read",
+            keep,
+            tile_of(layout, runner, i, j, compact(rows), columns),
+            _path(folder, f"tile-{i}-{j}"),
+        )
         for i, rows in layout.row_parts
         for j, columns in wanted
     ]
-    strips = runner.task("gather-tiles", _strips, layout.tile_bounds, len(wanted), *(TaskRef(task.key) for task in tiles))
+    strips = runner.task(
+        "gather-tiles", _strips, layout.tile_bounds, len(wanted), *(TaskRef(task.key) for task in tiles)
+    )
     graph |= {task.key: task for task in (*tiles, strips)}
-    places = [runner.share("samples", compact(np.searchsorted(layout.read_rows, rows))) for rows in layout.rows]
+    places = [
+        runner.share("samples", compact(np.searchsorted(layout.read_rows, rows))) for rows in layout.rows
+    ]
 
     def values(study: int, at: int) -> Task:
         span = layout.panel_bounds[at : at + 2]
         columns = layout.columns[slice(*(span if layout.bounds is None else layout.bounds[span]))]
-        return Task(None, _cut, TaskRef(strips.key), places[study], np.searchsorted(layout.read_columns, columns))
+        return Task(
+            None, _cut, TaskRef(strips.key), places[study], np.searchsorted(layout.read_columns, columns)
+        )
 
     return values, tiles
 
 
-def read(layout: Layout, runner: Runner, reading: Reading, reduce_for: Any = None) -> list[tuple[Any, Quality]]:
-    """For each study, a handle to its stage, or to its moments under the model ``reduce_for``; and its quality."""
+@dataclass(frozen=True)
+class Scan:
+    graph: dict[Any, Any]
+    tiles: list[Task]
+    checks: list[Task]  # give the quality of each panel, study after study
+    wholes: list[Task]  # give each study's stage, or its moments
+
+
+def scan(
+    layout: Layout, runner: Runner, reading: Reading, *, reduces: bool = False, model: Any = None
+) -> Scan:
     graph = dict(layout.matrix.graph)
     values, tiles = panel_values(layout, runner, reading.tile_folder, graph)
-    count, name = len(layout.panel_bounds) - 1, "read" if layout.direct else "stage"
-    reports, held = [], []
+    reading = replace(reading, tile_folder=None)
+    checks, wholes = [], []
     for study in range(len(layout.rows)):
         panels = []
-        for at in range(count):
-            start, stop = layout.panel_bounds[at : at + 2]
+        for at, (start, stop) in enumerate(pairwise(layout.panel_bounds)):
             bounds = None if layout.bounds is None else layout.bounds[start : stop + 1] - layout.bounds[start]
-            if reduce_for is None:
-                path = reading.stage_folder and f"{reading.stage_folder}/stage-{study}-{at}"
-                panels.append(runner.task(name, _stage_panel, values(study, at), bounds, reading, path))
+            if reduces:
+                panels.append(runner.task("reduce", _reduce_panel, values(study, at), bounds, reading, model))
             else:
-                panels.append(runner.task("reduce", _reduce_panel, values(study, at), bounds, reading, reduce_for))
+                name, path = (
+                    "read" if layout.direct else "stage",
+                    _path(reading.stage_folder, f"stage-{study}-{at}"),
+                )
+                panels.append(runner.task(name, _stage_panel, values(study, at), bounds, reading, path))
         graph |= {task.key: task for task in panels}
         refs = [TaskRef(task.key) for task in panels]
-        reports += [runner.task("check", _quality, ref) for ref in refs]
-        whole = runner.task("gather-stage", _stage, layout.panel_bounds, *refs) if reduce_for is None else None
-        held.append(whole or summed(runner, panels, graph))
+        checks += [runner.task("check", _quality, ref) for ref in refs]
+        wholes.append(
+            summed(runner, panels, graph)
+            if reduces
+            else runner.task("gather-stage", _stage, layout.panel_bounds, *refs)
+        )
+    return Scan(graph, tiles, checks, wholes)
+
+
+def read(
+    layout: Layout, runner: Runner, reading: Reading, *, reduces: bool = False, model: Any = None
+) -> list[tuple[Any, Quality]]:
+    """For each study, a handle to its stage, or to its moments under ``model``; and its quality."""
+    tasks, count = scan(layout, runner, reading, reduces=reduces, model=model), len(layout.panel_bounds) - 1
     # Tiles take long, and give nothing back by which to show progress.
-    reports += [runner.task("check", bool, TaskRef(task.key)) for task in tiles if reading.progress]
+    reports = tasks.checks + [
+        runner.task("check", bool, TaskRef(task.key)) for task in tasks.tiles if reading.progress
+    ]
     found: dict[int, Quality] = {}
     with progress_bar("Reading", len(reports), show=reading.progress) as advance:
 
@@ -174,9 +225,10 @@ def read(layout: Layout, runner: Runner, reading: Reading, reduce_for: Any = Non
             found[position] = quality
             advance(1)
 
-        handles = runner.run(reports, collect, hold=held, needs=graph)
+        handles = runner.run(reports, collect, hold=tasks.wholes, needs=tasks.graph)
     return [
-        (handle, Quality.joined([found[study * count + at] for at in range(count)])) for study, handle in enumerate(handles)
+        (handle, Quality.joined([found[study * count + at] for at in range(count)]))
+        for study, handle in enumerate(handles)
     ]
 
 
@@ -187,5 +239,8 @@ def _reduce_part(stage: Stage, columns: Array, model: Model) -> Moments:
 def reduce_set(runner: Runner, stage: Any, columns: Array, model: Any, step: int) -> Any:
     """A handle to the moments of a set that is too large to fetch whole."""
     graph: dict[Any, Any] = {}
-    parts = [runner.task("reduce", _reduce_part, stage, columns[at : at + step], model) for at in range(0, len(columns), step)]
+    parts = [
+        runner.task("reduce", _reduce_part, stage, columns[at : at + step], model)
+        for at in range(0, len(columns), step)
+    ]
     return runner.run([], lambda *_: None, hold=[summed(runner, parts, graph)], needs=graph)[0]

@@ -1,5 +1,6 @@
 """One way to run graphs of tasks, on Dask's threads or on a cluster."""
 
+import copy
 import pickle
 import sys
 import threading
@@ -38,6 +39,12 @@ class Runner:
     def slots(self) -> int:
         """The tasks that can run at once, now: a cluster may grow during a run."""
         return self.resources.slots if self.client is None else max(sum(self.client.nthreads().values()), 1)
+
+    def detached(self) -> "Runner":
+        """For a graph that the user computes later: it holds its values, and no futures."""
+        runner = copy.copy(self)
+        runner.client = None
+        return runner
 
     def _key(self, name: str) -> tuple[str, int]:
         return f"{name}-{self._token}", next(self._numbers)

@@ -14,13 +14,19 @@ from daskcov.engine.runner import Runner
 from daskcov.notes import size_text
 
 
+def scratch_parent(chosen: str | None) -> str:
+    return str(
+        Path(chosen or dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute()
+    )
+
+
 @contextmanager
 def scratch_folder(parent: str | None, size: float, runner: Runner) -> Iterator[str | None]:
     """None where nothing is to be written."""
     if not size:
         yield None
         return
-    parent = str(Path(parent or dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute())
+    parent = scratch_parent(parent)
     Path(parent).mkdir(parents=True, exist_ok=True)
     if (free := shutil.disk_usage(parent).free) < size:
         raise ValueError(

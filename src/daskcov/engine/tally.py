@@ -24,7 +24,19 @@ class Outcome:
 class Tally:
     """Arrays over the tested sets, most of them by statistic too. Their names are part of the store's format."""
 
-    SAVED = ("observed", "centre", "tie", "exponent", "mean_shift", "done", "extreme", "stopped_at", "tail", "tail_error", "is_bound")
+    SAVED = (
+        "observed",
+        "centre",
+        "tie",
+        "exponent",
+        "mean_shift",
+        "done",
+        "extreme",
+        "stopped_at",
+        "tail",
+        "tail_error",
+        "is_bound",
+    )
 
     def __init__(self, sets: int, wanted: Array, total: int, stop_after: int | None) -> None:
         self.wanted, self.total, self.stop_after = wanted, total, stop_after
@@ -58,7 +70,9 @@ class Tally:
     def reference(self, at: int) -> Reference | None:
         if np.isnan(self.mean_shift[at]):
             return None
-        return Reference(self.observed[at].copy(), self.centre[at].copy(), self.tie[at].copy(), int(self.exponent[at]))
+        return Reference(
+            self.observed[at].copy(), self.centre[at].copy(), self.tie[at].copy(), int(self.exponent[at])
+        )
 
     def add(self, sets: Array, start: int, stop: int, outcomes: Sequence[Outcome]) -> None:
         """Ranges may end in any order; each set takes them in the order of the sequence."""
@@ -66,7 +80,11 @@ class Tally:
         for at, outcome in zip(sets.tolist(), outcomes, strict=True):
             if np.isnan(self.mean_shift[at]):
                 reference = outcome.reference
-                self.observed[at], self.centre[at], self.tie[at] = reference.observed, reference.centre, reference.tie
+                self.observed[at], self.centre[at], self.tie[at] = (
+                    reference.observed,
+                    reference.centre,
+                    reference.tie,
+                )
                 self.exponent[at], self.mean_shift[at] = reference.exponent, outcome.mean_shift
             if outcome.counts is None:
                 self.tail[at], self.done[at] = outcome.mcc, self.total

@@ -14,6 +14,7 @@ from daskcov.notes import Notes, examples
 from daskcov.options import Options
 
 Opener = Callable[[Any, Notes], Matrix]
+_SLOTS = ("layers", "obsm", "varm", "obsp", "varp", "uns")
 
 
 def is_annotated(location: Location) -> bool:
@@ -33,6 +34,15 @@ def _choose(options: Options, has_x: bool, layers: Collection[str], has_raw: boo
     return "raw/X" if options.use_raw else "X" if options.layer is None else f"layers/{options.layer}"
 
 
+def _others(key: str, has_x: bool, has_raw: bool, slots: dict[str, list[str]]) -> tuple[str, ...]:
+    keys = (
+        ["X"] * has_x
+        + ["raw/X"] * has_raw
+        + [f"{slot}/{name}" for slot, names in slots.items() for name in names if name]
+    )
+    return tuple(other for other in keys if other != key)
+
+
 def from_file(location: Location, options: Options, notes: Notes, opener: Opener) -> Data:
     import anndata
 
@@ -47,21 +57,26 @@ def from_file(location: Location, options: Options, notes: Notes, opener: Opener
             has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
             has_x = "X" in root and root["X"].attrs.get("encoding-type") != "null"
             whole, key = None, _choose(options, has_x, layers, has_raw)
+            others = _others(key, has_x, has_raw, {slot: list(root[slot]) for slot in _SLOTS if slot in root})
             obs = anndata.io.read_elem(root["obs"])
             var = anndata.io.read_elem(root["raw/var" if options.use_raw else "var"])
     if whole is not None:
         return from_object(whole, options, notes, opener)
     matrix = opener(location.at(key), notes)
     if matrix.shape != (len(obs), len(var)):
-        raise ValueError(f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it.")
-    return Data(matrix, obs, var)
+        raise ValueError(
+            f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it."
+        )
+    return Data(matrix, obs, var, others=others)
 
 
 def from_object(adata: Any, options: Options, notes: Notes, opener: Opener) -> Data:
     # Asking a view for X would copy it, or read it whole from its file.
     parent = adata._adata_ref if adata.is_view else adata
     has_x = "X" in parent.file if parent.isbacked else parent.X is not None
-    key = _choose(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
+    key = _choose(
+        options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None
+    )
     holder = parent.raw if options.use_raw else parent
     values = holder.X if options.layer is None else parent.layers[options.layer]
     rows = columns = None
@@ -69,7 +84,10 @@ def from_object(adata: Any, options: Options, notes: Notes, opener: Opener) -> D
         rows = np.arange(parent.n_obs)[adata._oidx].ravel()
         columns = None if key == "raw/X" else np.arange(parent.n_vars)[adata._vidx].ravel()
     var = holder.var if options.use_raw else adata.var
-    return Data(opener(values, notes), _frame(adata.obs), _frame(var), rows, columns)
+    others = _others(
+        key, has_x, parent.raw is not None, {slot: list(getattr(parent, slot)) for slot in _SLOTS}
+    )
+    return Data(opener(values, notes), _frame(adata.obs), _frame(var), rows, columns, others)
 
 
 def _frame(table: Any) -> pd.DataFrame:

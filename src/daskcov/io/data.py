@@ -19,6 +19,7 @@ class Data:
     # For a view of a file: where its samples and features lie in the matrix.
     rows: Array | None = None
     columns: Array | None = None
+    others: tuple[str, ...] = ()  # what else an AnnData holds
 
 
 @dataclass(frozen=True)

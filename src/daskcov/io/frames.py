@@ -20,14 +20,21 @@ def frame_data(frame: pd.DataFrame, options: Options, hints: Hints, notes: Notes
     converted = {}
     for at in np.flatnonzero(~kinds):
         cells = ["" if pd.isna(cell) else str(cell).strip() for cell in frame.iloc[:, at]]
-        if frame.columns[at] not in hints.variables and frame.dtypes.iloc[at] != "category" and is_mostly_numbers(cells):
+        if (
+            frame.columns[at] not in hints.variables
+            and frame.dtypes.iloc[at] != "category"
+            and is_mostly_numbers(cells)
+        ):
             converted[at] = to_numbers(cells, options.decimal, f"Column {frame.columns[at]!r}", frame.index)
     values = frame if numeric.all() else frame.iloc[:, np.flatnonzero(numeric)]
     plain = all(isinstance(dtype, np.dtype) for dtype in values.dtypes) and values.dtypes.nunique() == 1
     numbers = values.to_numpy() if plain else values.to_numpy(float, na_value=np.nan)
     names = values.columns
     if converted:
-        numbers, names = np.column_stack([numbers, *converted.values()]), names.append(frame.columns[list(converted)])
+        numbers, names = (
+            np.column_stack([numbers, *converted.values()]),
+            names.append(frame.columns[list(converted)]),
+        )
         numeric[list(converted)] = True
     rest = frame.iloc[:, np.flatnonzero(~numeric)]
     if others := [name for name in rest.columns if name not in (*hints.variables, options.gene_symbols)]:
@@ -46,7 +53,9 @@ def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints
     return Data(memory_matrix(values), obs, var)
 
 
-def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints) -> tuple[bool, str]:
+def genes_are_rows(
+    rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints
+) -> tuple[bool, str]:
     """Decide from the labels of both axes, and say why."""
     if options.genes_in is not None:
         return options.genes_in == "rows", "as asked"
@@ -57,7 +66,9 @@ def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, 
         return {
             "the gene sets": max(len(genes.intersection(map(loose_gene, each))) for each in labels),
             "the phenotypes": len(samples.intersection(map(loose_sample, obs.index))),
-            "the columns that the call names": sum(name in obs.columns or name in var.index for name in hints.variables),
+            "the columns that the call names": sum(
+                name in obs.columns or name in var.index for name in hints.variables
+            ),
             "the length of y": int(hints.n_samples == len(obs)),
         }
 

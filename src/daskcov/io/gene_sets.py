@@ -1,5 +1,6 @@
 """Gene sets: GMT, GMX, long tables and mappings."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -10,7 +11,7 @@ from daskcov.io.names import text_of
 from daskcov.io.numbers import MISSING
 from daskcov.io.paths import is_path, resolve, suffix
 from daskcov.io.tables import Sheet, filled_width, find_table, open_sheet
-from daskcov.io.text import OTHER_BYTES, TextFile
+from daskcov.io.text import OTHER_BYTES, TextFile, split
 from daskcov.notes import Notes, counted, examples, shortened
 
 MOST_SETS = 1_000_000
@@ -68,6 +69,22 @@ def gene_sets_of(source: Any, encoding: str | None, notes: Notes) -> GeneSets:
     return _collect(entries, notes)
 
 
+def read_features(path: Any, encoding: str | None, notes: Notes) -> list[str]:
+    """The names in a list, or the members of the only set in a file of sets."""
+    address = resolve(path)
+    if suffix(address) in ("gmt", "gmx"):
+        sets = gene_sets_of(address, encoding, notes)
+        if len(sets) > 1:
+            raise ValueError(
+                f"features names a file of {len(sets):,} sets, and takes one. Use screen for several."
+            )
+        return next(iter(sets.values()))
+    lines = TextFile(address, OTHER_BYTES, encoding, notes).lines()
+    return [
+        cell for line in lines if not line.startswith("#") for cell in split(re.sub("[\t;]", ",", line), ",")
+    ]
+
+
 def members_of(members: Any, owner: str) -> list[str]:
     if isinstance(members, str | bytes) or not isinstance(members, Iterable):
         raise TypeError(f"The members of {owner} must be a list of names, not {shortened(repr(members))}.")
@@ -94,7 +111,9 @@ def _collect(entries: Iterable[Entry], notes: Notes) -> GeneSets:
         if description.casefold() not in MISSING:
             sets.descriptions[key] = description
     if copies:
-        notes.warn(f"Several gene sets share a name: {examples(copies)}. All are kept, the later ones numbered.")
+        notes.warn(
+            f"Several gene sets share a name: {examples(copies)}. All are kept, the later ones numbered."
+        )
     return sets
 
 
@@ -126,10 +145,16 @@ def _gmt(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
 
 def _gmx(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
     rows = list(sheet.rows())
-    while len(rows) > 2 and filled_width(rows[0][1]) == 1 and max(filled_width(cells) for _, cells in rows[1:3]) > 1:
+    while (
+        len(rows) > 2
+        and filled_width(rows[0][1]) == 1
+        and max(filled_width(cells) for _, cells in rows[1:3]) > 1
+    ):
         notes.note(f"Skipped line {rows.pop(0)[0]} of {sheet.name}, above the names of the sets.")
     if len(rows) < 2:
-        raise ValueError(f"{sheet.name} needs a line of names, a line of descriptions, and the genes below them.")
+        raise ValueError(
+            f"{sheet.name} needs a line of names, a line of descriptions, and the genes below them."
+        )
     names = rows[0][1][: filled_width(rows[0][1])]
     # The descriptions are on the next line, even if all of them are empty.
     described = rows[1][0] == rows[0][0] + 1
@@ -138,7 +163,9 @@ def _gmx(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
     members: list[list[str]] = [[] for _ in names]
     for number, cells in rows[1 + described :]:
         if filled_width(cells) > len(names):
-            raise ValueError(f"Line {number} of {sheet.name} has a gene beyond its {counted(len(names), 'set')}. Name that column.")
+            raise ValueError(
+                f"Line {number} of {sheet.name} has a gene beyond its {counted(len(names), 'set')}. Name that column."
+            )
         for column, cell in zip(members, cells, strict=False):
             column.append(cell)
     descriptions = (rows[1][1] if described else []) + [""] * len(names)
@@ -154,7 +181,10 @@ def _given(cells: list[str]) -> list[str]:
 
 def _long_table(frame: pd.DataFrame, name: str) -> Iterator[Entry]:
     columns = [str(column).strip().casefold() for column in frame.columns]
-    chosen = [next((columns.index(each) for each in known if each in columns), None) for known in (_SET_COLUMNS, _GENE_COLUMNS)]
+    chosen = [
+        next((columns.index(each) for each in known if each in columns), None)
+        for known in (_SET_COLUMNS, _GENE_COLUMNS)
+    ]
     if None in chosen:
         raise ValueError(
             f"{name} needs the columns 'source' (the set) and 'target' (the gene), and has "

@@ -43,7 +43,11 @@ class Matrix:
 
     @property
     def block_bytes(self) -> float:
-        return float(np.diff(self.row_bounds).max()) * float(np.diff(self.column_bounds).max()) * self.entry_bytes
+        return (
+            float(np.diff(self.row_bounds).max())
+            * float(np.diff(self.column_bounds).max())
+            * self.entry_bytes
+        )
 
 
 def working_dtype(dtype: Any) -> np.dtype:
@@ -102,8 +106,14 @@ def _sparse_matrix(
 
 def _compressed(form: str, shape: tuple[int, int], parts: Any, start: int, stop: int) -> Any:
     indptr = np.asarray(parts["indptr"][start : stop + 1]).astype(np.int64)
-    data, indices = (np.asarray(parts[name][int(indptr[0]) : int(indptr[-1])]) for name in ("data", "indices"))
-    arrays = data.astype(working_dtype(data.dtype), copy=False), indices, (indptr - indptr[0]).astype(np.int32)
+    data, indices = (
+        np.asarray(parts[name][int(indptr[0]) : int(indptr[-1])]) for name in ("data", "indices")
+    )
+    arrays = (
+        data.astype(working_dtype(data.dtype), copy=False),
+        indices,
+        (indptr - indptr[0]).astype(np.int32),
+    )
     if form == "csr":
         return sparse.csr_array(arrays, shape=(stop - start, shape[1]))
     return sparse.csc_array(arrays, shape=(shape[0], stop - start))
@@ -115,7 +125,10 @@ def memory_matrix(values: Any) -> Matrix:
         values = values if values.format in ("csr", "csc") else values.tocsr()
         parts = {"data": values.data, "indices": values.indices, "indptr": values.indptr}
         read = partial(_compressed, values.format, values.shape, parts)
-        return Matrix(**_sparse_matrix(values.format, values.shape, values.dtype, values.indptr, 1, read), on_client=True)
+        return Matrix(
+            **_sparse_matrix(values.format, values.shape, values.dtype, values.indptr, 1, read),
+            on_client=True,
+        )
     rows, columns = dense_bounds(values.shape, (1, 16), values.dtype)
 
     def block(i: int, j: int) -> Any:
@@ -146,7 +159,11 @@ def stored_matrix(location: Location, notes: Notes) -> Matrix:
         form = str(node.attrs.get("encoding-type", node.attrs.get("h5sparse_format")))[:3]
         data, indptr = node["data"], np.asarray(node["indptr"][:]).astype(np.int64)
         _report_unwritten(location, node, [data, node["indices"]], notes)
-        if len(indptr) != shape[form == "csc"] + 1 or (np.diff(indptr) < 0).any() or indptr[-1] != data.shape[0]:
+        if (
+            len(indptr) != shape[form == "csc"] + 1
+            or (np.diff(indptr) < 0).any()
+            or indptr[-1] != data.shape[0]
+        ):
             raise ValueError("its index pointers do not fit its values")
         read = partial(call, _read_sparse, location, shape, form)
         chunk = (data.chunks or (1,))[0]
@@ -154,7 +171,9 @@ def stored_matrix(location: Location, notes: Notes) -> Matrix:
 
 
 def _shape(node: Any) -> Any:
-    shape = node.shape if hasattr(node, "dtype") else node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
+    shape = (
+        node.shape if hasattr(node, "dtype") else node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
+    )
     if shape is None:
         raise Refusal("This group is neither AnnData nor a matrix. Pass the array within it.")
     return tuple(map(int, shape))

@@ -44,7 +44,12 @@ def _cls(file: TextFile, options: Options, notes: Notes) -> pd.DataFrame:
     if lines and lines[0].casefold().replace(" ", "") == "#numeric":
         return _continuous(lines[1:], file.name, options)
     sizes = _words(lines[0]) if lines else []
-    if len(lines) < 3 or len(sizes) < 2 or not all(size.isdecimal() and len(size) < 12 for size in sizes) or lines[1][0] != "#":
+    if (
+        len(lines) < 3
+        or len(sizes) < 2
+        or not all(size.isdecimal() and len(size) < 12 for size in sizes)
+        or lines[1][0] != "#"
+    ):
         raise ValueError(
             f"{file.name} is not a CLS file, which has a line such as '50 2 1', a line such as '# MUT WT', "
             "and then a label for each sample. Mend it, or use a table with sample names."
@@ -58,7 +63,9 @@ def _cls(file: TextFile, options: Options, notes: Notes) -> pd.DataFrame:
             f"{file.name} has {counted(len(labels), 'label')} and {counted(len(classes), 'class name')}, but its "
             f"first line says {sizes[0]} and {sizes[1]}. Correct one of them."
         )
-    seen = list(dict.fromkeys(label for label in labels if label.casefold() not in MISSING or label in classes))
+    seen = list(
+        dict.fromkeys(label for label in labels if label.casefold() not in MISSING or label in classes)
+    )
     spelled = {name.casefold(): name for name in classes}
     if all(label.casefold() in spelled for label in seen):
         names = {label: label if label in classes else spelled[label.casefold()] for label in seen}

@@ -43,7 +43,15 @@ def listed(design: Design, start: int, stop: int) -> Array:
     firsts = np.concatenate([[0], np.flatnonzero(changes) + 1])
     out = np.empty((stop - start, design.n), np.int32)
     counts = np.diff(firsts, append=design.n)
-    _unrank(out, start, design.members, design.bounds, np.searchsorted(firsts, design.bounds), order[firsts], counts)
+    _unrank(
+        out,
+        start,
+        design.members,
+        design.bounds,
+        np.searchsorted(firsts, design.bounds),
+        order[firsts],
+        counts,
+    )
     return out
 
 

@@ -38,7 +38,9 @@ def build_test(source: Any, model: Model) -> SetTest:
         )
 
     share = _share(features.explained, features.total)
-    return SetTest(model, lambda: _from_rows(features.for_kernel(model), model), maximum, features.exponent, share)
+    return SetTest(
+        model, lambda: _from_rows(features.for_kernel(model), model), maximum, features.exponent, share
+    )
 
 
 def _share(part: float, whole: float) -> float:
@@ -52,7 +54,9 @@ def _from_rows(x: Array, model: Model) -> Kernel:
     variances_of = x if not model.diagonal and model.refits else None
     corrected = model.residualize == "once" and not may_skip_correction(n, p)
     if corrected or not through_features(n, p, model.largest_square):
-        return _from_gram(gram(x), s, gram(x * x) if subtract else None, variances * subtract, model, variances_of)
+        return _from_gram(
+            gram(x), s, gram(x * x) if subtract else None, variances * subtract, model, variances_of
+        )
 
     def form() -> QuadraticForm:
         if not in_sample_space(n, p, model.largest_square):
@@ -126,7 +130,11 @@ def _from_cells(cells: Cells, model: Model) -> SetTest:
     else:
         terms -= np.column_stack([np.diag(own) * nu**2, np.diag(own) * nu**2, sums.entry_fourths])
     np.fill_diagonal(A, (terms * layout.weights).sum(axis=1))
-    A, w, ties = np.ldexp(A, -4 * shift), np.ldexp(w, -2 * shift), np.ldexp(ties, -shift * np.array([2, 4, 4]))
+    A, w, ties = (
+        np.ldexp(A, -4 * shift),
+        np.ldexp(w, -2 * shift),
+        np.ldexp(ties, -shift * np.array([2, 4, 4])),
+    )
     kernel = Kernel(w, A.sum(axis=1), lambda: SampleSpace(A), ties)
 
     means = sums.means - sums.means.mean(axis=0)

@@ -83,6 +83,9 @@ class Moments:
     explained: float = 0.0
     total: float = 0.0
 
+    def __sizeof__(self) -> int:
+        return self.gram.nbytes * (1 if self.squares is None else 2)
+
     def __add__(self, other: "Moments") -> "Moments":
         large, small = (self, other) if self.exponent >= other.exponent else (other, self)
         factor = 2.0 ** (small.exponent - large.exponent)
@@ -109,7 +112,9 @@ def reduce_features(values: Any, model: Model | None, scale: bool = False) -> Mo
         features = Features(*centre(chunk, scale), 0.0, 0.0) if model is None else Features.of(chunk, model)
         x = features.x if model is None else features.for_kernel(model)
         squares = None if model is None or model.diagonal else gram(x * x)
-        total += Moments(gram(x), x.sum(axis=1), squares, features.exponent, features.explained, features.total)
+        total += Moments(
+            gram(x), x.sum(axis=1), squares, features.exponent, features.explained, features.total
+        )
     return total
 
 

@@ -7,6 +7,8 @@ from daskcov.stats.names import Array
 
 # With fewer extreme values than this, splitting estimates the tail.
 FEW_EXTREME = 10
+# What summaries, plots and warnings call a hit.
+FDR = 0.05
 
 
 def counted_pvalue(extreme: Array, permutations: Array, stopped: Array, *, exact: bool) -> Array:

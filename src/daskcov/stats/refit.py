@@ -81,7 +81,15 @@ def _refit_s(out: Array, u: Array, v: Array, s: Array, powers: Array, two_valued
 
 @compiled
 def _refit_q_c(
-    out: Array, u: Array, v: Array, g: Array, h: Array, powers: Array, two_valued: bool, gamma: float, trace: float
+    out: Array,
+    u: Array,
+    v: Array,
+    g: Array,
+    h: Array,
+    powers: Array,
+    two_valued: bool,
+    gamma: float,
+    trace: float,
 ) -> None:
     """One pass over the products.
 

@@ -55,7 +55,9 @@ def far_tail(test: SetTest, reference: Reference, statistic: int, smallest: floa
             variance = (near * near * variance + far * far * far_variance) / p**2 if p > 1e-150 else variance
     if p <= smallest and least < smallest:
         return Tail(smallest, math.nan, True)
-    return Tail(min(max(p, least * (2 if design.symmetric else 1)), 1.0), math.sqrt(variance) / math.log(10), False)
+    return Tail(
+        min(max(p, least * (2 if design.symmetric else 1)), 1.0), math.sqrt(variance) / math.log(10), False
+    )
 
 
 class _Population:
@@ -103,7 +105,16 @@ class _Population:
                 break
             luck = self._redraw(level, bar)
             proposals = self.members.copy()
-            _swap(proposals, self.swaps, self.rng, design.levels, design.movable, design.blocks, design.members, design.bounds)
+            _swap(
+                proposals,
+                self.swaps,
+                self.rng,
+                design.levels,
+                design.movable,
+                design.blocks,
+                design.members,
+                design.bounds,
+            )
             scores = self._score(proposals, level - 2 * self.tie)
             share = _accept(self.members, self.scores, proposals, scores, luck > bar, level, self.tie)
             accepted += share

@@ -56,8 +56,12 @@ def as_factor(column: pd.Series, notes: Notes, named: Collection[str] = ()) -> V
     scores = np.full(len(spellings) + 1, np.nan)
     for score, (_, members) in enumerate(groups):
         scores[members] = score
-    if mixed := [" = ".join(sorted(repr(spellings[at]) for at in members)) for _, members in groups if len(members) > 1]:
-        notes.note(f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}.")
+    if mixed := [
+        " = ".join(sorted(repr(spellings[at]) for at in members)) for _, members in groups if len(members) > 1
+    ]:
+        notes.note(
+            f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}."
+        )
     return Variable(str(column.name), scores[codes], tuple(level for level, _ in groups), ordered)
 
 
@@ -65,7 +69,9 @@ def as_variable(column: pd.Series, options: Options, notes: Notes) -> Variable:
     """Numbers where the column holds numbers, even as text; else a factor."""
     name, kind = str(column.name), column.dtype.kind
     if kind in "mMc":
-        raise TypeError(f"{name!r} holds {column.dtype} values. Convert it to real numbers, such as days, or to labels.")
+        raise TypeError(
+            f"{name!r} holds {column.dtype} values. Convert it to real numbers, such as days, or to labels."
+        )
     if name in options.categorical or kind == "b":
         return as_factor(column, notes)
     if kind in "iuf":
@@ -90,5 +96,7 @@ def as_variable(column: pd.Series, options: Options, notes: Notes) -> Variable:
 
 def _numeric(name: str, values: Array, samples: pd.Index) -> Variable:
     if np.isinf(values).any():
-        raise ValueError(f"{name!r} is infinite at {examples(samples[np.isinf(values)])}. Correct it, or set it to NaN.")
+        raise ValueError(
+            f"{name!r} is infinite at {examples(samples[np.isinf(values)])}. Correct it, or set it to NaN."
+        )
     return Variable(name, values)

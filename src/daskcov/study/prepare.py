@@ -93,10 +93,14 @@ def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
         raise UntestableError(f"A test needs at least {LEAST_SAMPLES} {noun}s, and there are {len(y)}.")
     values, counts = np.unique(y, return_counts=True)
     if len(values) == 1:
-        raise UntestableError(f"y={name!r} is {labels.get(values[0], values[0])} for every {noun}, so nothing can be compared.")
+        raise UntestableError(
+            f"y={name!r} is {labels.get(values[0], values[0])} for every {noun}, so nothing can be compared."
+        )
     if len(values) == 2 and counts.min() < 2:
         value = values[counts.argmin()]
-        raise UntestableError(f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2.")
+        raise UntestableError(
+            f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2."
+        )
 
 
 def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:

@@ -47,11 +47,15 @@ def response_of(column: pd.Series, keep: Array, options: Options, notes: Notes) 
                 f"groups={tuple(common)!r}, or pass numbers or an ordered categorical to test a trend."
             )
         if len(set(chosen)) < len(chosen):
-            raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
+            raise ValueError(
+                f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels."
+            )
         scores = np.full(len(values), np.nan)
         for score, level in enumerate(chosen):
             scores[values == used[level]] = score
-        notes.leave_out("samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups")
+        notes.leave_out(
+            "samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups"
+        )
         values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
     if len(present) < 2:
         has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"
@@ -61,7 +65,11 @@ def response_of(column: pd.Series, keep: Array, options: Options, notes: Notes) 
 
 def _level(wanted: str, levels: list[str], name: str) -> str:
     def key(text: str) -> object:
-        return float(text) if is_number(text) and text.count(".") < 2 and "," not in text and text.isascii() else " ".join(text.casefold().split())
+        return (
+            float(text)
+            if is_number(text) and text.count(".") < 2 and "," not in text and text.isascii()
+            else " ".join(text.casefold().split())
+        )
 
     close = [wanted] if wanted in levels else [level for level in levels if key(level) == key(wanted)]
     if len(close) != 1:

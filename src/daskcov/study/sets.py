@@ -41,25 +41,29 @@ def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
     return pd.Index(var[options.gene_symbols].to_numpy(object))
 
 
-def select_all(data: Data, options: Options, notes: Notes) -> Selection:
-    names = feature_names(data.var, options)
+def select_all(data: Data, chosen: Array | None, options: Options, notes: Notes) -> Selection:
+    """One set, of all columns or of the chosen ones."""
+    names, labels = feature_names(data.var, options), data.var.index
+    if chosen is not None:
+        names, labels = names[chosen], labels[chosen]
     columns, bounds = np.arange(len(names)), np.arange(len(names) + 1)
-    if options.gene_symbols is not None or options.collapse:
-        codes, distinct = _codes(names)
-        if options.collapse:
-            notes.leave_out("features", data.var.index[codes < 0], "no name to collapse by")
-            columns, bounds = _grouped(codes, np.arange(len(distinct)))
-            names = distinct
-        else:
-            names = names.where(codes >= 0, data.var.index)
+    if options.collapse:
+        codes, names = _codes(names)
+        notes.leave_out("features", labels[codes < 0], "no name to collapse by")
+        columns, bounds = _grouped(codes, np.arange(len(names)))
+    elif options.gene_symbols is not None:
+        names = names.where(_codes(names)[0] >= 0, labels)
     if not len(names):
-        raise ValueError("No feature has a name to collapse by. Choose another column with gene_symbols=.")
+        raise ValueError("No feature is left to test. Check features, and the names that collapse goes by.")
+    columns = columns if chosen is None else chosen[columns]
     count = np.array([len(names)])
     members = sparse.csr_array((np.ones(len(names), bool), np.arange(len(names)), [0, len(names)]))
     return Selection(columns, bounds, data.var.index, names, members, count, count)
 
 
-def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, notes: Notes, *, least: int) -> Selection:
+def select_sets(
+    data: Data, sets: Mapping[str, list[str]], options: Options, notes: Notes, *, least: int
+) -> Selection:
     """Sets with fewer than ``least`` features keep their counts, but nothing is read for them."""
     names = feature_names(data.var, options)
     listed = np.array([len(members) for members in sets.values()])
@@ -67,7 +71,9 @@ def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, not
     if is_unnamed(names):
         codes, distinct = np.arange(len(names)), names
         keys = [loose_gene(name) for name in wanted]
-        found = np.array([int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp)
+        found = np.array(
+            [int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp
+        )
     else:
         codes, distinct = _codes(names)
         found = _match(wanted, distinct, notes)
@@ -77,10 +83,18 @@ def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, not
     members = _incidence(owners[genes >= 0], genes[genes >= 0], (len(sets), len(distinct)))
     copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
     if len(shared := np.intersect1d(np.flatnonzero(copies > 1), found)):
-        effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
-        notes.note(f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}")
+        effect = (
+            "Each was averaged."
+            if options.collapse
+            else "All enter their sets; collapse='mean' averages them."
+        )
+        notes.note(
+            f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}"
+        )
     if not options.collapse:
-        members = members @ _incidence(codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names)))
+        members = members @ _incidence(
+            codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names))
+        )
     matched = np.diff(members.indptr)
     members.data = np.repeat(matched >= least, matched)
     members.eliminate_zeros()
@@ -119,9 +133,13 @@ def _match(wanted: Array, names: pd.Index, notes: Notes) -> Array:
     found[lost] = [places.get(loose_gene(name), -1) for name in wanted[lost]]
     if len(loose := lost[found[lost] >= 0]):
         pairs = (f"{wanted[at]} as {names[found[at]]}" for at in loose)
-        notes.note(f"Matched {counted(len(loose), 'member')} loosely, ignoring case or a version: {examples(pairs, 3)}.")
+        notes.note(
+            f"Matched {counted(len(loose), 'member')} loosely, ignoring case or a version: {examples(pairs, 3)}."
+        )
     if (found == -2).any():
-        notes.warn(f"These members fit several features but for case or version, and match none: {examples(wanted[found == -2])}.")
+        notes.warn(
+            f"These members fit several features but for case or version, and match none: {examples(wanted[found == -2])}."
+        )
     return np.maximum(found, -1)
 
 
@@ -145,7 +163,9 @@ def _report(wanted: Array, found: Array, names: pd.Index, data: Data, notes: Not
     if one_set:
         notes.leave_out("features", wanted[found < 0], "not in the data", warn=True)
     elif matched < len(wanted):
-        notes.note(f"{matched:,} of the sets' {len(wanted):,} genes are in the data. Not there: {examples(wanted[found < 0])}.")
+        notes.note(
+            f"{matched:,} of the sets' {len(wanted):,} genes are in the data. Not there: {examples(wanted[found < 0])}."
+        )
 
 
 def _remedy(wanted: Array, matched: int, data: Data) -> str:

@@ -35,22 +35,37 @@ def named_columns(y: Any, options: Options) -> list[str]:
     """The strings in a call that may name columns."""
     specs = [y, options.mask_obs, *(getattr(options, role) for role in _ROLES)]
     lists = [spec if isinstance(spec, list | tuple) else [spec] for spec in specs]
-    return [name for names in lists if len(names) <= _MOST_NAMES for name in names if isinstance(name, str) and names.count(name) == 1]
+    return [
+        name
+        for names in lists
+        if len(names) <= _MOST_NAMES
+        for name in names
+        if isinstance(name, str) and names.count(name) == 1
+    ]
 
 
-def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes) -> Variables:
+def with_phenotypes(obs: pd.DataFrame, pheno: pd.DataFrame | None, notes: Notes) -> tuple[pd.DataFrame, int]:
+    """The joined table, and how many of its first columns are pheno's."""
+    if pheno is None:
+        return obs, 0
+    own = attach(pheno, obs.index, notes)
+    if both := [name for name in own.columns if name in obs.columns]:
+        notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
+    return pd.concat([own, obs.drop(columns=both)], axis=1), own.shape[1]
+
+
+def find_variables(
+    obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes
+) -> Variables:
     if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
-        check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
-    own = obs
-    if pheno is not None:
-        own = attach(pheno, obs.index, notes)
-        if both := [name for name in own.columns if name in obs.columns]:
-            notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
-        obs = pd.concat([own, obs.drop(columns=both)], axis=1)
+        check_unique(
+            obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique())."
+        )
+    obs, added = with_phenotypes(obs, pheno, notes)
     if y is None:
-        if pheno is None or own.shape[1] != 1:
+        if added != 1:
             raise ValueError(f"y is needed: the variable that the covariance may change with. {_known(obs)}")
-        y = own.iloc[:, 0]
+        y = obs.iloc[:, 0].rename(str(obs.columns[0]))
     for name in options.categorical:
         _named(obs, name, "categorical")
     columns = {role: _columns(getattr(options, role), obs, role, notes) for role in _ROLES}
@@ -58,9 +73,9 @@ def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, option
     if len(ys) != 1:
         raise ValueError(f"y must be one variable, not {len(ys)}. Run a screen for each.")
 
-    keep = _mask(options.mask_obs, obs, notes)
+    keep = sample_mask(options.mask_obs, obs, notes)
     notes.leave_out("samples", obs.index[~keep], "outside mask_obs")
-    response = response_of(ys[0].where(keep) if not keep.all() and ys[0].dtype.kind == "O" else ys[0], keep, options, notes)
+    response = response_of(ys[0].where(keep) if ys[0].dtype.kind == "O" else ys[0], keep, options, notes)
     keep &= ~np.isnan(response.values)
     found: dict[str, list[Variable]] = {role: [] for role in _ROLES}
     for role, each in columns.items():
@@ -103,7 +118,10 @@ def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.S
         spec = pd.Series(spec)
     if isinstance(spec, list | tuple):
         are_names = all(isinstance(each, str) for each in spec)
-        are_names = are_names and (all(each in obs.columns for each in spec) or (len(spec) != len(obs) and len(set(spec)) == len(spec)))
+        are_names = are_names and (
+            all(each in obs.columns for each in spec)
+            or (len(spec) != len(obs) and len(set(spec)) == len(spec))
+        )
         are_columns = len(spec) != len(obs) and any(np.ndim(each) for each in spec)
         if are_names or are_columns:
             return [column for each in spec for column in _columns(each, obs, role, notes)]
@@ -114,7 +132,9 @@ def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.S
     if isinstance(spec, pd.Series | pd.DataFrame):
         return _from_table(align(pd.DataFrame(spec), obs.index, role, notes), role)
     if not hasattr(spec, "__len__") or np.ndim(spec) not in (1, 2):
-        raise TypeError(f"{role} must be a column's name, or one value for each sample; not {type(spec).__name__}.")
+        raise TypeError(
+            f"{role} must be a column's name, or one value for each sample; not {type(spec).__name__}."
+        )
     keeps_type = isinstance(spec, pd.api.extensions.ExtensionArray | pd.Index | np.ma.MaskedArray)
     table = pd.DataFrame(spec if keeps_type else np.asarray(spec))
     return _from_table(by_position(table, obs.index, role), role)
@@ -127,7 +147,7 @@ def _from_table(table: pd.DataFrame, role: str) -> list[pd.Series]:
     return [column.rename(name_of(at, name)) for at, (name, column) in enumerate(table.items())]
 
 
-def _mask(spec: Any, obs: pd.DataFrame, notes: Notes) -> Array:
+def sample_mask(spec: Any, obs: pd.DataFrame, notes: Notes) -> Array:
     keep = np.ones(len(obs), bool)
     for column in _columns(spec, obs, "mask_obs", notes):
         codes, levels = pd.factorize(column)

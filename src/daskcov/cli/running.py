@@ -1,0 +1,79 @@
+"""Where a command's tasks run, and where its files go."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from daskcov.cli.messages import say
+
+
+@contextmanager
+def cluster(arguments: dict[str, Any]) -> Iterator[None]:
+    """Takes its flags out of ``arguments``, and puts the client in."""
+    address = arguments.pop("scheduler", None)
+    local = {
+        name: arguments.pop(name)
+        for name in ("workers", "memory_limit", "dashboard_port")
+        if name in arguments
+    }
+    if address is not None and local:
+        raise ValueError(
+            "--workers, --memory-limit and --dashboard-port are for a local cluster. Leave them out with --scheduler."
+        )
+    if local.get("workers") == 0:
+        if len(local) > 1:
+            raise ValueError("--workers 0 starts no cluster. Leave out --memory-limit and --dashboard-port.")
+        yield
+        return
+    from distributed import Client
+
+    from daskcov.engine.cluster import local_client
+
+    # A failed task is reported once, as the command's error.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if address is None:
+        client = local_client(**local)
+    else:
+        if address.endswith(".json") and not Path(address).is_file():
+            raise FileNotFoundError(f"There is no scheduler file {address!r}. Start the scheduler first.")
+        try:
+            client = Client(scheduler_file=address) if address.endswith(".json") else Client(address)
+        except (OSError, TypeError) as error:
+            raise OSError(
+                f"Could not reach a Dask scheduler at {address} ({error}). Check the address, and the TLS settings."
+            ) from error
+    with client:
+        if arguments.get("progress", True) and "dashboard" in client.scheduler_info().get("services", {}):
+            say(f"Dashboard: {client.dashboard_link}")
+        arguments["client"] = client
+        yield
+
+
+def check_paths(inputs: list[Any], outputs: list[str | None]) -> None:
+    """Find a wrong path before a cluster starts, and never write over an input."""
+    from daskcov.io.paths import check_writable, resolve
+    from daskcov.options import local_path
+
+    taken = [Path(resolve(path)).resolve() for path in inputs if path is not None]
+    for path in filter(None, outputs):
+        target = Path(local_path("an output", path)).resolve()
+        if target.is_dir():
+            raise ValueError(f"{path!r} is a folder. Name the file to write.")
+        if target in taken:
+            raise ValueError(
+                f"{path!r} is named twice, and would be written over. Choose another name for the output."
+            )
+        check_writable(path)
+        taken.append(target)
+
+
+def library_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Check the options before a cluster starts."""
+    from daskcov.options import NAMES, check_options
+
+    if "statistics" in arguments:
+        arguments["statistics"] = "".join(arguments["statistics"])
+    check_options("daskcov", {name: value for name, value in arguments.items() if name in NAMES})
+    return arguments

@@ -1,0 +1,70 @@
+"""A, w and b of the centred data, as Dask arrays."""
+
+import atexit
+import operator
+import shutil
+import uuid
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from daskcov.engine.layout import Layout
+from daskcov.engine.quality import MISSING, Quality
+from daskcov.engine.reading import Reading, scan
+from daskcov.engine.runner import Runner
+from daskcov.notes import Notes, counted
+from daskcov.stats.features import Moments
+from daskcov.stats.names import Array
+
+
+def kernel_arrays(moments: Moments) -> tuple[Array, Array, Array]:
+    with np.errstate(over="ignore"):
+        A = np.ldexp(moments.gram**2, 4 * moments.exponent)
+        return A, np.ldexp(moments.row_sums**2, 2 * moments.exponent), A.sum(axis=1)
+
+
+def _make_folder(path: str) -> str:
+    Path(path).mkdir(mode=0o700, parents=True, exist_ok=True)
+    return path
+
+
+def _finish(moments: Moments, folder: str | None, missing: str, *parts: Quality) -> tuple[Array, ...]:
+    if folder is not None:
+        shutil.rmtree(folder, ignore_errors=True)
+    quality = Quality.joined(parts)
+    if quality.has_missing.any():
+        text = f"Missing or infinite values are in {counted(int(quality.has_missing.sum()), 'feature')}."
+        if missing == "raise":
+            raise ValueError(f"{text} Pass missing='drop' or missing='mean'.")
+        if (quality.status == MISSING).any():
+            Notes().warn(f"{text} The variable 'used' shows which features were left out.")
+    return *kernel_arrays(moments), quality.status == 0
+
+
+def lazy_arrays(
+    layout: Layout, runner: Runner, reading: Reading, missing: str, scratch: str | None
+) -> list[Any]:
+    """A, w, b and which features were used. ``scratch`` is where the tiles go, if they do not fit in memory."""
+    import dask.array
+
+    runner, graph, folder = runner.detached(), {}, None
+    if scratch is not None:
+        folder = f"{scratch}/daskcov-scratch-{uuid.uuid4().hex}"
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)  # in case the computation fails
+        making = runner.task("make-scratch", _make_folder, folder)
+        graph[making.key], reading = making, replace(reading, tile_folder=TaskRef(making.key))
+    tasks = scan(layout, runner, reading, reduces=True)
+    checks = (TaskRef(task.key) for task in tasks.checks)
+    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), folder, missing, *checks)
+    graph |= tasks.graph | {task.key: task for task in (*tasks.checks, *tasks.wholes, last)}
+    n, arrays = len(layout.rows[0]), []
+    for at, (shape, dtype) in enumerate(
+        [((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]
+    ):
+        key = f"kernel-part-{uuid.uuid4().hex}", *[0] * len(shape)
+        part = {key: Task(key, operator.getitem, TaskRef(last.key), at)}
+        arrays.append(dask.array.Array(graph | part, key[0], tuple((size,) for size in shape), dtype))
+    return arrays
