@@ -34,9 +34,7 @@ def tables(sizes, widths, datasets, minutes_for_m):
     deadline, block = time.monotonic() + 60 * minutes_for_m, min(datasets, 50)
     for seed in range(1, 1 + datasets // block if wide else 0):
         for model in (1, 2, 3):
-            parts.append(
-                _rows(dc.simulate.study(model, sizes, wide, methods=["M"], n_datasets=block, rng=seed))
-            )
+            parts.append(_rows(dc.simulate.study(model, sizes, wide, methods=["M"], n_datasets=block, rng=seed)))
         if time.monotonic() > deadline:
             break
     return _rates(parts)

@@ -80,7 +80,7 @@ def check_options(function: str, given: Mapping[str, Any], allowed: Collection[s
             hint = " It is an option of screen()." if name in NAMES else did_you_mean(name, allowed)
             hint = " Pass the seed as rng=." if name in ("seed", "random_state") else hint
             raise TypeError(f"{function}() has no option {name!r}.{hint}")
-    values = {name: getattr(Options, name) for name in NAMES} | dict(given)
+    values: dict[str, Any] = {name: getattr(Options, name) for name in NAMES} | dict(given)
     if values["method"] == "mcc":
         values["statistics"] = given.get("statistics")
         values["residualize"] = given.get("residualize")
@@ -89,9 +89,7 @@ def check_options(function: str, given: Mapping[str, Any], allowed: Collection[s
         values["residualize"] = "once" if values["method"] == "mcc" else "each"
     for name, choices in CHOICES.items():
         if not isinstance(values[name], str | None) or values[name] not in choices:
-            raise ValueError(
-                f"{name}={values[name]!r} is not known. Choose from {', '.join(map(repr, choices))}."
-            )
+            raise ValueError(f"{name}={values[name]!r} is not known. Choose from {', '.join(map(repr, choices))}.")
     for name, least in _LEAST.items():
         if values[name] is not None or name in ("n_permutations", "min_cells", "min_size"):
             values[name] = whole_number(name, values[name], least)
@@ -108,7 +106,8 @@ def check_options(function: str, given: Mapping[str, Any], allowed: Collection[s
     values["min_pvalue"] = _min_pvalue(values["min_pvalue"])
     values["groups"] = _groups(values["groups"])
     values["categorical"] = _names(values["categorical"] if values["categorical"] is not None else ())
-    options = Options(**(values | {"rng": seed_of(values["rng"])}))
+    values["rng"] = seed_of(values["rng"])
+    options = Options(**values)
     _check_together(options)
     return options
 
@@ -153,9 +152,7 @@ def local_path(name: str, path: Any) -> str:
         raise TypeError(f"{name} must be a path, not {type(path).__name__}.")
     text = str(os.fspath(path)).removeprefix("file://")
     if "://" in text or not text:
-        raise ValueError(
-            f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after."
-        )
+        raise ValueError(f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after.")
     return os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - a link keeps its own name
 
 
@@ -181,9 +178,7 @@ def _min_pvalue(value: Any) -> float | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or not 1e-100 <= float(value) < 1:
-        raise ValueError(
-            f"min_pvalue must be from 1e-100 to below 1, or None for no splitting; got {value!r}."
-        )
+        raise ValueError(f"min_pvalue must be from 1e-100 to below 1, or None for no splitting; got {value!r}.")
     return float(value)
 
 

@@ -25,7 +25,5 @@ def level_dimension(result: xr.Dataset) -> str | None:
 
 def check_result(result: object) -> xr.Dataset:
     if not isinstance(result, xr.Dataset) or not {"pvalue", "status"} <= set(result.data_vars):
-        raise TypeError(
-            "This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave."
-        )
+        raise TypeError("This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave.")
     return result

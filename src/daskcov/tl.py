@@ -43,13 +43,9 @@ def screen(
     8
     """
     if not isinstance(adata, anndata.AnnData):
-        raise TypeError(
-            f"tl.screen() needs an AnnData, not {type(adata).__name__}. For other data, use screen()."
-        )
+        raise TypeError(f"tl.screen() needs an AnnData, not {type(adata).__name__}. For other data, use screen().")
     if not isinstance(key_added, str) or not key_added or "/" in key_added:
-        raise ValueError(
-            f"key_added={key_added!r} could not be saved with the AnnData. Choose a name with no '/'."
-        )
+        raise ValueError(f"key_added={key_added!r} could not be saved with the AnnData. Choose a name with no '/'.")
     if adata.isbacked and adata.is_view and not copy:
         raise ValueError(
             "A view of a backed AnnData cannot take a result. Pass the whole with mask_obs=, or copy=True."
@@ -59,9 +55,7 @@ def screen(
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     # h5ad and Zarr take neither None, in older readers, nor a list of no known type.
     params = {
-        name: np.array(value, np.int64 if name.endswith("_counts") else object)
-        if isinstance(value, list)
-        else value
+        name: np.array(value, np.int64 if name.endswith("_counts") else object) if isinstance(value, list) else value
         for name, value in result.attrs.items()
         if value is not None
     }

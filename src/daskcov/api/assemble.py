@@ -55,9 +55,8 @@ def _by_statistic(tested: Tested, is_mcc: bool) -> dict[str, Array]:
 def _level(inputs: Inputs, tested: Tested | str) -> dict[str, Array]:
     selection, count = inputs.selection, len(inputs.sets)
     blanks = {"n_permutations": 0, "n_extreme": 0, "pvalue_method": np.array("", object)}
-    out = {
-        name: np.full((count, len(inputs.options.statistics)), blanks.get(name, np.nan))
-        for name in BY_STATISTIC
+    out: dict[str, Array] = {
+        name: np.full((count, len(inputs.options.statistics)), blanks.get(name, np.nan)) for name in BY_STATISTIC
     }
     out |= {name: np.full(count, np.nan) for name in BY_SET}
     out["description"] = np.array([inputs.sets.descriptions.get(name, "") for name in inputs.sets], object)
@@ -75,9 +74,7 @@ def _level(inputs: Inputs, tested: Tested | str) -> dict[str, Array]:
     status[tested.chosen] = TESTED
     found = _by_statistic(tested, inputs.options.method == "mcc")
     if not (found["pvalue"] > 0).all():
-        raise ArithmeticError(
-            "A statistic could not be computed. Please report this, with the data if you can."
-        )
+        raise ArithmeticError("A statistic could not be computed. Please report this, with the data if you can.")
     combined = pvalues.combined(found["pvalue"])
     found |= {"combined_pvalue": combined, "combined_qvalue": pvalues.benjamini_hochberg(combined)}
     for name, values in (found | {"mean_shift": tested.tally.mean_shift}).items():
@@ -117,13 +114,10 @@ def attributes_of(inputs: Inputs) -> dict[str, Any]:
 def assemble(inputs: Inputs, tested: list[Tested], *, one_set: bool) -> xr.Dataset:
     done = {each.study.level: each for each in tested}
     levels = [
-        _level(inputs, study if isinstance(study, str) else done[level])
-        for level, study in inputs.levels.items()
+        _level(inputs, study if isinstance(study, str) else done[level]) for level, study in inputs.levels.items()
     ]
     for level, each in zip(inputs.levels, levels, strict=True):
-        observed = np.abs(
-            each["observed"][each["status"] == TESTED][:, np.array(inputs.options.statistics) != "M"]
-        )
+        observed = np.abs(each["observed"][each["status"] == TESTED][:, np.array(inputs.options.statistics) != "M"])
         if np.isinf(observed).any():
             inputs.notes.warn(
                 f"{prefix_of(level)}Some observed statistics exceed float64 in these units. The p-values hold."
@@ -139,9 +133,7 @@ def assemble(inputs: Inputs, tested: list[Tested], *, one_set: bool) -> xr.Datas
         is_safe = len(inputs.variables.by) == 1 and name.replace(".", "_").replace(" ", "_").isidentifier()
         name = (
             name
-            if is_safe
-            and name[0].isalpha()
-            and name not in (*BY_SET, *BY_STATISTIC, *DIMENSIONS, "zarr.json")
+            if is_safe and name[0].isalpha() and name not in (*BY_SET, *BY_STATISTIC, *DIMENSIONS, "zarr.json")
             else "by"
         )
         dimensions, coordinates[name] = [name, *dimensions], np.array(list(inputs.levels), object)

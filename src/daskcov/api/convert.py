@@ -70,9 +70,7 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Pa
     }
     if opened.others:
         notes.note(f"Only one matrix, obs and var are copied. Not copied: {examples(opened.others, 20)}.")
-    layout = replace(
-        Layout.of(opened, [np.arange(len(opened.obs))], np.arange(len(opened.var)), None), even=True
-    )
+    layout = replace(Layout.of(opened, [np.arange(len(opened.obs))], np.arange(len(opened.var)), None), even=True)
     check_memory(layout, [], np.zeros(0), [], runner.resources, checked)
     spills = on_disk(layout, runner.resources, streams=True)[0]
     size = 1 + spills * layout.tile_bytes + (opened.matrix.format != "dense") * layout.stage_bytes
@@ -89,9 +87,7 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Pa
             target = target.resolve()
             target.rename(draft.with_name("replaced"))
         shutil.move(draft, target)
-    notes.say(
-        f"Wrote {counted(len(opened.obs), 'sample')} × {counted(len(opened.var), 'feature')} to {target}."
-    )
+    notes.say(f"Wrote {counted(len(opened.obs), 'sample')} × {counted(len(opened.var), 'feature')} to {target}.")
     return target
 
 
@@ -119,7 +115,5 @@ def _storable(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             name += "_"
         if name != str(label):
             notes.note(f"The column {label!r} is stored as {name!r}.")
-        columns[name] = (
-            np.array([text_of(cell) for cell in column], object) if column.dtype == object else column.array
-        )
+        columns[name] = np.array([text_of(cell) for cell in column], object) if column.dtype == object else column.array
     return pd.DataFrame(columns, index=pd.Index([text_of(name) for name in frame.index], dtype=object))

@@ -45,9 +45,7 @@ def _check_pairs(inputs: Inputs) -> None:
 def _detail(stage: Stage, columns: Array, model: Model) -> tuple[Detail, Array]:
     values = stage.take(columns)
     test = build_test(values, model)
-    return pair_detail(values, model), reported(
-        test.values(model.observed, model.wanted)[:, 0], test.exponent, model
-    )
+    return pair_detail(values, model), reported(test.values(model.observed, model.wanted)[:, 0], test.exponent, model)
 
 
 def _explained(inputs: Inputs, part: Staged, at: int) -> xr.Dataset:
@@ -136,12 +134,8 @@ def explain_again(
             detail = _explained(inputs, part, at) if part and part.sizes[at] == row["n_features"] else None
             names = result["statistic"].to_numpy()
             observed = [row[f"{name}_observed"] for name in names]
-            if detail is None or not np.allclose(
-                detail["observed"].sel(statistic=names), observed, rtol=1e-6, atol=0
-            ):
-                raise ValueError(
-                    f"This is not the screen's data: it gives other statistics for {row['gene_set']!r}."
-                )
+            if detail is None or not np.allclose(detail["observed"].sel(statistic=names), observed, rtol=1e-6, atol=0):
+                raise ValueError(f"This is not the screen's data: it gives other statistics for {row['gene_set']!r}.")
             found.append((level, detail))
     return found
 

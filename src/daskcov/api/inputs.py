@@ -62,9 +62,7 @@ def _is_mask(features: Any) -> bool:
     return getattr(getattr(features, "dtype", None), "kind", "") == "b"
 
 
-def open_with_hints(
-    data: Any, y: Any, sets: Any, options: Options, notes: Notes
-) -> tuple[Data, pd.DataFrame | None]:
+def open_with_hints(data: Any, y: Any, sets: Any, options: Options, notes: Notes) -> tuple[Data, pd.DataFrame | None]:
     pheno = None if options.pheno is None else read_phenotypes(options.pheno, options, notes)
     samples: list[Any] = []
     count = None
@@ -94,14 +92,10 @@ def select(data: Data, sets: Any, options: Options, notes: Notes, least: int) ->
     chosen = None
     if sets is not None:
         if isinstance(sets, pd.Series) and not sets.index.equals(data.var.index):
-            raise ValueError(
-                "The mask in features has other labels than the data's features. Pass the names instead."
-            )
+            raise ValueError("The mask in features has other labels than the data's features. Pass the names instead.")
         count = len(feature_names(data.var, options))
         if not isinstance(sets, slice) and len(sets) != count:
-            raise ValueError(
-                f"The mask in features has {len(sets):,} entries, and the data has {count:,} features."
-            )
+            raise ValueError(f"The mask in features has {len(sets):,} entries, and the data has {count:,} features.")
         chosen = np.sort(np.arange(count)[sets if isinstance(sets, slice) else np.asarray(sets, bool)])
     return select_all(data, chosen, options, notes)
 
@@ -116,9 +110,7 @@ def gather(data: Any, y: Any, sets: Any, options: Options, notes: Notes, *, gene
     opened, pheno = open_with_hints(data, y, sets, options, notes)
     variables = find_variables(opened.obs, pheno, y, options, notes)
     levels = {
-        level: replace(study, model=fitted(study.model, runner.resources))
-        if isinstance(study, Study)
-        else study
+        level: replace(study, model=fitted(study.model, runner.resources)) if isinstance(study, Study) else study
         for level, study in prepare(variables, options, notes).items()
     }
     least = max(1 if gene_sets is None else options.min_size, 1 if options.diagonal else 2)
@@ -127,8 +119,7 @@ def gather(data: Any, y: Any, sets: Any, options: Options, notes: Notes, *, gene
     sources = {"data_path": data, "gene_sets_path": gene_sets, "pheno_path": options.pheno}
     # A URL may hold a password.
     paths = {
-        key: resolve(each) if is_path(each) and not is_url(resolve(each)) else None
-        for key, each in sources.items()
+        key: resolve(each) if is_path(each) and not is_url(resolve(each)) else None for key, each in sources.items()
     }
     named = sets if isinstance(sets, GeneSets) else GeneSets({ONE_SET: []})
     layout = layout_of(opened, rows, selection, options)

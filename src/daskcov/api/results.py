@@ -58,9 +58,7 @@ def to_table(result: xr.Dataset) -> pd.DataFrame:
     columns |= {f"{each}_{name}": of(name, each) for each in names for name in BY_STATISTIC[3:]}
     # Sets that tie, at the bound of splitting for one, are ranked by all their p-values.
     evidence = sum(np.log(columns[f"{each}_pvalue"]) for each in names)
-    return (
-        pd.DataFrame(columns).take(np.lexsort((evidence, columns["combined_pvalue"]))).reset_index(drop=True)
-    )
+    return pd.DataFrame(columns).take(np.lexsort((evidence, columns["combined_pvalue"]))).reset_index(drop=True)
 
 
 def write_table(result: xr.Dataset, path: Any) -> None:
@@ -87,9 +85,7 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         ]
     if (dimension := level_dimension(result)) is not None:
         levels = result[dimension].to_numpy()
-        return [
-            f"{level}: {outcome_lines(result.isel({dimension: at}))[0]}" for at, level in enumerate(levels)
-        ]
+        return [f"{level}: {outcome_lines(result.isel({dimension: at}))[0]}" for at, level in enumerate(levels)]
     counts = result["status"].to_series().value_counts()
     text = f"Tested {counts.get(TESTED, 0):,} of {counted(result.sizes['gene_set'], 'set')}"
     if others := [f"{count:,}: {status.rstrip('.')}" for status, count in counts.items() if status != TESTED]:
@@ -102,9 +98,7 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         strict=True,
     )
     each = ", ".join(f"{name} {count:,}" for name, count in hits)
-    return [
-        f"{text}. At an FDR of {FDR}: {counted(int((result['combined_qvalue'] <= FDR).sum()), 'set')} ({each})."
-    ]
+    return [f"{text}. At an FDR of {FDR}: {counted(int((result['combined_qvalue'] <= FDR).sum()), 'set')} ({each})."]
 
 
 def summary(result: xr.Dataset) -> str:

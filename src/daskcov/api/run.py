@@ -45,9 +45,7 @@ def _digest(*parts: Any) -> str:
     hasher = hashlib.sha256()
     for part in parts:
         is_numbers = isinstance(part, np.ndarray) and part.dtype.kind != "O"
-        hasher.update(
-            (part.astype(f"<{part.dtype.kind}8").tobytes() if is_numbers else repr(part).encode()) + b"\0"
-        )
+        hasher.update((part.astype(f"<{part.dtype.kind}8").tobytes() if is_numbers else repr(part).encode()) + b"\0")
     return hasher.hexdigest()[:32]
 
 
@@ -59,11 +57,7 @@ def _settings(inputs: Inputs) -> dict[str, str]:
     settings["y"] = _digest(variables.y.name, variables.y.labels, variables.y.values[rows])
     for role in ("covariates", "strata", "unit", "by"):
         settings[role] = _digest(
-            *(
-                part
-                for each in getattr(variables, role)
-                for part in (each.name, each.levels, each.values[rows])
-            )
+            *(part for each in getattr(variables, role) for part in (each.name, each.levels, each.values[rows]))
         )
     members = selection.members
     settings["gene sets"] = _digest(
@@ -82,7 +76,7 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
     reduces = streams(inputs)
     with (
         store.opened() if store else nullcontext(),
-        staged(inputs, reduces=reduces, scratch=store and str(store.work), digest=store is not None) as parts,
+        staged(inputs, reduces=reduces, scratch=str(store.work) if store else None, digest=store is not None) as parts,
     ):
         if one_set:
             check_testable(inputs, parts[0])
@@ -95,9 +89,7 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
         except KeyboardInterrupt:
             if store is None:
                 raise
-            raise KeyboardInterrupt(
-                f"The work so far is in {options.out}. Repeat the call to resume."
-            ) from None
+            raise KeyboardInterrupt(f"The work so far is in {options.out}. Repeat the call to resume.") from None
         result = assemble(inputs, tested, one_set=one_set)
         if store:
             store.finish(result, data)
@@ -112,13 +104,9 @@ def _test(inputs: Inputs, part: Staged, number: int, store: ResultStore | None, 
     tally = Tally(len(chosen), model.wanted, total, None if model.exact else options.stop_after)
     if not len(chosen):
         most = counted(int(part.sizes.max() or inputs.selection.n_matched.max()), "feature")
-        notes.warn(
-            f"No set was tested: none has a size between min_size and max_size. The largest has {most}."
-        )
+        notes.warn(f"No set was tested: none has a size between min_size and max_size. The largest has {most}.")
     else:
-        floor = (
-            0.0 if model.exact or options.method == "mcc" else min(options.min_pvalue or 1, 1 / (1 + total))
-        )
+        floor = 0.0 if model.exact or options.method == "mcc" else min(options.min_pvalue or 1, 1 / (1 + total))
         advice.about_floor(model, len(chosen), floor, notes)
         members = part.members if len(chosen) == len(part.sizes) else part.members[chosen]
         costs = set_costs(model, part.sizes[chosen], inputs.layout.entry_bytes)

@@ -37,9 +37,7 @@ class Staged:
 def streams(inputs: Inputs) -> bool:
     """Whether there is one set, so large that its chunks are reduced as they are read."""
     sizes = np.diff(inputs.selection.members.indptr)
-    return len(sizes) == len(inputs.studies) == 1 and bool(
-        set_costs(inputs.studies[0].model, sizes).reduced[0]
-    )
+    return len(sizes) == len(inputs.studies) == 1 and bool(set_costs(inputs.studies[0].model, sizes).reduced[0])
 
 
 def report_features(quality: Quality, selection: Selection, options: Options, notes: Notes) -> None:

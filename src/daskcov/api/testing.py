@@ -12,16 +12,12 @@ from daskcov.notes import Notes
 from daskcov.options import NAMES, OF_ONE_SET, check_options
 
 
-def _inputs(
-    function: str, data: Any, y: Any, given: dict[str, Any], *, gene_sets: Any, features: Any
-) -> Inputs:
+def _inputs(function: str, data: Any, y: Any, given: dict[str, Any], *, gene_sets: Any, features: Any) -> Inputs:
     options = check_options(function, given, OF_ONE_SET if gene_sets is None else NAMES)
     notes = Notes(show=options.progress)
     if gene_sets is None:
         return gather(data, y, as_one_set(features, options, notes), options, notes)
-    return gather(
-        data, y, gene_sets_of(gene_sets, options.encoding, notes), options, notes, gene_sets=gene_sets
-    )
+    return gather(data, y, gene_sets_of(gene_sets, options.encoding, notes), options, notes, gene_sets=gene_sets)
 
 
 def screen(data: Any, y: Any, gene_sets: Any, **options: Any) -> xr.Dataset:

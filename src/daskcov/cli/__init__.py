@@ -27,9 +27,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="daskcov", description="Find the gene sets whose covariance changes with a variable."
-    )
+    parser = _Parser(prog="daskcov", description="Find the gene sets whose covariance changes with a variable.")
     parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (screen, test, demo, convert, report, simulate):
@@ -57,9 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments.pop("run")(arguments)
             sys.stdout.flush()
         except KeyboardInterrupt as stop:
-            say(
-                f"Stopped. {str(stop).replace('the call', 'the command') or 'With --out, a screen can be resumed.'}"
-            )
+            say(f"Stopped. {str(stop).replace('the call', 'the command') or 'With --out, a screen can be resumed.'}")
             return 130
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

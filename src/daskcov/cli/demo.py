@@ -9,9 +9,7 @@ from daskcov.cli.running import cluster
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed", type=flags.count, default=0, metavar="N", help="of the data and the test (0)"
-    )
+    parser.add_argument("--seed", type=flags.count, default=0, metavar="N", help="of the data and the test (0)")
     flags.add_running(parser)
 
 
@@ -22,16 +20,12 @@ def run(arguments: dict[str, Any]) -> None:
 
     seed = arguments.pop("seed")
     data, gene_sets, planted = dc.simulate.cohort(rng=seed)
-    say(
-        f"This data is simulated: {data.n_obs} samples, {data.n_vars:,} genes and {len(gene_sets)} gene sets."
-    )
+    say(f"This data is simulated: {data.n_obs} samples, {data.n_vars:,} genes and {len(gene_sets)} gene sets.")
     with cluster(arguments):
         result = dc.screen(data, "group", gene_sets, statistics="SQCM", rng=seed, **arguments)
     hits = (result["qvalue"].to_pandas() <= FDR).add_prefix("by_")
     hits.insert(0, "found", result["combined_qvalue"].to_pandas() <= FDR)
     hits.insert(0, "sets", 1)
     table = hits.groupby(planted.map(KINDS), sort=False).sum().rename_axis("planted")
-    say(
-        f"Sets found at an FDR of {FDR}, in all and by each statistic. The last two kinds should not be found."
-    )
+    say(f"Sets found at an FDR of {FDR}, in all and by each statistic. The last two kinds should not be found.")
     print_table(table.reset_index())

@@ -41,9 +41,7 @@ def add_reading(parser: ArgumentParser) -> Callable[..., Any]:
 
 
 def add_permutations(add: Callable[..., Any], default: str) -> None:
-    add(
-        "--residualize", choices=("each", "once", "none"), help="how means are kept out (each; once with mcc)"
-    )
+    add("--residualize", choices=("each", "once", "none"), help="how means are kept out (each; once with mcc)")
     add("--n-permutations", type=count, metavar="N", help=f"the most that a set gets ({default})")
     add(
         "--stop-after",

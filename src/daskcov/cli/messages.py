@@ -63,8 +63,6 @@ def print_table(table: Any) -> None:
 
     columns = [[printable(str(name)), *map(cell, column)] for name, column in table.items()]
     room = shutil.get_terminal_size().columns
-    for row in zip(
-        *([text.ljust(max(map(len, column))) for text in column] for column in columns), strict=True
-    ):
+    for row in zip(*([text.ljust(max(map(len, column))) for text in column] for column in columns), strict=True):
         line = "  ".join(row).rstrip()
         sys.stdout.write((shortened(line, room) if "description" in table else line) + "\n")

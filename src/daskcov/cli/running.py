@@ -13,11 +13,7 @@ from daskcov.cli.messages import say
 def cluster(arguments: dict[str, Any]) -> Iterator[None]:
     """Takes its flags out of ``arguments``, and puts the client in."""
     address = arguments.pop("scheduler", None)
-    local = {
-        name: arguments.pop(name)
-        for name in ("workers", "memory_limit", "dashboard_port")
-        if name in arguments
-    }
+    local = {name: arguments.pop(name) for name in ("workers", "memory_limit", "dashboard_port") if name in arguments}
     if address is not None and local:
         raise ValueError(
             "--workers, --memory-limit and --dashboard-port are for a local cluster. Leave them out with --scheduler."
@@ -62,9 +58,7 @@ def check_paths(inputs: list[Any], outputs: list[str | None]) -> None:
         if target.is_dir():
             raise ValueError(f"{path!r} is a folder. Name the file to write.")
         if target in taken:
-            raise ValueError(
-                f"{path!r} is named twice, and would be written over. Choose another name for the output."
-            )
+            raise ValueError(f"{path!r} is named twice, and would be written over. Choose another name for the output.")
         check_writable(path)
         taken.append(target)
 

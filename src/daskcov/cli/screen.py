@@ -13,17 +13,13 @@ TOP = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--sets", required=True, metavar="FILE", help="GMT, GMX, or a table of source and target"
-    )
+    parser.add_argument("--sets", required=True, metavar="FILE", help="GMT, GMX, or a table of source and target")
     add = flags.add_test(parser)
     add("--by", nargs="+", action="extend", metavar="COLUMN", help="repeat the screen in each level of this")
     add("--min-size", type=flags.count, metavar="N", help="of a set, after matching (5)")
     add("--max-size", type=flags.or_none(flags.count), metavar="N", help="of a set, after matching (none)")
     add = flags.group(parser, "output")
-    add(
-        "--out", metavar="RESULT.zarr", help="store the result; the same command resumes a broken run from it"
-    )
+    add("--out", metavar="RESULT.zarr", help="store the result; the same command resumes a broken run from it")
     add("--overwrite", action="store_true", help="replace a store that other data or options made")
     add("--table", metavar="FILE.tsv", help="write all sets as TSV, CSV or xlsx")
     add("--report", metavar="FILE.html", help="write a report")
@@ -40,9 +36,7 @@ def run(arguments: dict[str, Any]) -> None:
     from daskcov.api.results import outcome_lines
 
     data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
-    table, report, top, dry_run = (
-        arguments.pop(name, None) for name in ("table", "report", "top", "dry_run")
-    )
+    table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
     out = arguments.get("out")
     check_paths([data, sets, arguments.get("pheno")], [table, report])
     if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):

@@ -12,9 +12,7 @@ LEAST_SECONDS = 1.0
 
 
 @contextmanager
-def checkpoints(
-    store: ResultStore | None, study: int, tally: Tally, notes: Notes
-) -> Iterator[Callable[[], None]]:
+def checkpoints(store: ResultStore | None, study: int, tally: Tally, notes: Notes) -> Iterator[Callable[[], None]]:
     """Restore the tally, and yield a function to call whenever it has changed."""
     if store is None:
         yield lambda: None
@@ -22,9 +20,7 @@ def checkpoints(
     if (saved := store.load(study)) is not None:
         tally.restore(saved)
         done = len(tally.done) - len(tally.undecided())
-        notes.say(
-            f"{notes.prefix}Resuming: {done:,} of {counted(len(tally.done), 'set')} have all their permutations."
-        )
+        notes.say(f"{notes.prefix}Resuming: {done:,} of {counted(len(tally.done), 'set')} have all their permutations.")
     due = time.monotonic() + LEAST_SECONDS
 
     def changed() -> None:

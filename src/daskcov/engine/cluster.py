@@ -71,9 +71,7 @@ def cluster_resources(client: Any, notes: Notes) -> Resources:
     return Resources(len(sizes), threads, sum(size[1] for size in sizes), int(memory))
 
 
-def local_client(
-    *, workers: int | None = None, memory_limit: str | int = "auto", dashboard_port: int = 8787
-) -> Any:
+def local_client(*, workers: int | None = None, memory_limit: str | int = "auto", dashboard_port: int = 8787) -> Any:
     """Start a Dask cluster on this machine, which only this machine can reach.
 
     Anyone who reaches a scheduler can run code, and Dask's own default opens the dashboard on every

@@ -11,8 +11,6 @@ from daskcov.stats.pairs import HELD_BYTES
 
 # The times are for a core that multiplies float64 matrices at this many operations a second.
 NOMINAL_FLOPS = 50e9
-# Below this many bytes, a set's features are simply held.
-_WORTH_REDUCING = 64e6
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,11 @@ def common_memory(model: Model, permutations: int) -> float:
     n = model.design.n
     rows = min(batch_rows(n), permutations)
     return 28.0 * rows * n + 16 * min(KEPT_ENTRIES, permutations * n)
+
+
+def worth_reducing(values: Array, whole: Array, reduced: float) -> Array:
+    """From the bytes of a set's values, and of its test if they are held whole or are reduced first."""
+    return (values > 64e6) & (reduced < whole)
 
 
 def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
@@ -64,7 +67,7 @@ def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
         memory += versions * (pair_bytes + 24 * n * p) + 32 * p * p + 48 * p * batch_rows(model.design.n)
         setup += versions * pairs * (2e-9 * n + 5e-8)
     moment_bytes = 2.5 * square_bytes + 40 * n * max(2**20 // n, min(n, 2048))
-    reduced = model.reducible & (8 * n * p > _WORTH_REDUCING) & (moment_bytes < memory)
+    reduced = model.reducible & worth_reducing(8 * n * p, memory, moment_bytes)
     speed = NOMINAL_FLOPS * (1.8 if model.rough_dtype is np.float32 else 1)
     return Costs(
         np.where(reduced, 8e-9 * n * n, setup),

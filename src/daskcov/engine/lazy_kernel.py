@@ -44,9 +44,7 @@ def _finish(moments: Moments, folder: str | None, missing: str, *parts: Quality)
     return *kernel_arrays(moments), quality.status == 0
 
 
-def lazy_arrays(
-    layout: Layout, runner: Runner, reading: Reading, missing: str, scratch: str | None
-) -> list[Any]:
+def lazy_arrays(layout: Layout, runner: Runner, reading: Reading, missing: str, scratch: str | None) -> list[Any]:
     """A, w, b and which features were used. ``scratch`` is where the tiles go, if they do not fit in memory."""
     import dask.array
 
@@ -61,9 +59,7 @@ def lazy_arrays(
     last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), folder, missing, *checks)
     graph |= tasks.graph | {task.key: task for task in (*tasks.checks, *tasks.wholes, last)}
     n, arrays = len(layout.rows[0]), []
-    for at, (shape, dtype) in enumerate(
-        [((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]
-    ):
+    for at, (shape, dtype) in enumerate([((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]):
         key = f"kernel-part-{uuid.uuid4().hex}", *[0] * len(shape)
         part = {key: Task(key, operator.getitem, TaskRef(last.key), at)}
         arrays.append(dask.array.Array(graph | part, key[0], tuple((size,) for size in shape), dtype))

@@ -63,7 +63,7 @@ def unseen_scratch(folder: object) -> FileNotFoundError:
 
 def _read(file: IO[bytes], offset: int, starts: Array, stops: Array, dtype: np.dtype) -> Array:
     out = np.empty(int((stops - starts).sum()), dtype)
-    view = memoryview(out).cast("B")
+    view = out.data.cast("B")
     breaks = starts[1:] != stops[:-1]
     firsts, lasts = starts[np.append(True, breaks)], stops[np.append(breaks, True)]
     for start, size in zip(
@@ -72,9 +72,7 @@ def _read(file: IO[bytes], offset: int, starts: Array, stops: Array, dtype: np.d
         file.seek(offset + start)
         while size:
             if not (got := file.readinto(view[:size])):  # type: ignore[attr-defined]
-                raise OSError(
-                    f"The scratch file {file.name} is cut short. Check its disk, or pass another scratch=."
-                )
+                raise OSError(f"The scratch file {file.name} is cut short. Check its disk, or pass another scratch=.")
             view, size = view[got:], size - got
     return out
 
@@ -122,7 +120,5 @@ class Stage:
     def take(self, columns: Array) -> Any:
         """``columns`` must be sorted."""
         cuts = np.searchsorted(columns, self.bounds)
-        used = np.flatnonzero(np.diff(cuts))
-        return stacked(
-            [self.pieces[at].take(columns[cuts[at] : cuts[at + 1]] - self.bounds[at]) for at in used], 1
-        )
+        used = np.flatnonzero(np.diff(cuts)).tolist()
+        return stacked([self.pieces[at].take(columns[cuts[at] : cuts[at + 1]] - self.bounds[at]) for at in used], 1)

@@ -38,9 +38,7 @@ class Plan:
     seconds_if_all_hits: float
 
     def __str__(self) -> str:
-        scratch = (
-            f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
-        )
+        scratch = f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
         return (
             f"Work:    {counted(self.n_samples, 'sample')}, {counted(self.n_features, 'feature')}, "
             f"{counted(self.n_sets, 'set')}\n"
@@ -149,8 +147,7 @@ def make_plan(
             len(model.statistics),
         )
         fixed = (
-            costs.setup.sum()
-            + (sizes[costs.reduced] * model.design.n * (model.design.n / NOMINAL_FLOPS + 5e-9)).sum()
+            costs.setup.sum() + (sizes[costs.reduced] * model.design.n * (model.design.n / NOMINAL_FLOPS + 5e-9)).sum()
         )
         each = 0.0 if options.method == "mcc" else costs.permutation.sum()
         stop = total if model.exact or options.stop_after is None else min(options.stop_after, total)
@@ -160,10 +157,7 @@ def make_plan(
         if each and options.min_pvalue is not None and not model.exact:
             hits += wanted * TAIL_EVALUATIONS * (each + len(sizes) * drawing_seconds(model))
     tiles, stage = on_disk(layout, resources, streams=streams)
-    seconds = [
-        (read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots
-        for work in (null, hits)
-    ]
+    seconds = [(read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots for work in (null, hits)]
     return Plan(
         n_samples=len(layout.read_rows),
         n_features=layout.n_features,

@@ -26,8 +26,6 @@ def progress_bar(title: str, total: float, *, show: bool) -> Iterator[Callable[[
         from tqdm.notebook import tqdm as kind  # type: ignore[no-redef]
     # A log file keeps every redraw.
     interval = 0.2 if notebook or sys.stderr.isatty() else 10
-    with kind(
-        desc=title, total=total, bar_format=_FORMAT, mininterval=interval, smoothing=0, delay=0.25
-    ) as bar:
+    with kind(desc=title, total=total, bar_format=_FORMAT, mininterval=interval, smoothing=0, delay=0.25) as bar:
         yield lambda done: bar.update(min(done, total - bar.n))
         bar.update(total - bar.n)

@@ -68,11 +68,7 @@ def clean(values: Any, bounds: Array | None, fill: bool, digest: bool) -> tuple[
 def _filled(values: Any, has_missing: Array) -> tuple[Any, Array]:
     values, empty = values.astype(np.float64), np.zeros(len(has_missing), bool)
     for at in np.flatnonzero(has_missing):
-        column = (
-            values.data[values.indptr[at] : values.indptr[at + 1]]
-            if sparse.issparse(values)
-            else values[:, at]
-        )
+        column = values.data[values.indptr[at] : values.indptr[at + 1]] if sparse.issparse(values) else values[:, at]
         known = np.isfinite(column)
         count = values.shape[0] - len(column) + known.sum()
         empty[at] = count == 0

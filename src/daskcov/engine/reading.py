@@ -98,9 +98,7 @@ def _stage_panel(values: Any, bounds: Array | None, reading: Reading, path: str 
 def _reduce_panel(values: Any, bounds: Array | None, reading: Reading, model: Model | None) -> Panel:
     values, quality = clean(values, bounds, reading.fill, reading.digest)
     usable = quality.status == USABLE
-    return Panel(
-        reduce_features(values if usable.all() else values[:, usable], model, reading.scale), quality
-    )
+    return Panel(reduce_features(values if usable.all() else values[:, usable], model, reading.scale), quality)
 
 
 def _quality(panel: Panel) -> Quality:
@@ -120,9 +118,7 @@ def summed(runner: Runner, tasks: Sequence[Task], graph: dict[Any, Any]) -> Task
     while True:
         graph |= {task.key: task for task in tasks}
         refs = [TaskRef(task.key) for task in tasks]
-        tasks = [
-            runner.task("add-kernels", _add, *refs[at : at + _FAN_IN]) for at in range(0, len(refs), _FAN_IN)
-        ]
+        tasks = [runner.task("add-kernels", _add, *refs[at : at + _FAN_IN]) for at in range(0, len(refs), _FAN_IN)]
         if len(tasks) == 1:
             return tasks[0]
 
@@ -140,9 +136,7 @@ def panel_values(
         ), []
     wanted = [(j, compact(part)) for j, part in layout.column_parts]
     if not layout.matrix.on_client and len(layout.row_parts) > 1:
-        wanted = [
-            (j, part if isinstance(part, slice) else runner.share("features", part)) for j, part in wanted
-        ]
+        wanted = [(j, part if isinstance(part, slice) else runner.share("features", part)) for j, part in wanted]
     tiles = [
         runner.task(
             "read",
@@ -157,16 +151,12 @@ def panel_values(
         "gather-tiles", _strips, layout.tile_bounds, len(wanted), *(TaskRef(task.key) for task in tiles)
     )
     graph |= {task.key: task for task in (*tiles, strips)}
-    places = [
-        runner.share("samples", compact(np.searchsorted(layout.read_rows, rows))) for rows in layout.rows
-    ]
+    places = [runner.share("samples", compact(np.searchsorted(layout.read_rows, rows))) for rows in layout.rows]
 
     def values(study: int, at: int) -> Task:
         span = layout.panel_bounds[at : at + 2]
         columns = layout.columns[slice(*(span if layout.bounds is None else layout.bounds[span]))]
-        return Task(
-            None, _cut, TaskRef(strips.key), places[study], np.searchsorted(layout.read_columns, columns)
-        )
+        return Task(None, _cut, TaskRef(strips.key), places[study], np.searchsorted(layout.read_columns, columns))
 
     return values, tiles
 
@@ -179,9 +169,7 @@ class Scan:
     wholes: list[Task]  # give each study's stage, or its moments
 
 
-def scan(
-    layout: Layout, runner: Runner, reading: Reading, *, reduces: bool = False, model: Any = None
-) -> Scan:
+def scan(layout: Layout, runner: Runner, reading: Reading, *, reduces: bool = False, model: Any = None) -> Scan:
     graph = dict(layout.matrix.graph)
     values, tiles = panel_values(layout, runner, reading.tile_folder, graph)
     reading = replace(reading, tile_folder=None)
@@ -215,9 +203,7 @@ def read(
     """For each study, a handle to its stage, or to its moments under ``model``; and its quality."""
     tasks, count = scan(layout, runner, reading, reduces=reduces, model=model), len(layout.panel_bounds) - 1
     # Tiles take long, and give nothing back by which to show progress.
-    reports = tasks.checks + [
-        runner.task("check", bool, TaskRef(task.key)) for task in tasks.tiles if reading.progress
-    ]
+    reports = tasks.checks + [runner.task("check", bool, TaskRef(task.key)) for task in tasks.tiles if reading.progress]
     found: dict[int, Quality] = {}
     with progress_bar("Reading", len(reports), show=reading.progress) as advance:
 

@@ -21,16 +21,12 @@ from daskcov.stats.names import Array
 
 def _write(path: str, where: Any, values: Array) -> None:
     stored = zarr.open_array(path, mode="r+")
-    array = zarr.Array(
-        zarr.AsyncArray(stored.metadata, stored.store_path, config={"write_empty_chunks": True})
-    )
+    array = zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, config={"write_empty_chunks": True}))
     with np.errstate(invalid="raise"):
         try:
             values = values.astype(array.dtype, copy=False)
         except FloatingPointError:
-            raise ValueError(
-                "The data has missing values, which its type cannot hold. Convert it to float."
-            ) from None
+            raise ValueError("The data has missing values, which its type cannot hold. Convert it to float.") from None
     array[where] = values
 
 
@@ -61,9 +57,7 @@ def _run(runner: Runner, title: str, tasks: list[Task], graph: dict[Any, Any], s
     return [found[position] for position in range(len(tasks))]
 
 
-def rewrite(
-    layout: Layout, runner: Runner, root: Path, scratch: str, *, spills: bool, progress: bool
-) -> None:
+def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills: bool, progress: bool) -> None:
     """Write ``root``/X: dense in chunks of all samples, or CSC."""
     graph, group, path = dict(layout.matrix.graph), zarr.open_group(root, mode="r+"), str(root / "X")
     values, _ = panel_values(layout, runner, scratch if spills else None, graph)
@@ -74,19 +68,15 @@ def rewrite(
     )
     if layout.matrix.format == "dense":
         attributes = {"encoding-type": "array", "encoding-version": "0.2.0", ALL_WRITTEN: True}
-        group.create_array(
-            "X", shape=shape, dtype=dtype, chunks=(shape[0], int(bounds[1])), attributes=attributes
-        )
+        group.create_array("X", shape=shape, dtype=dtype, chunks=(shape[0], int(bounds[1])), attributes=attributes)
         tasks = [
-            runner.task("write", _write_dense, path, int(start), values(0, at))
-            for at, start in enumerate(bounds[:-1])
+            runner.task("write", _write_dense, path, int(start), values(0, at)) for at, start in enumerate(bounds[:-1])
         ]
         _run(runner, "Writing", tasks, graph, progress)
         return
     # Where a feature's values go is known only once all before it are counted.
     tasks = [
-        runner.task("stage", _keep_sparse, values(0, at), f"{scratch}/panel-{at}")
-        for at in range(len(bounds) - 1)
+        runner.task("stage", _keep_sparse, values(0, at), f"{scratch}/panel-{at}") for at in range(len(bounds) - 1)
     ]
     pieces, counts = zip(*_run(runner, "Reading", tasks, graph, progress), strict=True)
     indptr = np.append(0, np.cumsum(np.concatenate(counts)))
@@ -108,7 +98,5 @@ def rewrite(
     for start in range(0, stored, step):
         span = slice(start, min(start + step, stored))
         first, last = np.searchsorted(indptr, span.start, "right") - 1, np.searchsorted(indptr, span.stop)
-        tasks.append(
-            runner.task("write", _write_sparse, path, stage, first, last, start - indptr[first], span)
-        )
+        tasks.append(runner.task("write", _write_sparse, path, stage, first, last, start - indptr[first], span))
     _run(runner, "Writing", tasks, {}, progress)

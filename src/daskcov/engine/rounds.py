@@ -71,9 +71,7 @@ class Rounds:
         if self.tally.stop_after is None:
             return self.tally.total
         affordable = int(_ROUND_SECONDS * self.runner.slots / self.costs.permutation[sets].min())
-        return min(
-            max(10 * start, first_range(self.model)), start + max(affordable, 256, start), self.tally.total
-        )
+        return min(max(10 * start, first_range(self.model)), start + max(affordable, 256, start), self.tally.total)
 
     def _round(self, undecided: Array) -> None:
         tally, costs, mcc = self.tally, self.costs, self.options.method == "mcc"
@@ -101,8 +99,7 @@ class Rounds:
             ("mcc", tasks.moments_only) if mcc else ("list" if self.model.exact else "permute", tasks.permute)
         )
         graph = [
-            self.runner.task(name, function, self.screen, self._source(part[0]), self._job(*part[:3]))
-            for part in parts
+            self.runner.task(name, function, self.screen, self._source(part[0]), self._job(*part[:3])) for part in parts
         ]
         what = (
             "Moments"
@@ -110,23 +107,15 @@ class Rounds:
             else f"{'Arrangements' if self.model.exact else 'Permutations'} to {max(part[2] for part in parts):,}"
         )
         title = f"{self.title}{what}, {counted(len(undecided), 'set')}"
-        self._run(
-            title, graph, [part[3] for part in parts], lambda at, found: tally.add(*parts[at][:3], found)
-        )
+        self._run(title, graph, [part[3] for part in parts], lambda at, found: tally.add(*parts[at][:3], found))
 
     def _source(self, sets: Array) -> Any:
         return self.reduced.get(int(sets[0]), self.stage)
 
     def _job(self, sets: Array, start: int, stop: int) -> tasks.Job:
-        together = (
-            1
-            if self.model.keeps(stop - start)
-            else max(int(self.memory / 2 / self.costs.memory[sets].max()), 1)
-        )
+        together = 1 if self.model.keeps(stop - start) else max(int(self.memory / 2 / self.costs.memory[sets].max()), 1)
         references = [self.tally.reference(at) for at in sets]
-        return tasks.Job(
-            sets, start, stop, self.tally.running(sets), self.tally.needed(sets), references, together
-        )
+        return tasks.Job(sets, start, stop, self.tally.running(sets), self.tally.needed(sets), references, together)
 
     def _tails(self, smallest: float) -> None:
         tally, costs = self.tally, self.costs
@@ -163,9 +152,7 @@ class Rounds:
         title = f"{self.title}Far tails, {counted(len(sets), 'set')}"
         self._run(title, graph, work, lambda at, found: tally.add_tails(parts[at], found))
 
-    def _run(
-        self, title: str, graph: list[Any], seconds: list[float], add: Callable[[int, Any], None]
-    ) -> None:
+    def _run(self, title: str, graph: list[Any], seconds: list[float], add: Callable[[int, Any], None]) -> None:
         with progress_bar(title, sum(seconds), show=self.options.progress) as advance:
 
             def collect(position: int, found: Any) -> None:

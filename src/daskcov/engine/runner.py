@@ -89,7 +89,7 @@ class Runner:
                 if key in positions:
                     collect(positions[key], result)
 
-            callbacks = [(None, None, None, None, ended)]
+            callbacks = [(None, None, None, ended, None)]
             if len(tasks) <= 1 and len(graph) <= 3:
                 return list(dask.get(graph, keys, callbacks=callbacks)[len(tasks) :])
             get = dask.threaded.get(graph, keys, callbacks=callbacks, num_workers=self.slots)
@@ -99,7 +99,7 @@ class Runner:
 
         futures = self.client.get(graph, keys, sync=False)
         try:
-            for ready in as_completed(futures[: len(tasks)]).batches():
+            for ready in as_completed(futures[: len(tasks)], loop=self.client.loop).batches():
                 for future, result in zip(ready, self.client.gather(ready), strict=True):
                     collect(positions[future.key], result)
                     future.release()

@@ -15,9 +15,7 @@ from daskcov.notes import size_text
 
 
 def scratch_parent(chosen: str | None) -> str:
-    return str(
-        Path(chosen or dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute()
-    )
+    return str(Path(chosen or dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute())
 
 
 @contextmanager

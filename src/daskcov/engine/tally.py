@@ -70,9 +70,7 @@ class Tally:
     def reference(self, at: int) -> Reference | None:
         if np.isnan(self.mean_shift[at]):
             return None
-        return Reference(
-            self.observed[at].copy(), self.centre[at].copy(), self.tie[at].copy(), int(self.exponent[at])
-        )
+        return Reference(self.observed[at].copy(), self.centre[at].copy(), self.tie[at].copy(), int(self.exponent[at]))
 
     def add(self, sets: Array, start: int, stop: int, outcomes: Sequence[Outcome]) -> None:
         """Ranges may end in any order; each set takes them in the order of the sequence."""

@@ -30,9 +30,7 @@ class Screen:
         return self.features[self.indptr[at] : self.indptr[at + 1]].astype(np.intp)
 
     def test(self, source: Stage | Moments, at: int) -> SetTest:
-        return build_test(
-            source if isinstance(source, Moments) else source.take(self.columns(at)), self.model
-        )
+        return build_test(source if isinstance(source, Moments) else source.take(self.columns(at)), self.model)
 
 
 @dataclass(frozen=True)
@@ -57,9 +55,7 @@ def permute(screen: Screen, source: Any, job: Job) -> list[Outcome]:
                 Counter(test, references[-1], job.wanted[at], None if job.needed is None else job.needed[at])
             )
         found = zip(references, counters, count_range(counters, job.start, job.stop), strict=True)
-        outcomes += [
-            Outcome(reference, counter.test.mean_shift, counts) for reference, counter, counts in found
-        ]
+        outcomes += [Outcome(reference, counter.test.mean_shift, counts) for reference, counter, counts in found]
     return outcomes
 
 
@@ -82,7 +78,5 @@ def split_tails(
     tails = []
     for at, reference in references.items():
         test = screen.test(source, at)
-        tails += [
-            far_tail(test, reference, int(statistic), smallest) for statistic in places[places[:, 0] == at, 1]
-        ]
+        tails += [far_tail(test, reference, int(statistic), smallest) for statistic in places[places[:, 0] == at, 1]]
     return tails

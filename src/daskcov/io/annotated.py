@@ -64,9 +64,7 @@ def from_file(location: Location, options: Options, notes: Notes, opener: Opener
         return from_object(whole, options, notes, opener)
     matrix = opener(location.at(key), notes)
     if matrix.shape != (len(obs), len(var)):
-        raise ValueError(
-            f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it."
-        )
+        raise ValueError(f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it.")
     return Data(matrix, obs, var, others=others)
 
 
@@ -74,9 +72,7 @@ def from_object(adata: Any, options: Options, notes: Notes, opener: Opener) -> D
     # Asking a view for X would copy it, or read it whole from its file.
     parent = adata._adata_ref if adata.is_view else adata
     has_x = "X" in parent.file if parent.isbacked else parent.X is not None
-    key = _choose(
-        options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None
-    )
+    key = _choose(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
     holder = parent.raw if options.use_raw else parent
     values = holder.X if options.layer is None else parent.layers[options.layer]
     rows = columns = None
@@ -84,9 +80,7 @@ def from_object(adata: Any, options: Options, notes: Notes, opener: Opener) -> D
         rows = np.arange(parent.n_obs)[adata._oidx].ravel()
         columns = None if key == "raw/X" else np.arange(parent.n_vars)[adata._vidx].ravel()
     var = holder.var if options.use_raw else adata.var
-    others = _others(
-        key, has_x, parent.raw is not None, {slot: list(getattr(parent, slot)) for slot in _SLOTS}
-    )
+    others = _others(key, has_x, parent.raw is not None, {slot: list(getattr(parent, slot)) for slot in _SLOTS})
     return Data(opener(values, notes), _frame(adata.obs), _frame(var), rows, columns, others)
 
 

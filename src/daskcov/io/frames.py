@@ -53,9 +53,7 @@ def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints
     return Data(memory_matrix(values), obs, var)
 
 
-def genes_are_rows(
-    rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints
-) -> tuple[bool, str]:
+def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints) -> tuple[bool, str]:
     """Decide from the labels of both axes, and say why."""
     if options.genes_in is not None:
         return options.genes_in == "rows", "as asked"

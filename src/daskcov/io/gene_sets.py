@@ -75,14 +75,10 @@ def read_features(path: Any, encoding: str | None, notes: Notes) -> list[str]:
     if suffix(address) in ("gmt", "gmx"):
         sets = gene_sets_of(address, encoding, notes)
         if len(sets) > 1:
-            raise ValueError(
-                f"features names a file of {len(sets):,} sets, and takes one. Use screen for several."
-            )
+            raise ValueError(f"features names a file of {len(sets):,} sets, and takes one. Use screen for several.")
         return next(iter(sets.values()))
     lines = TextFile(address, OTHER_BYTES, encoding, notes).lines()
-    return [
-        cell for line in lines if not line.startswith("#") for cell in split(re.sub("[\t;]", ",", line), ",")
-    ]
+    return [cell for line in lines if not line.startswith("#") for cell in split(re.sub("[\t;]", ",", line), ",")]
 
 
 def members_of(members: Any, owner: str) -> list[str]:
@@ -111,9 +107,7 @@ def _collect(entries: Iterable[Entry], notes: Notes) -> GeneSets:
         if description.casefold() not in MISSING:
             sets.descriptions[key] = description
     if copies:
-        notes.warn(
-            f"Several gene sets share a name: {examples(copies)}. All are kept, the later ones numbered."
-        )
+        notes.warn(f"Several gene sets share a name: {examples(copies)}. All are kept, the later ones numbered.")
     return sets
 
 
@@ -145,16 +139,10 @@ def _gmt(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
 
 def _gmx(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
     rows = list(sheet.rows())
-    while (
-        len(rows) > 2
-        and filled_width(rows[0][1]) == 1
-        and max(filled_width(cells) for _, cells in rows[1:3]) > 1
-    ):
+    while len(rows) > 2 and filled_width(rows[0][1]) == 1 and max(filled_width(cells) for _, cells in rows[1:3]) > 1:
         notes.note(f"Skipped line {rows.pop(0)[0]} of {sheet.name}, above the names of the sets.")
     if len(rows) < 2:
-        raise ValueError(
-            f"{sheet.name} needs a line of names, a line of descriptions, and the genes below them."
-        )
+        raise ValueError(f"{sheet.name} needs a line of names, a line of descriptions, and the genes below them.")
     names = rows[0][1][: filled_width(rows[0][1])]
     # The descriptions are on the next line, even if all of them are empty.
     described = rows[1][0] == rows[0][0] + 1

@@ -43,11 +43,7 @@ class Matrix:
 
     @property
     def block_bytes(self) -> float:
-        return (
-            float(np.diff(self.row_bounds).max())
-            * float(np.diff(self.column_bounds).max())
-            * self.entry_bytes
-        )
+        return float(np.diff(self.row_bounds).max()) * float(np.diff(self.column_bounds).max()) * self.entry_bytes
 
 
 def working_dtype(dtype: Any) -> np.dtype:
@@ -66,7 +62,7 @@ def as_numbers(block: Any) -> Any:
         kind = sparse.csr_array if block.format == "csr" else sparse.csc_array
         return kind((block.data.astype(dtype, copy=False), block.indices, block.indptr), shape=block.shape)
     if np.ma.isMaskedArray(block):
-        return block.astype(dtype).filled(np.nan)
+        return np.ma.filled(block.astype(dtype), np.nan)
     return np.asarray(block, dtype)
 
 
@@ -106,9 +102,7 @@ def _sparse_matrix(
 
 def _compressed(form: str, shape: tuple[int, int], parts: Any, start: int, stop: int) -> Any:
     indptr = np.asarray(parts["indptr"][start : stop + 1]).astype(np.int64)
-    data, indices = (
-        np.asarray(parts[name][int(indptr[0]) : int(indptr[-1])]) for name in ("data", "indices")
-    )
+    data, indices = (np.asarray(parts[name][int(indptr[0]) : int(indptr[-1])]) for name in ("data", "indices"))
     arrays = (
         data.astype(working_dtype(data.dtype), copy=False),
         indices,
@@ -159,11 +153,7 @@ def stored_matrix(location: Location, notes: Notes) -> Matrix:
         form = str(node.attrs.get("encoding-type", node.attrs.get("h5sparse_format")))[:3]
         data, indptr = node["data"], np.asarray(node["indptr"][:]).astype(np.int64)
         _report_unwritten(location, node, [data, node["indices"]], notes)
-        if (
-            len(indptr) != shape[form == "csc"] + 1
-            or (np.diff(indptr) < 0).any()
-            or indptr[-1] != data.shape[0]
-        ):
+        if len(indptr) != shape[form == "csc"] + 1 or (np.diff(indptr) < 0).any() or indptr[-1] != data.shape[0]:
             raise ValueError("its index pointers do not fit its values")
         read = partial(call, _read_sparse, location, shape, form)
         chunk = (data.chunks or (1,))[0]
@@ -171,9 +161,7 @@ def stored_matrix(location: Location, notes: Notes) -> Matrix:
 
 
 def _shape(node: Any) -> Any:
-    shape = (
-        node.shape if hasattr(node, "dtype") else node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
-    )
+    shape = node.shape if hasattr(node, "dtype") else node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
     if shape is None:
         raise Refusal("This group is neither AnnData nor a matrix. Pass the array within it.")
     return tuple(map(int, shape))

@@ -9,16 +9,12 @@ import numpy as np
 from daskcov.notes import shortened
 from daskcov.stats.names import Array
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"]
-)
+MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"])
 # Among numbers, these are missing too; among labels they may be a level.
 MISSING_NUMBER = MISSING | {"none", "missing", "-", "--", ".", "?", "#div/0!", "#value!", "#num!", "#null!"}
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
-}
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}
 
 
 def is_number(cell: str) -> bool:
@@ -67,9 +63,7 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
         if other in cell and _GROUPED[mark].fullmatch(cell):
             cell = cell.replace(other, "")
         try:
-            values[at] = float(
-                "" if "_" in cell or other in cell else cell.replace(",", ".").replace("−", "-")
-            )
+            values[at] = float("" if "_" in cell or other in cell else cell.replace(",", ".").replace("−", "-"))
         except ValueError:
             if cell.casefold() not in MISSING_NUMBER:
                 bad.append(at)

@@ -85,8 +85,6 @@ def replacing(path: str | Path) -> Iterator[IO[bytes]]:
         partial.replace(target)
     except OSError as error:
         reason = error.strerror or str(error)
-        raise OSError(
-            error.errno, f"Could not write {target}: {reason}. Free space, or write elsewhere."
-        ) from error
+        raise OSError(error.errno, f"Could not write {target}: {reason}. Free space, or write elsewhere.") from error
     finally:
         partial.unlink(missing_ok=True)

@@ -63,9 +63,7 @@ def _cls(file: TextFile, options: Options, notes: Notes) -> pd.DataFrame:
             f"{file.name} has {counted(len(labels), 'label')} and {counted(len(classes), 'class name')}, but its "
             f"first line says {sizes[0]} and {sizes[1]}. Correct one of them."
         )
-    seen = list(
-        dict.fromkeys(label for label in labels if label.casefold() not in MISSING or label in classes)
-    )
+    seen = list(dict.fromkeys(label for label in labels if label.casefold() not in MISSING or label in classes))
     spelled = {name.casefold(): name for name in classes}
     if all(label.casefold() in spelled for label in seen):
         names = {label: label if label in classes else spelled[label.casefold()] for label in seen}

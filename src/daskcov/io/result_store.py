@@ -31,9 +31,7 @@ def _check_version(attributes: Mapping[str, Any], name: str) -> None:
     if attributes.get("software") != "daskcov" or not isinstance(version, int):
         raise Refusal(f"{name} is not a result of daskcov. Pass the store that out= named.")
     if version > FORMAT_VERSION:
-        raise Refusal(
-            f"{name} has format {version}, and this daskcov reads up to {FORMAT_VERSION}. Upgrade daskcov."
-        )
+        raise Refusal(f"{name} has format {version}, and this daskcov reads up to {FORMAT_VERSION}. Upgrade daskcov.")
 
 
 def read_result(address: str) -> xr.Dataset:
@@ -43,14 +41,10 @@ def read_result(address: str) -> xr.Dataset:
         ours = group.attrs.get(_KEY)  # absent where the user saved a result with to_zarr
         if ours is not None:
             if ours["state"] != "finished":
-                raise Refusal(
-                    f"{name} holds an unfinished run. Repeat the same call or command to resume it."
-                )
+                raise Refusal(f"{name} holds an unfinished run. Repeat the same call or command to resume it.")
             if any(unwritten_chunks(group[entry]) for entry in ours["entries"]):
                 raise ValueError("it lacks a chunk")
-        result = xr.open_dataset(
-            group.store, group=group.path or None, engine="zarr", consolidated=False
-        ).load()
+        result = xr.open_dataset(group.store, group=group.path or None, engine="zarr", consolidated=False).load()
     result.attrs.pop(_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
     return result.assign(texts).drop_encoding()
@@ -73,9 +67,7 @@ class ResultStore:
             attributes = json.loads((self.path / "zarr.json").read_text("utf-8"))["attributes"]
             if attributes["software"] == "daskcov" and attributes[_KEY]["entries"] is not None:
                 return dict(attributes[_KEY], format_version=attributes["format_version"])
-        raise ValueError(
-            f"{self.path} exists and is not a store of daskcov, so it is left alone. Choose another out=."
-        )
+        raise ValueError(f"{self.path} exists and is not a store of daskcov, so it is left alone. Choose another out=.")
 
     def _refuse(self, cause: str) -> ValueError:
         return ValueError(
@@ -145,9 +137,7 @@ class ResultStore:
         attributes = {"software": "daskcov", "format_version": FORMAT_VERSION, **attributes, _KEY: ours}
         with replacing(self.path / "zarr.json") as file:
             file.write(
-                json.dumps(
-                    {"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1
-                ).encode()
+                json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1).encode()
             )
             _flush(file)
 
@@ -171,9 +161,7 @@ class ResultStore:
     def finish(self, result: xr.Dataset, data: str) -> None:
         draft, entries = self.work / "result", [str(name) for name in result.variables]
         if taken := [name for name in entries if (self.path / name).exists()]:
-            raise ValueError(
-                f"{self.path / taken[0]} is not ours, and is in the way. Move it, and repeat the call."
-            )
+            raise ValueError(f"{self.path / taken[0]} is not ours, and is in the way. Move it, and repeat the call.")
         with zarr.config.set({"array.write_empty_chunks": True}):
             result.drop_attrs(deep=False).to_zarr(
                 draft, mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True
@@ -201,9 +189,7 @@ def _locked(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ValueError(
-                f"Another run is writing to {folder}. Wait for it, or choose another out=."
-            ) from None
+            raise ValueError(f"Another run is writing to {folder}. Wait for it, or choose another out=.") from None
         except OSError:  # a file system without locks
             pass
         yield

@@ -30,9 +30,7 @@ def open_data(source: Any, options: Options, hints: Hints, notes: Notes) -> Data
         location = location_of(source)
     is_table = location is None and isinstance(source, str | pd.DataFrame)
     if options.genes_in == "rows" and not is_table:
-        raise ValueError(
-            "genes_in='rows' is for tables. Other data must be samples × features: transpose it."
-        )
+        raise ValueError("genes_in='rows' is for tables. Other data must be samples × features: transpose it.")
     if location is not None and annotated.is_annotated(location):
         return annotated.from_file(location, options, notes, _matrix)
     if "anndata" in sys.modules and isinstance(source, sys.modules["anndata"].AnnData):
@@ -83,6 +81,4 @@ def _matrix(values: Any, notes: Notes) -> Matrix:
 def _labels(array: xr.DataArray, dimension: Any) -> pd.DataFrame:
     index = array.get_index(dimension)
     along = [name for name, coordinate in array.coords.items() if coordinate.dims == (dimension,)]
-    return pd.DataFrame(
-        {str(name): array[name].to_pandas().array for name in along if name != dimension}, index=index
-    )
+    return pd.DataFrame({str(name): array[name].to_pandas().array for name in along if name != dimension}, index=index)

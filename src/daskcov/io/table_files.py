@@ -24,9 +24,7 @@ def _guarded(cell: Any) -> Any:
 def table_text(table: pd.DataFrame, delimiter: str = "\t") -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     safe = table.apply(lambda column: column.astype(object).map(_guarded) if _is_text(column) else column)
-    return str(
-        safe.rename(columns=_guarded).to_csv(sep=delimiter, index=False, na_rep="NA", lineterminator="\n")
-    )
+    return str(safe.rename(columns=_guarded).to_csv(sep=delimiter, index=False, na_rep="NA", lineterminator="\n"))
 
 
 def write_table_file(table: pd.DataFrame, path: str) -> None:

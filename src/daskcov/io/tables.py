@@ -96,9 +96,7 @@ def _workbook(address: str, notes: Notes) -> Sheet:
                     sheets = book.sheet_names
                     frame = book.parse(0, header=None, dtype=object, na_filter=False)
         except Exception as error:
-            raise ValueError(
-                f"Could not read {name} as a workbook ({error}). Save it again, or as CSV."
-            ) from error
+            raise ValueError(f"Could not read {name} as a workbook ({error}). Save it again, or as CSV.") from error
     if not fits:
         raise too_large(name, OTHER_BYTES)
     if len(sheets) > 1:
@@ -124,9 +122,7 @@ def find_table(sheet: Sheet, notes: Notes) -> Table:
     while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
         at += 1
     if at:
-        notes.note(
-            f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}."
-        )
+        notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")
     header = rows[at][: filled_width(rows[at])]
     # One row with a stray cell must not shift every name.
     usual = Counter(map(filled_width, rows[at + 1 :]))
@@ -141,11 +137,7 @@ def _is_title(row: list[str], below: list[list[str]], width: int) -> bool:
         return True
     if filled == width - 1 or len(row) > max(map(len, below)):
         return _is_header(below[0], below[1:])
-    return (
-        _is_header(below[0], below[1:])
-        and len(row) == len(below[0]) == 2
-        and all(" " in cell for cell in row)
-    )
+    return _is_header(below[0], below[1:]) and len(row) == len(below[0]) == 2 and all(" " in cell for cell in row)
 
 
 def _is_header(row: list[str], below: list[list[str]]) -> bool:

@@ -33,11 +33,7 @@ _FOREIGN = re.compile(rb"[\x80-\xff]+")
 
 
 def too_large(name: str, limit: int) -> ValueError:
-    remedy = (
-        "Store it as h5ad or Zarr."
-        if limit == MATRIX_BYTES
-        else "Check that it is the right file, or split it."
-    )
+    remedy = "Store it as h5ad or Zarr." if limit == MATRIX_BYTES else "Check that it is the right file, or split it."
     return ValueError(f"{name} holds more than {limit // 2**20:,} MiB of text, which is the limit. {remedy}")
 
 
@@ -65,9 +61,7 @@ class TextFile:
     def _bytes(self) -> Iterator[IO[bytes]]:
         with open_binary(self.address) as file:
             if not file.seekable():
-                raise ValueError(
-                    f"{self.name} is a pipe, and is read more than once. Save it to a file first."
-                )
+                raise ValueError(f"{self.name} is a pipe, and is read more than once. Save it to a file first.")
             start = file.read(8)
             file.seek(0)
             opener = next((each for magic, each in _COMPRESSIONS.items() if start.startswith(magic)), None)
@@ -92,11 +86,7 @@ class TextFile:
                         f"{self.name} has a line of more than {LINE_BYTES // 2**20} MiB, which is the limit. "
                         "Check that it is the right file, or store a matrix as h5ad or Zarr."
                     )
-                line = (
-                    len(block) - max(block.rfind(b"\n"), block.rfind(b"\r")) - 1
-                    if ends
-                    else line + len(block)
-                )
+                line = len(block) - max(block.rfind(b"\n"), block.rfind(b"\r")) - 1 if ends else line + len(block)
                 try:
                     is_utf8 = is_utf8 and decoder.decode(block, final=not block) is not None
                 except UnicodeDecodeError:
@@ -113,9 +103,7 @@ class TextFile:
                 for line in io.TextIOWrapper(file, self.encoding):  # type: ignore[type-var]
                     yield line.lstrip("\ufeff").rstrip("\n\x1a")
             except UnicodeError as error:
-                raise ValueError(
-                    f"{self.name} is not {self.encoding} throughout. Save it as UTF-8."
-                ) from error
+                raise ValueError(f"{self.name} is not {self.encoding} throughout. Save it as UTF-8.") from error
 
     def rows(self, delimiter: str) -> Iterator[Row]:
         """The lines that are not blank."""
@@ -154,9 +142,7 @@ def _legacy_encoding(sample: bytes) -> str:
 
     runs = [len(run) for run in _FOREIGN.findall(sample)]
     likely = ["cp1252", "mac_roman"] if sum(runs) < 2 * len(runs) else []
-    matches = from_bytes(
-        sample, cp_isolation=[*likely, "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
-    )
+    matches = from_bytes(sample, cp_isolation=[*likely, "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"])
     fitting = [name for match in matches for name in match.could_be_from_charset]
     if likely and ("cp1252" in fitting or not fitting):
         return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"

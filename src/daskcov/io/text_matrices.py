@@ -43,9 +43,7 @@ def _is_text(cells: list[str]) -> bool:
 
 def _annotations(table: Table) -> tuple[int, list[int]]:
     """How many first rows, and which columns, hold text."""
-    head = [
-        cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(table.header), 8))
-    ]
+    head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(table.header), 8))]
     body = head[len(head) // 2 :]
     columns = [at for at in range(1, len(table.header)) if _is_text([cells[at] for cells in body])]
     skipped = {0, *columns}
@@ -98,14 +96,10 @@ def _read(
         all(is_number(cell) for cell in columns)
         and sum("." in cell or "," in cell for cell in columns) > len(columns) / 2
     ):
-        raise ValueError(
-            f"The first line of {name} holds values ({examples(columns, 3)}). Add a header with names."
-        )
+        raise ValueError(f"The first line of {name} holds values ({examples(columns, 3)}). Add a header with names.")
     frame = pd.DataFrame(names, columns=[header[at] for at in labels], dtype=object)
     is_numbered = 1 in text_columns and not header[0] and frame.iloc[:, 0].tolist() in _counters(len(frame))
-    if (
-        is_numbered and frame.iloc[:, 1].nunique() > len(frame) / 2
-    ):  # the real names stand beside line numbers
+    if is_numbered and frame.iloc[:, 1].nunique() > len(frame) / 2:  # the real names stand beside line numbers
         frame = frame.iloc[:, 1:]
     row_labels = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist(), dtype=object))
     column_labels = pd.DataFrame(about, index=pd.Index(columns, dtype=object), dtype=object)
@@ -118,15 +112,9 @@ def _counters(count: int) -> list[list[str]]:
 
 def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
     head = list(islice(sheet.rows(), 20))
-    at = next(
-        (at for at, (_, cells) in enumerate(head[:-2]) if cells[0] in ("#1.2", "#1.3", "#1,2", "#1,3")), None
-    )
+    at = next((at for at, (_, cells) in enumerate(head[:-2]) if cells[0] in ("#1.2", "#1.3", "#1,2", "#1,3")), None)
     sizes = [] if at is None else " ".join(head[at + 1][1]).lstrip("#").split()
-    if (
-        at is None
-        or len(sizes) not in (2, 4)
-        or not all(size.isdecimal() and len(size) < 12 for size in sizes)
-    ):
+    if at is None or len(sizes) not in (2, 4) or not all(size.isdecimal() and len(size) < 12 for size in sizes):
         raise ValueError(
             f"{sheet.name} does not start as a GCT file does, with #1.2 or #1.3 and then a line of sizes. "
             "Add those lines, or name it .tsv if it is a plain table."
@@ -136,14 +124,10 @@ def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFr
     header = header[: filled_width(header)]
     stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
     if len(header) != 1 + gene_fields + samples:
-        raise ValueError(
-            f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them."
-        )
+        raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
     found = _read(Table(sheet, header, line), sample_fields, list(range(1, 1 + gene_fields)), options, notes)
     if len(found[0]) < genes:
-        raise ValueError(
-            f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}: is the file cut short?"
-        )
+        raise ValueError(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}: is the file cut short?")
     if len(found[0]) > genes:
         notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}, and all were read. {stated}.")
     # GCT's own spelling of a missing annotation.

@@ -47,13 +47,9 @@ def null_distribution(null: xr.Dataset, *, statistic: str | None = None, ax: Any
     ax.axvline(observed, color=COLOURS[statistic], linewidth=2, label=f"observed, {observed:.3g}")
     if statistic in "SC":
         mirror = 2 * float(one["centre"]) - observed
-        ax.axvline(
-            mirror, color=COLOURS[statistic], linewidth=1, linestyle=":", label="as far on the other side"
-        )
+        ax.axvline(mirror, color=COLOURS[statistic], linewidth=1, linestyle=":", label="as far on the other side")
     ax.set(xlabel=statistic, ylabel="permutations")
-    ax.legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8, columnspacing=1
-    )
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8, columnspacing=1)
     return ax
 
 
@@ -73,9 +69,7 @@ def _labelled(shares: Array) -> list[int]:
     return sorted(chosen)
 
 
-def _draw(
-    ax: Any, values: Array, title: str, ticks: dict[int, str], limit: float, *, signed: bool = True
-) -> Any:
+def _draw(ax: Any, values: Array, title: str, ticks: dict[int, str], limit: float, *, signed: bool = True) -> Any:
     colours = {"cmap": "RdBu_r", "vmin": -limit} if signed else {"cmap": "viridis", "vmin": 0}
     image = ax.imshow(values, vmax=limit, interpolation="nearest", **colours)
     ax.set_title(title, fontsize=10, **PLAIN)
@@ -116,9 +110,7 @@ def heatmaps(detail: xr.Dataset, *, fig: Any = None, ax: Any = None) -> Any:
     ticks = {at: label(names[at], 16) for at in _labelled(detail["share"].to_numpy())}
     if ax is not None or "covariance" not in detail:
         panel = ax or (fig or new_figure(*SLOPE_SIZE)).add_subplot()
-        image = _draw(
-            panel, slope, f"Slope of each covariance on {label(detail.attrs['y'])}", ticks, _limit(slope)
-        )
+        image = _draw(panel, slope, f"Slope of each covariance on {label(detail.attrs['y'])}", ticks, _limit(slope))
         panel.figure.colorbar(image, ax=panel, extend="both", shrink=0.8)
         return ax or panel.figure
     fig, covariances = fig or new_figure(*HEATMAP_SIZE), detail["covariance"].to_numpy()

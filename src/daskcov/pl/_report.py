@@ -39,11 +39,7 @@ def _picture(size: tuple[float, float], draw: Callable[[Figure], object]) -> str
 
 def _qq_plots(result: xr.Dataset) -> list[tuple[str, str]]:
     name = level_dimension(result)
-    levels = (
-        {"": result}
-        if name is None
-        else {level: result.sel({name: level}) for level in result[name].to_numpy()}
-    )
+    levels = {"": result} if name is None else {level: result.sel({name: level}) for level in result[name].to_numpy()}
 
     def plot(part: xr.Dataset) -> str:
         return _picture((4.6, 4.2), lambda figure: _screen.qq(part, ax=figure.add_subplot()))
@@ -59,9 +55,7 @@ def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
             attributes[f"{kind}_left_out_reasons"], attributes[f"{kind}_left_out_counts"], strict=True
         ):
             names = attributes[f"{kind}_left_out"][start : start + min(count, _MOST_NAMES)]
-            out.append(
-                {"kind": kind if count > 1 else kind[:-1], "reason": reason, "count": count, "names": names}
-            )
+            out.append({"kind": kind if count > 1 else kind[:-1], "reason": reason, "count": count, "names": names})
             start += count
     return out
 
@@ -69,21 +63,16 @@ def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
 def _table(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
     labels = list(table.columns[: table.columns.get_loc("status")])
     names = [*labels, "description", "n_features", "combined_pvalue", "combined_qvalue"]
-    names += [f"{each}_{name}" for each in statistics for name in ("observed", "pvalue", "qvalue")] + [
-        "status"
-    ]
+    names += [f"{each}_{name}" for each in statistics for name in ("observed", "pvalue", "qvalue")] + ["status"]
 
     def cell(value: Any) -> Any:
-        return (
-            value if not isinstance(value, float) else float(f"{value:.4g}") if math.isfinite(value) else None
-        )
+        return value if not isinstance(value, float) else float(f"{value:.4g}") if math.isfinite(value) else None
 
     return {
         "columns": names,
         "rows": [[cell(value) for value in row] for row in table[names].to_numpy(object).tolist()],
         "bounds": {
-            f"{each}_pvalue": np.flatnonzero(table[f"{each}_pvalue_method"] == "bound").tolist()
-            for each in statistics
+            f"{each}_pvalue": np.flatnonzero(table[f"{each}_pvalue_method"] == "bound").tolist() for each in statistics
         },
     }
 
@@ -131,9 +120,7 @@ def report(
     pathlib.Path
     """
     if "gene_set" not in check_result(result).dims or "statistic" not in result.dims:
-        raise ValueError(
-            "A report is of a screen, over its gene sets and statistics. For one set, see explain()."
-        )
+        raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
     check_writable(target := local_path("path", path))
     check_options("report", options, OF_ONE_SET)
     table, statistics = to_table(result), result["statistic"].to_numpy().tolist()

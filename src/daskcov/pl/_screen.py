@@ -48,9 +48,7 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Any = None) -> Any:
             {"marker": MARKERS[name], "s": 32, "zorder": 3},
         )
         fills = [COLOURS[name] if each else "white" for each in passes]
-        ax.scatter(
-            -np.log10(table[f"{name}_pvalue"]), heights, facecolors=fills, edgecolors=COLOURS[name], **style
-        )
+        ax.scatter(-np.log10(table[f"{name}_pvalue"]), heights, facecolors=fills, edgecolors=COLOURS[name], **style)
         ax.scatter([], [], color=COLOURS[name], label=name, **style)
     levels = table.columns[1 : table.columns.get_loc("status")]
     labels = [
@@ -82,9 +80,7 @@ def attainable(uniform: Array, result: xr.Dataset) -> Array:
     total, stop = options["n_permutations"], options.get("stop_after")
     counted = np.ceil(uniform * (total + 1)) / (total + 1)
     if options.get("min_pvalue") is not None:
-        counted = np.where(
-            counted * (total + 1) <= FEW_EXTREME, np.maximum(uniform, options["min_pvalue"]), counted
-        )
+        counted = np.where(counted * (total + 1) <= FEW_EXTREME, np.maximum(uniform, options["min_pvalue"]), counted)
     if stop is None:
         return counted
     return np.where(uniform * (total + 1) > stop, stop / np.minimum(np.floor(stop / uniform), total), counted)

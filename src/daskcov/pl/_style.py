@@ -34,9 +34,7 @@ def label(name: object, most: int = 24) -> str:
 
 def set_title(name: str, description: str) -> str:
     """A description that is a link says nothing in a picture."""
-    return (
-        name if not description or "://" in description or description == name else f"{description} ({name})"
-    )
+    return name if not description or "://" in description or description == name else f"{description} ({name})"
 
 
 def wrapped(text: str, width: int = 46, lines: int = 2) -> str:

@@ -31,9 +31,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
     out = []
     if options.get("unit"):
         drawn = options.get("cells_per_unit")
-        cells = (
-            f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
-        )
+        cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
         out.append(
             f"Each unit of {_listed(options['unit'])} gave one covariance matrix ({cells}), and whole units were permuted."
         )
@@ -62,9 +60,7 @@ def _pvalue_sentences(result: xr.Dataset) -> list[str]:
     options, used = result.attrs, set(np.ravel(result["pvalue_method"]))
     out = []
     if "mcc" in used:
-        out.append(
-            "P-values were approximated from the first four moments of the permutation distribution (MCC)."
-        )
+        out.append("P-values were approximated from the first four moments of the permutation distribution (MCC).")
     if "exact" in used:
         out.append("Where the design allowed it, p-values were exact, from all distinct arrangements of y.")
     if used & {"permutation", "splitting", "bound"}:
@@ -74,9 +70,7 @@ def _pvalue_sentences(result: xr.Dataset) -> list[str]:
             f"P-values came from {'up to ' * bool(stop)}{options['n_permutations']:,} permutations with seed {options['seed']}{rule}."
         )
     if used & {"splitting", "bound"}:
-        out.append(
-            f"Smaller p-values were estimated by multilevel splitting, down to {options['min_pvalue']:g}."
-        )
+        out.append(f"Smaller p-values were estimated by multilevel splitting, down to {options['min_pvalue']:g}.")
     return out
 
 
@@ -84,11 +78,7 @@ def methods_paragraph(result: xr.Dataset) -> str:
     options, tested = result.attrs, result["status"] == TESTED
     count = int(tested.any([name for name in tested.dims if name != "gene_set"]).sum())
     sizes = result["n_features"].to_numpy()[tested.to_numpy()]
-    what = (
-        f"{counted(count, 'gene set')} of {sizes.min():,} to {sizes.max():,} features"
-        if count
-        else "no gene set"
-    )
+    what = f"{counted(count, 'gene set')} of {sizes.min():,} to {sizes.max():,} features" if count else "no gene set"
     who = counted(options["n_samples"], "sample")
     if options.get("n_units"):
         who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
@@ -102,7 +92,5 @@ def methods_paragraph(result: xr.Dataset) -> str:
         "Each statistic's p-values were adjusted by the method of Benjamini and Hochberg.",
     ]
     if (number := len(options["statistics"])) > 1:
-        sentences.append(
-            f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way."
-        )
+        sentences.append(f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way.")
     return " ".join(sentences)

@@ -60,9 +60,7 @@ def _pvalues(cell: _Cell, start: int, stop: int) -> Array:
         x, model = cell.draw(index)
         found = {}
         if model.statistics:
-            pvalues = plain_pvalues(
-                build_test(x, model), cell.options.n_permutations, cell.options.stop_after
-            )
+            pvalues = plain_pvalues(build_test(x, model), cell.options.n_permutations, cell.options.stop_after)
             found = dict(zip(STATISTICS, pvalues, strict=True))
         for name in set(cell.methods) & set(_COMPARATORS):
             found[name] = _COMPARATORS[name](x[: cell.n], x[cell.n :]).pvalue
@@ -123,9 +121,7 @@ def study(
     checked = check_options("study", {"n_permutations": 1000} | options, _OPTIONS)
     n_datasets = whole_number("n_datasets", n_datasets, 1)
     if not 1 / (1 + checked.n_permutations) <= alpha < 1:
-        raise ValueError(
-            f"alpha={alpha} is out of reach of {checked.n_permutations} permutations. Raise either."
-        )
+        raise ValueError(f"alpha={alpha} is out of reach of {checked.n_permutations} permutations. Raise either.")
     axes = {name: np.atleast_1d(values).tolist() for name, values in (("n", n), ("p", p), ("rho", rho))}
     for size, width, change in product(*axes.values()):
         _models.check_model(model, size, width, change, n_second)

@@ -38,9 +38,7 @@ def build_test(source: Any, model: Model) -> SetTest:
         )
 
     share = _share(features.explained, features.total)
-    return SetTest(
-        model, lambda: _from_rows(features.for_kernel(model), model), maximum, features.exponent, share
-    )
+    return SetTest(model, lambda: _from_rows(features.for_kernel(model), model), maximum, features.exponent, share)
 
 
 def _share(part: float, whole: float) -> float:
@@ -54,9 +52,7 @@ def _from_rows(x: Array, model: Model) -> Kernel:
     variances_of = x if not model.diagonal and model.refits else None
     corrected = model.residualize == "once" and not may_skip_correction(n, p)
     if corrected or not through_features(n, p, model.largest_square):
-        return _from_gram(
-            gram(x), s, gram(x * x) if subtract else None, variances * subtract, model, variances_of
-        )
+        return _from_gram(gram(x), s, gram(x * x) if subtract else None, variances * subtract, model, variances_of)
 
     def form() -> QuadraticForm:
         if not in_sample_space(n, p, model.largest_square):

@@ -69,9 +69,7 @@ class Cells:
         if not sparse.issparse(values) or values.nnz > SPARSE_DENSITY * values.shape[0] * self.p:
             return None
         self._stored = values.indptr, values.indices, values.data * self._factors[values.indices]
-        loadings, squares, fourths = _sparse_sums(
-            *self._stored, layout.bounds, layout.basis, self.p, not diagonal
-        )
+        loadings, squares, fourths = _sparse_sums(*self._stored, layout.bounds, layout.basis, self.p, not diagonal)
         variances = squares - (loadings**2).sum(axis=1)
         if (variances.sum(axis=0) < 0.01 * squares.sum(axis=0)).any():
             return None
@@ -124,9 +122,7 @@ def _sparse_sums(
                 length += data[at] * (data[at] - 2 * fitted)
             fourths[0, unit] += length * length
             if by_entry:
-                fourths[1, unit] += _entry_fourths(
-                    row, basis[cell], L, indices, data, indptr[cell], indptr[cell + 1]
-                )
+                fourths[1, unit] += _entry_fourths(row, basis[cell], L, indices, data, indptr[cell], indptr[cell + 1])
     return loadings, squares, fourths
 
 

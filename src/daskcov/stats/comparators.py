@@ -27,9 +27,7 @@ def _centred_groups(x1: Any, x2: Any, *, samples: int, features: int, axis: int 
     if any(group.ndim != 2 for group in groups) or groups[0].shape[1] != groups[1].shape[1]:
         raise ValueError(f"x1 and x2 must be samples × features, with the same features; they are {shapes}.")
     if min(len(group) for group in groups) < samples or groups[0].shape[1] < features:
-        raise ValueError(
-            f"This test needs {samples} samples a group and {features} feature(s); got {shapes}."
-        )
+        raise ValueError(f"This test needs {samples} samples a group and {features} feature(s); got {shapes}.")
     both = np.vstack(groups)
     if not np.isfinite(both).all():
         raise ValueError("x1 or x2 has missing or infinite values. Leave out those features, or fill them.")
@@ -37,9 +35,7 @@ def _centred_groups(x1: Any, x2: Any, *, samples: int, features: int, axis: int 
     groups = [centre_columns(group) for group in np.split(both, [len(groups[0])])]
     normalise(both, axis)
     if not both.any():
-        raise ValueError(
-            "Every feature is constant within both groups, so there is no covariance to compare."
-        )
+        raise ValueError("Every feature is constant within both groups, so there is no covariance to compare.")
     return groups
 
 
@@ -79,9 +75,7 @@ def li_chen(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
         cross = ((first @ second.T) ** 2).sum()
     spread = 2 * a1 / n2 + 2 * a2 / n1
     if spread <= 1e-14:
-        raise ValueError(
-            "The statistic's estimated spread is 0: too few samples differ from their group's mean."
-        )
+        raise ValueError("The statistic's estimated spread is 0: too few samples differ from their group's mean.")
     statistic = float(a1 + a2 - 2 * cross / ((n1 - 1) * (n2 - 1))) / spread
     return ComparatorResult(statistic, float(ndtr(-statistic)))
 
@@ -115,8 +109,6 @@ def cai_liu_xia(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
             noise.append(((left**2).T @ right**2 / len(x) - means[-1] ** 2) / len(x))
         variance = noise[0] + noise[1]
         varies = variance > NEGLIGIBLE**1.5 * (means[0] ** 2 + means[1] ** 2)
-        statistic = max(
-            statistic, float(((means[0] - means[1])[varies] ** 2 / variance[varies]).max(initial=0))
-        )
+        statistic = max(statistic, float(((means[0] - means[1])[varies] ** 2 / variance[varies]).max(initial=0)))
     t = statistic - 4 * math.log(p) + math.log(math.log(p))
     return ComparatorResult(statistic, -math.expm1(-math.exp(-t / 2) / math.sqrt(8 * math.pi)))

@@ -55,18 +55,12 @@ def _trmm(single: bool) -> Callable[..., None]:
 def multiply_by_triangle(rows: Array, square: Array) -> None:
     """Replace ``rows`` by ``rows @ triu(square)``, for half the work of a full product."""
     count, n = rows.shape
-    if (
-        square.shape != (n, n)
-        or square.dtype != rows.dtype
-        or not (rows.flags.carray and square.flags.carray)
-    ):
+    if square.shape != (n, n) or square.dtype != rows.dtype or not (rows.flags.carray and square.flags.carray):
         raise ValueError("trmm needs C-contiguous arrays of one dtype and of matching shapes")
     single = rows.dtype == np.float32
     one = ctypes.byref(ctypes.c_float(1) if single else ctypes.c_double(1))
     order, columns = ctypes.byref(ctypes.c_int(n)), ctypes.byref(ctypes.c_int(count))
-    _trmm(single)(
-        b"L", b"L", b"N", b"N", order, columns, one, square.ctypes.data, order, rows.ctypes.data, order
-    )
+    _trmm(single)(b"L", b"L", b"N", b"N", order, columns, one, square.ctypes.data, order, rows.ctypes.data, order)
 
 
 def rounding(terms: int, dtype: Any) -> float:

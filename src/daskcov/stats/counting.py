@@ -41,9 +41,7 @@ class Counter:
         if self.needed is None:
             return Counts(self._extreme, ())
         statistics, places = np.hstack(self._hits)
-        return Counts(
-            self._extreme, tuple(places[statistics == at][:most] for at, most in enumerate(self.needed))
-        )
+        return Counts(self._extreme, tuple(places[statistics == at][:most] for at, most in enumerate(self.needed)))
 
 
 def count_range(counters: Sequence[Counter], start: int, stop: int) -> list[Counts]:

@@ -151,9 +151,7 @@ def cross(factors: Sequence[Array], n: int) -> Array:
     """One code for each combination of levels, numbered by first appearance so that their names do not matter."""
     codes = np.zeros(n, np.intp)
     for factor in factors:
-        _, first, inverse = np.unique(
-            codes * (factor.max() + 1) + factor, return_index=True, return_inverse=True
-        )
+        _, first, inverse = np.unique(codes * (factor.max() + 1) + factor, return_index=True, return_inverse=True)
         codes = np.argsort(np.argsort(first))[inverse]
     return codes
 
@@ -165,9 +163,7 @@ def indicator_columns(factors: Sequence[Array], n: int) -> Array:
 
 def standard_columns(numbers: Sequence[Array], n: int) -> Array:
     """The covariates that vary, centred and with a largest value of 1."""
-    columns = [
-        centre_columns(values / np.abs(values).max()) for values in numbers if values.min() < values.max()
-    ]
+    columns = [centre_columns(values / np.abs(values).max()) for values in numbers if values.min() < values.max()]
     return np.column_stack([np.empty((n, 0)), *(column / np.abs(column).max() for column in columns)])
 
 

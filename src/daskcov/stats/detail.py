@@ -31,9 +31,7 @@ def pair_detail(values: Any, model: Model) -> Detail:
     if model.units is None:
         sums, r, exponent = _over_samples(Features.of(values, model), np.array(weights), model)
     else:
-        sums, r, exponent = _over_units(
-            Cells(values, model.units, scale=model.scale, diagonal=True), np.array(weights)
-        )
+        sums, r, exponent = _over_units(Cells(values, model.units, scale=model.scale, diagonal=True), np.array(weights))
     t = t_from_r(np.clip(r, -1, 1), design.n)
     if not model.diagonal:
         np.fill_diagonal(sums[0], np.nan)
@@ -63,9 +61,7 @@ def _over_units(cells: Cells, weights: Array) -> tuple[Array, Array, int]:
 
     def fill(first: Array, second: Array, entries: Array) -> None:
         sums[:, first, second] = sums[:, second, first] = weights @ entries
-        r[first, second] = r[second, first] = weights[0] @ standardise_entries(
-            entries, sizes[first] * sizes[second]
-        )
+        r[first, second] = r[second, first] = weights[0] @ standardise_entries(entries, sizes[first] * sizes[second])
 
     fill(own, own, variances)
     for band in covariance_bands(cells):

@@ -112,9 +112,7 @@ def reduce_features(values: Any, model: Model | None, scale: bool = False) -> Mo
         features = Features(*centre(chunk, scale), 0.0, 0.0) if model is None else Features.of(chunk, model)
         x = features.x if model is None else features.for_kernel(model)
         squares = None if model is None or model.diagonal else gram(x * x)
-        total += Moments(
-            gram(x), x.sum(axis=1), squares, features.exponent, features.explained, features.total
-        )
+        total += Moments(gram(x), x.sum(axis=1), squares, features.exponent, features.explained, features.total)
     return total
 
 

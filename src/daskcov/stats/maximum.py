@@ -36,9 +36,7 @@ class OverSamples:
     With ``also_without``, an arrangement's M is the larger of that of x and that of x's residual on this u.
     """
 
-    def __init__(
-        self, x: Array, *, diagonal: bool, refit: bool, dtype: Any, also_without: Array | None
-    ) -> None:
+    def __init__(self, x: Array, *, diagonal: bool, refit: bool, dtype: Any, also_without: Array | None) -> None:
         x = unit_columns(x)
         versions = [x] if also_without is None else [x, remove(x, also_without[:, None])]
         self._versions = [_Pairs(version, diagonal, refit, dtype) for version in versions]
@@ -118,9 +116,7 @@ def _scan(
 
 
 @compiled
-def _correlation(
-    product: Array, features: Array, i: int, j: int, ci: float, cj: float, u: Array, k: int
-) -> float:
+def _correlation(product: Array, features: Array, i: int, j: int, ci: float, cj: float, u: Array, k: int) -> float:
     total = slope = spread = 0.0
     for sample in range(len(product)):
         weight = u[k, sample]

@@ -46,7 +46,7 @@ def mcc_pvalue(weights: Array, design: Design, tie: float) -> float:
     if abs(y @ weights) <= tie:
         return 1.0
     variance, skew, kurtosis = moments(y, weights / length, design)
-    z = abs(y @ weights) / length / math.sqrt(variance)
+    z = float(abs(y @ weights) / length / math.sqrt(variance))
     p = _beta_tails(z, skew, kurtosis) or _gamma_tails(z, skew)
     return max(min(p, 1 / z**2, 1.0), 1 / design.arrangements, 1e-300)
 

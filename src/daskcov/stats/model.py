@@ -101,9 +101,7 @@ class Model:
             if batch is None:
                 design = self.design
                 batch = self.batch(
-                    listed(design, start, end)
-                    if self.exact
-                    else permuted(design, self.seed, start, end, stream)
+                    listed(design, start, end) if self.exact else permuted(design, self.seed, start, end, stream)
                 )
                 if keep:
                     made[start, end] = batch

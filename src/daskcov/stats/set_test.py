@@ -37,7 +37,7 @@ class Reference:
         return Reference(observed, centre, tie, exponent)
 
 
-def reported(values: Array, exponent: int, model: Model) -> Array:
+def reported(values: Array, exponent: int | Array, model: Model) -> Array:
     """Turn values, whose last axis is the statistics, into the units of the data and of y."""
     mantissa, power = np.frexp(model.design.length)
     powers = np.array([1, 2, 1, 0])

@@ -55,9 +55,7 @@ def far_tail(test: SetTest, reference: Reference, statistic: int, smallest: floa
             variance = (near * near * variance + far * far * far_variance) / p**2 if p > 1e-150 else variance
     if p <= smallest and least < smallest:
         return Tail(smallest, math.nan, True)
-    return Tail(
-        min(max(p, least * (2 if design.symmetric else 1)), 1.0), math.sqrt(variance) / math.log(10), False
-    )
+    return Tail(min(max(p, least * (2 if design.symmetric else 1)), 1.0), math.sqrt(variance) / math.log(10), False)
 
 
 class _Population:

@@ -20,9 +20,7 @@ class UnitFit:
 
 def fit_unit(n: int, factors: Sequence[Array] = (), numbers: Sequence[Array] = ()) -> UnitFit | None:
     """None where the covariates leave too few degrees of freedom."""
-    varying = orthonormal(
-        centre_columns(np.hstack([indicator_columns(factors, n), standard_columns(numbers, n)]))
-    )
+    varying = orthonormal(centre_columns(np.hstack([indicator_columns(factors, n), standard_columns(numbers, n)])))
     basis = np.column_stack([np.full(n, n**-0.5), varying])
     nu = n - basis.shape[1]
     if nu < 3:
@@ -62,10 +60,6 @@ class UnitLayout:
     @classmethod
     def of(cls, fits: Sequence[UnitFit]) -> "UnitLayout":
         sizes, ranks = np.array([fit.basis.shape for fit in fits]).T
-        basis = np.vstack(
-            [np.pad(fit.basis, ((0, 0), (0, ranks.max() - fit.basis.shape[1]))) for fit in fits]
-        )
+        basis = np.vstack([np.pad(fit.basis, ((0, 0), (0, ranks.max() - fit.basis.shape[1]))) for fit in fits])
         bounds = np.concatenate([[0], np.cumsum(sizes)])
-        return cls(
-            bounds, np.ascontiguousarray(basis), sizes - ranks, np.stack([fit.weights for fit in fits])
-        )
+        return cls(bounds, np.ascontiguousarray(basis), sizes - ranks, np.stack([fit.weights for fit in fits]))

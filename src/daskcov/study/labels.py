@@ -59,9 +59,7 @@ def as_factor(column: pd.Series, notes: Notes, named: Collection[str] = ()) -> V
     if mixed := [
         " = ".join(sorted(repr(spellings[at]) for at in members)) for _, members in groups if len(members) > 1
     ]:
-        notes.note(
-            f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}."
-        )
+        notes.note(f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}.")
     return Variable(str(column.name), scores[codes], tuple(level for level, _ in groups), ordered)
 
 

@@ -98,9 +98,7 @@ def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
         )
     if len(values) == 2 and counts.min() < 2:
         value = values[counts.argmin()]
-        raise UntestableError(
-            f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2."
-        )
+        raise UntestableError(f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2.")
 
 
 def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:

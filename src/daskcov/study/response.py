@@ -24,7 +24,9 @@ class Response:
         sizes = [f"{label} ({(values == value).sum():,} {noun}s)" for value, label in self.labels.items()]
         if len(sizes) == 2:
             top = list(self.labels.values())[1]
-            return f"{self.name}: {sizes[1]} against {sizes[0]}. S and C are positive when covariance is larger in {top}."
+            return (
+                f"{self.name}: {sizes[1]} against {sizes[0]}. S and C are positive when covariance is larger in {top}."
+            )
         span = " < ".join(sizes) or f"from {values.min():g} to {values.max():g} ({len(values):,} {noun}s)"
         return f"{self.name}: a trend, {span}. S and C are positive when covariance grows with {self.name}."
 
@@ -47,15 +49,11 @@ def response_of(column: pd.Series, keep: Array, options: Options, notes: Notes) 
                 f"groups={tuple(common)!r}, or pass numbers or an ordered categorical to test a trend."
             )
         if len(set(chosen)) < len(chosen):
-            raise ValueError(
-                f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels."
-            )
+            raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
         scores = np.full(len(values), np.nan)
         for score, level in enumerate(chosen):
             scores[values == used[level]] = score
-        notes.leave_out(
-            "samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups"
-        )
+        notes.leave_out("samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups")
         values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
     if len(present) < 2:
         has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"

@@ -70,9 +70,7 @@ def align(table: pd.DataFrame, samples: pd.Index, where: str, notes: Notes) -> p
             "Give both the same names; or, if the orders agree, pass the values with .to_numpy()."
         )
     if loosely:
-        notes.note(
-            f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation or leading zeros."
-        )
+        notes.note(f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation or leading zeros.")
     notes.leave_out("samples", table.index.delete(found[found >= 0]), f"in {where} and not in the data")
     if (found < 0).any():
         lacking = samples[found < 0]
@@ -105,12 +103,7 @@ def attach(pheno: pd.DataFrame, samples: pd.Index, notes: Notes) -> pd.DataFrame
                     f"Both {names.name!r} and {pheno.columns[other]!r} of pheno hold sample names. Used the first."
                 )
         pheno = pheno.iloc[:, np.arange(pheno.shape[1]) != best].set_axis(pd.Index(names))
-    elif (
-        not in_index
-        and is_unnamed(pheno.index)
-        and pheno.iloc[:, 0].nunique() == len(pheno)
-        and pheno.shape[1] > 1
-    ):
+    elif not in_index and is_unnamed(pheno.index) and pheno.iloc[:, 0].nunique() == len(pheno) and pheno.shape[1] > 1:
         raise ValueError(
             f"No column of pheno names the data's samples ({examples(samples, 3)}); its first has "
             f"{examples(pheno.iloc[:, 0], 3)}. Give both the same names."
@@ -118,15 +111,9 @@ def attach(pheno: pd.DataFrame, samples: pd.Index, notes: Notes) -> pd.DataFrame
     elif pheno.attrs.get(FROM_TEXT):
         if pheno.shape[1] > 1 and pheno.iloc[:, 0].nunique() > len(pheno) / 2:
             check_unique(pheno.iloc[:, 0], "pheno")
-        if (
-            pheno.shape[1] == 1
-            and len(pheno) == len(samples) - 1
-            and pheno.columns[0] in pheno.iloc[:, 0].tolist()
-        ):
+        if pheno.shape[1] == 1 and len(pheno) == len(samples) - 1 and pheno.columns[0] in pheno.iloc[:, 0].tolist():
             pheno = _without_header(pheno)
-        notes.warn(
-            "pheno has no sample names, so it was taken in the order of the data. Add names to be sure."
-        )
+        notes.warn("pheno has no sample names, so it was taken in the order of the data. Add names to be sure.")
         return by_position(pheno, samples, "pheno")
     return align(pheno.loc[:, pheno.columns != ""], samples, "pheno", notes)
 

@@ -61,9 +61,7 @@ def select_all(data: Data, chosen: Array | None, options: Options, notes: Notes)
     return Selection(columns, bounds, data.var.index, names, members, count, count)
 
 
-def select_sets(
-    data: Data, sets: Mapping[str, list[str]], options: Options, notes: Notes, *, least: int
-) -> Selection:
+def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, notes: Notes, *, least: int) -> Selection:
     """Sets with fewer than ``least`` features keep their counts, but nothing is read for them."""
     names = feature_names(data.var, options)
     listed = np.array([len(members) for members in sets.values()])
@@ -71,9 +69,7 @@ def select_sets(
     if is_unnamed(names):
         codes, distinct = np.arange(len(names)), names
         keys = [loose_gene(name) for name in wanted]
-        found = np.array(
-            [int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp
-        )
+        found = np.array([int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp)
     else:
         codes, distinct = _codes(names)
         found = _match(wanted, distinct, notes)
@@ -83,18 +79,12 @@ def select_sets(
     members = _incidence(owners[genes >= 0], genes[genes >= 0], (len(sets), len(distinct)))
     copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
     if len(shared := np.intersect1d(np.flatnonzero(copies > 1), found)):
-        effect = (
-            "Each was averaged."
-            if options.collapse
-            else "All enter their sets; collapse='mean' averages them."
-        )
+        effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
         notes.note(
             f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}"
         )
     if not options.collapse:
-        members = members @ _incidence(
-            codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names))
-        )
+        members = members @ _incidence(codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names)))
     matched = np.diff(members.indptr)
     members.data = np.repeat(matched >= least, matched)
     members.eliminate_zeros()

@@ -24,15 +24,8 @@ class Units:
 def split_by(factors: list[Variable], rows: Array) -> list[tuple[str, Array]]:
     """The name and the rows of each combination of levels, in order of first appearance."""
     codes = cross([factor.codes(rows) for factor in factors], len(rows))
-    parts = (
-        np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-        if len(rows)
-        else []
-    )
-    return [
-        (" / ".join((each.levels or ())[int(each.values[part[0]])] for each in factors), part)
-        for part in parts
-    ]
+    parts = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1]) if len(rows) else []
+    return [(" / ".join((each.levels or ())[int(each.values[part[0]])] for each in factors), part) for part in parts]
 
 
 def _varies(values: Array, units: list[tuple[str, Array]]) -> str | None:
@@ -81,6 +74,4 @@ def find_units(variables: Variables, rows: Array, options: Options, notes: Notes
         notes.leave_out("samples", samples[np.concatenate(undrawn)], "not drawn by cells_per_unit")
     for each in of_cell:
         notes.note(f"The covariate {each.name!r} varies within units, and is regressed out within each.")
-    return Units(
-        kept, fits, [each for each in variables.covariates if all(each is not other for other in of_cell)]
-    )
+    return Units(kept, fits, [each for each in variables.covariates if all(each is not other for other in of_cell)])

@@ -54,22 +54,19 @@ def with_phenotypes(obs: pd.DataFrame, pheno: pd.DataFrame | None, notes: Notes)
     return pd.concat([own, obs.drop(columns=both)], axis=1), own.shape[1]
 
 
-def find_variables(
-    obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes
-) -> Variables:
+def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes) -> Variables:
     if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
-        check_unique(
-            obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique())."
-        )
+        check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
     obs, added = with_phenotypes(obs, pheno, notes)
     if y is None:
         if added != 1:
             raise ValueError(f"y is needed: the variable that the covariance may change with. {_known(obs)}")
         y = obs.iloc[:, 0].rename(str(obs.columns[0]))
-    for name in options.categorical:
-        _named(obs, name, "categorical")
     columns = {role: _columns(getattr(options, role), obs, role, notes) for role in _ROLES}
     ys = _columns(y, obs, "y", notes)
+    for name in set(options.categorical) - {column.name for column in (*ys, *columns["covariates"])}:
+        _named(obs, name, "categorical")
+        notes.warn(f"categorical={name!r} has no effect, since it is neither y nor among the covariates.")
     if len(ys) != 1:
         raise ValueError(f"y must be one variable, not {len(ys)}. Run a screen for each.")
 
@@ -119,8 +116,7 @@ def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.S
     if isinstance(spec, list | tuple):
         are_names = all(isinstance(each, str) for each in spec)
         are_names = are_names and (
-            all(each in obs.columns for each in spec)
-            or (len(spec) != len(obs) and len(set(spec)) == len(spec))
+            all(each in obs.columns for each in spec) or (len(spec) != len(obs) and len(set(spec)) == len(spec))
         )
         are_columns = len(spec) != len(obs) and any(np.ndim(each) for each in spec)
         if are_names or are_columns:
@@ -132,9 +128,7 @@ def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.S
     if isinstance(spec, pd.Series | pd.DataFrame):
         return _from_table(align(pd.DataFrame(spec), obs.index, role, notes), role)
     if not hasattr(spec, "__len__") or np.ndim(spec) not in (1, 2):
-        raise TypeError(
-            f"{role} must be a column's name, or one value for each sample; not {type(spec).__name__}."
-        )
+        raise TypeError(f"{role} must be a column's name, or one value for each sample; not {type(spec).__name__}.")
     keeps_type = isinstance(spec, pd.api.extensions.ExtensionArray | pd.Index | np.ma.MaskedArray)
     table = pd.DataFrame(spec if keeps_type else np.asarray(spec))
     return _from_table(by_position(table, obs.index, role), role)

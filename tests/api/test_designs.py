@@ -1,0 +1,106 @@
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from helpers import assert_same, by_name, make_study, said, warned
+
+import daskcov as dc
+
+PAIRS, WITHIN = np.arange(36) // 2, np.arange(36) % 2
+
+
+def test_covariates_and_strata_give_the_oracles_statistics(study):
+    site, sex = np.array(list("abc"))[np.arange(36) // 12], np.arange(36) // 2 % 2
+    adata = study.adata()
+    adata.obs["site"], adata.obs["sex"] = site, sex
+    result = study.screen(adata, "group", statistics="SQCM", covariates=["age", "site"], strata=["batch", "sex"])
+    columns = {"covariates": [study.obs["age"], oracle.dummies(site)], "strata": [oracle.dummies(2 * sex + WITHIN)]}
+    expected = oracle.statistics(study.x[study.sets["wide"]], study.y == "tumour", **columns)
+    assert by_name(result.sel(gene_set="wide")) == pytest.approx(expected, rel=1e-8)
+
+
+def test_variables_may_be_names_or_values(study):
+    both = study.obs[["age", "batch"]]
+    expected = study.screen(study.adata(), covariates=["age", "batch"])
+    for values in (
+        both,
+        both[::-1],
+        both.to_numpy(),
+        both.to_numpy().tolist(),
+        [both["age"], both["batch"]],
+        dict(both),
+    ):
+        assert_same(study.screen(covariates=values), expected)
+
+
+def test_a_sample_with_no_covariate_is_left_out(study):
+    age = study.obs["age"].mask(study.obs.index == "s7")
+    result = study.screen(covariates=age)
+    assert result.attrs["samples_left_out"] == ["s7"]
+    assert_same(result, study.screen(study.x.drop("s7"), covariates=age.drop("s7")))
+
+
+def test_numbers_can_be_declared_labels(study):
+    site = pd.Series(np.arange(36) // 12, study.x.index, name="site")
+    assert_same(study.screen(covariates=site, categorical="site"), study.screen(covariates=site.map("abc".__getitem__)))
+
+
+def test_once_ignores_shifts_in_means(study):
+    shifted = study.x + np.outer(study.y == "tumour", np.arange(40.0))
+    assert_same(study.screen(shifted, residualize="once"), study.screen(residualize="once"))
+
+
+def test_m_uses_each_under_once(study):
+    assert_same(study.screen(statistics="M", residualize="once"), study.screen(statistics="M"))
+
+
+def test_once_warns_in_small_studies_and_is_suggested_in_large_ones(study):
+    assert warned(study.screen(residualize="once"), "below 40 samples")
+    large = make_study(n=90)
+    assert not large.screen(residualize="once").attrs["warnings"]
+    assert "residualize='once'" not in dc.summary(large.screen())
+    assert "residualize='once'" in dc.summary(large.screen(large.x.add(2 * (large.y == "tumour"), axis=0)))
+    assert not said(study.screen(study.x.add(2 * (study.y == "tumour"), axis=0)), "once")
+
+
+def test_a_design_too_small_for_fdr_says_so(study):
+    assert warned(study.screen(mask_obs=np.arange(36) < 7), "only 35 arrangements")
+
+
+def test_pairs_with_a_numeric_covariate_warn(study):
+    assert warned(study.screen(y=WITHIN, strata=PAIRS, covariates=study.obs["age"]), "too small to match")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"covariates": WITHIN * 2.5}, "fully explained"),
+        ({"strata": WITHIN}, "fully explained"),
+        ({"strata": np.arange(36)}, "fully explained"),
+        ({"covariates": PAIRS.astype(str).astype(object) + "p"}, "as strata"),
+        ({"covariates": ["rare"] * 2 + ["common"] * 34, "residualize": "once"}, "'rare'"),
+    ],
+)
+def test_impossible_designs_are_refused(study, options, words):
+    with pytest.raises(ValueError, match=words):
+        study.screen(y=WITHIN, **options)
+
+
+def test_a_design_that_leaves_nothing_to_permute_is_refused(study):
+    first, second = np.arange(36) // 6, np.arange(36) % 6
+    with pytest.raises(ValueError, match="Nothing can be permuted"):
+        study.screen(y=(first + second) % 2, covariates={"a": first, "b": second}, categorical=["a", "b"])
+
+
+def test_by_repeats_the_screen_and_survives_a_level_that_cannot_be_tested(study):
+    adata = study.adata()
+    adata.obs["cell_type"] = ["rare"] * 2 + ["B", "T/NK"] * 17
+    result = study.screen(adata, "group", by="cell_type")
+    assert result["pvalue"].dims == ("cell_type", "gene_set", "statistic")
+    for level in ("B", "T/NK"):
+        alone = study.screen(adata[adata.obs["cell_type"] == level], "group")
+        assert_same(result.sel(cell_type=level), alone)
+        np.testing.assert_array_equal(result["qvalue"].sel(cell_type=level), alone["qvalue"])
+    assert "at least 4 samples" in result["status"].sel(cell_type="rare")[0].item()
+    assert warned(result, "rare: Not tested")
+    assert dc.to_table(result).columns[:2].tolist() == ["gene_set", "cell_type"]

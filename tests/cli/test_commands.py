@@ -1,0 +1,162 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import psutil
+import pytest
+from helpers import assert_same
+
+import daskcov as dc
+from daskcov import cli
+from daskcov.cli.messages import as_flags
+from daskcov.options import NAMES
+
+SCREEN = ["screen", "a.h5ad", "--y", "group", "--sets", "sets.gmt", "--n-permutations", "300", "--min-pvalue", "none"]
+COMMAND = [sys.executable, "-m", "daskcov"]
+
+
+@pytest.fixture(autouse=True)
+def files(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study.adata().write_h5ad("a.h5ad")
+    (tmp_path / "sets.gmt").write_text(
+        "".join("\t".join([name, "", *genes]) + "\n" for name, genes in study.sets.items())
+    )
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*words):
+        status, streams = cli.main(words), capsys.readouterr()
+        return status, streams.out, streams.err
+
+    return run
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), sep="\t")
+
+
+def test_screen_on_a_local_cluster_writes_all_files(study, tmp_path):
+    outputs = ["--out", "r.zarr", "--table", "r.tsv", "--report", "r.html"]
+    done = subprocess.run(
+        [*COMMAND, *SCREEN, *outputs, "--workers", "1", "--dashboard-port", "0"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Dashboard: http://127.0.0.1:" in done.stderr
+    assert "tumour (12 samples) against normal" in done.stderr
+    assert done.stdout == (tmp_path / "r.tsv").read_text()
+    assert_same(dc.open_result("r.zarr"), study.screen())
+    assert "Heatmaps of the set" in (tmp_path / "r.html").read_text()
+
+
+def test_flags_reach_the_library_through_a_scheduler(study, run, client):
+    flags = "--groups tumour normal --statistics Q M --covariates age --strata batch --no-diagonal --scale --seed 3"
+    flags += " --stop-after none --max-size 10 --residualize none --out r.zarr"
+    assert run(*SCREEN, *flags.split(), "--scheduler", client.scheduler.address)[0] == 0
+    options = {"groups": ("tumour", "normal"), "statistics": "QM", "covariates": "age", "strata": "batch", "rng": 3}
+    options |= {"diagonal": False, "scale": True, "stop_after": None, "max_size": 10, "residualize": "none"}
+    assert_same(dc.open_result("r.zarr"), study.screen(study.adata(), **options))
+
+
+def test_every_option_has_a_flag(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["screen", "--help"])
+    text = capsys.readouterr().out
+    assert [name for name in NAMES if f"--{name.replace('_', '-')}" not in text] == ["client"]
+
+
+def test_help_imports_no_library():
+    script = "import sys, daskcov.cli as c; c._parser(); sys.exit(bool({'numpy', 'dask', 'pandas'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_test(study, run, tmp_path):
+    (tmp_path / "genes.txt").write_text("\r\n".join(study.sets["apart"]))
+    _, out, _ = run("test", "a.h5ad", "--y", "age", "--features", "genes.txt", "--workers", "0")
+    expected = dc.covariance_test(study.x, study.obs["age"], study.sets["apart"])
+    assert table(out)["pvalue"].tolist() == pytest.approx(expected["pvalue"].values)
+
+
+def test_dry_run_writes_nothing(run, tmp_path):
+    before = set(tmp_path.iterdir())
+    status, out, _ = run(*SCREEN, "--dry-run", "--out", "r.zarr", "--table", "r.tsv", "--workers", "0")
+    assert (status, set(tmp_path.iterdir())) == (0, before)
+    assert "36 samples, 36 features, 4 sets" in out
+    assert "Time:" in out
+
+
+def test_convert_then_report(study, run, tmp_path):
+    study.x.T.to_csv("x.csv")
+    study.obs.to_csv("p.csv")
+    assert run("convert", "x.csv", "x.zarr", "--pheno", "p.csv", "--workers", "0")[0] == 0
+    assert run("screen", "x.zarr", *SCREEN[2:], "--out", "r.zarr", "--workers", "0")[0] == 0
+    assert_same(dc.open_result("r.zarr"), study.screen())
+    (tmp_path / "x.zarr").rename("moved.zarr")
+    assert "no heatmaps" in run("report", "r.zarr")[2]
+    assert "no heatmaps" not in run("report", "r.zarr", "--data", "moved.zarr", "--top", "1")[2]
+    assert (tmp_path / "r.html").read_text().count("Heatmaps of the set") == 1
+
+
+def test_simulate(run):
+    _, out, _ = run(*"simulate --model 4 --n 80 --p 20 --rho 0 0.8 --methods S --n-datasets 40 --workers 0".split())
+    null, changed = table(out)["rejection_rate"]
+    assert null < 0.2 < 0.6 < changed
+
+
+def test_the_demo_finds_what_was_planted_and_nothing_else(run):
+    _, out, err = run("demo", "--workers", "0")
+    assert "simulated" in err
+    *planted, means, null = table(out)["found"]
+    assert (planted, means) == ([4] * 4, 0)
+    assert null <= 2
+
+
+@pytest.mark.parametrize(
+    ("extra", "words"),
+    [
+        (["--y", "nope"], "--y nope is not a column"),
+        (["--sets", "nope.gmt"], "no file"),
+        (["--table", "nope/r.tsv"], "does not exist"),
+        (["--table", "sets.gmt"], "written over"),
+        (["--method", "mcc", "--statistics", "Q"], "use --method permutation"),
+    ],
+)
+def test_an_error_is_one_line(run, extra, words):
+    status, out, err = run(*SCREEN, "--workers", "0", *extra)
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert words in err
+
+
+def test_suggested_flags_quote_users_text():
+    assert as_flags("Pass groups=('a b', '$(x)').") == "Pass --groups 'a b' '$(x)'."
+
+
+def test_ctrl_c_stops_the_cluster_and_says_how_to_resume(tmp_path):
+    words = [
+        *SCREEN,
+        "--n-permutations",
+        "1e8",
+        "--stop-after",
+        "none",
+        "--out",
+        "r.zarr",
+        "--workers",
+        "1",
+        "--dashboard-port",
+        "0",
+    ]
+    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        while not list(tmp_path.glob("r.zarr/.work/counts-*")) and process.poll() is None:
+            time.sleep(0.1)
+        children = psutil.Process(process.pid).children()
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        err = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert "Repeat the command to resume" in err
+    assert "Traceback" not in err
+    assert all(child.status() == "zombie" for child in psutil.wait_procs(children, timeout=3)[1])

@@ -1,0 +1,40 @@
+import matplotlib
+import pytest
+from distributed import Client, LocalCluster
+from helpers import REAL_DATA, make_study
+
+from daskcov.io import matrices
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def real():
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real data is not beside the checkout; set DASKCOV_TEST_DATA to its folder")
+    return REAL_DATA
+
+
+@pytest.fixture
+def study():
+    return make_study()
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Small matrices then take the paths of large ones."""
+    monkeypatch.setattr(matrices, "BLOCK_BYTES", 2048)
+
+
+@pytest.fixture(scope="session")
+def _cluster():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **settings) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(_cluster):
+    with Client(_cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        yield client

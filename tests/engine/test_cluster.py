@@ -1,0 +1,156 @@
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import psutil
+import pytest
+import zarr
+from distributed import get_task_stream
+from helpers import assert_same
+from sources import make_source, screen_of
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import daskcov as dc
+from daskcov.engine import rounds
+from daskcov.engine.cluster import Resources
+from daskcov.engine.runner import Runner
+from daskcov.notes import Notes
+
+
+def test_workers_give_the_counts_of_threads(study, client):
+    options = {"statistics": "SQCM", "n_permutations": 3000, "min_pvalue": 1e-9}
+    with get_task_stream(client) as stream:
+        found = study.screen(client=client, **options)
+    assert_same(found, study.screen(**options))
+    assert {"read", "permute", "split-tails"} <= {task["key"][0].rpartition("-")[0] for task in stream.data}
+
+
+def test_the_active_client_is_used_and_one_set_spreads_over_it(client):
+    x, y = dc.simulate.model(1, n=150, p=200)
+    with client.as_current(), get_task_stream(client) as stream:
+        dc.covariance_test(x, y, n_permutations=200_000, stop_after=None)
+    assert len({task["worker"] for task in stream.data if task["key"][0].startswith("permute")}) == 2
+
+
+def test_runs_on_one_cluster_do_not_share_results(study, client, tmp_path):
+    path = make_source("zarr-path both", study, tmp_path)
+    first = screen_of(study, path, client=client)
+    zarr.open_array(path)[:] = 2 * study.x.to_numpy()
+    np.testing.assert_allclose(screen_of(study, path, client=client)["observed"], first["observed"] * [4, 16, 16])
+
+
+def test_a_killed_worker_changes_nothing(study, client, monkeypatch):
+    options = {"n_permutations": 100_000, "stop_after": None, "min_pvalue": 1e-12}
+    expected, add, victims = study.screen(**options), rounds.Tally.add, list(client.run(os.getpid).values())
+
+    def kill_then_add(*arguments):
+        # One after the other, so that whichever held the data loses it.
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        add(*arguments)
+
+    monkeypatch.setattr(rounds, "TASK_SECONDS", 0.005)
+    monkeypatch.setattr(rounds.Tally, "add", kill_then_add)
+    assert_same(study.screen(client=client, **options), expected)
+    assert not victims
+
+
+def test_stored_data_never_passes_through_the_client(study, client, tmp_path, monkeypatch):
+    path, get = make_source("zarr-path columns", study, tmp_path), zarr.storage.LocalStore.get
+
+    def metadata_only(self, key, *arguments, **settings):
+        assert not key.startswith("c/")
+        return get(self, key, *arguments, **settings)
+
+    monkeypatch.setattr(zarr.storage.LocalStore, "get", metadata_only)
+    assert_same(screen_of(study, path, client=client), study.screen())
+
+
+@pytest.mark.parametrize("opener", [str, zarr.open_array, da.from_zarr])
+def test_a_relative_path_is_resolved_for_the_workers(study, client, tmp_path, monkeypatch, opener):
+    make_source("zarr-path both", study, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert_same(screen_of(study, opener("data.zarr"), client=client), study.screen())
+
+
+@pytest.mark.parametrize("kind", ["zarr-array both", "dask-of-zarr", "lazy csr", "h5ad dense", "zip dense"])
+def test_data_that_workers_cannot_see_is_an_error_not_zeros(study, client, tmp_path, monkeypatch, kind):
+    (tmp_path / "here").mkdir()
+    source, run = make_source(kind, study, tmp_path / "here"), Runner.run
+
+    def hide_then_run(*arguments, **settings):
+        (tmp_path / "here").rename(tmp_path / "gone")
+        return run(*arguments, **settings)
+
+    monkeypatch.setattr(Runner, "run", hide_then_run)
+    with pytest.raises(FileNotFoundError, match="A worker cannot see"):
+        screen_of(study, source, client=client)
+
+
+def test_a_worker_with_another_version_is_named(study, client):
+    def pretend(version):
+        import daskcov
+
+        daskcov.__version__ = version
+
+    odd = next(iter(client.nthreads()))
+    client.run(pretend, "0.0.1", workers=[odd])
+    try:
+        with pytest.raises(ValueError, match=f"{odd} has daskcov 0.0.1"):
+            study.screen(client=client)
+    finally:
+        client.run(pretend, dc.__version__)
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_data_in_memory_makes_no_large_graph(client):
+    x, y = dc.simulate.model(1, n=50, p=20_000)
+    assert_same(dc.covariance_test(x, y, client=client), dc.covariance_test(x, y))
+
+
+def test_the_local_cluster_listens_on_loopback_only():
+    def listening():
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        return {each.laddr for process in processes for each in process.net_connections() if each.status == "LISTEN"}
+
+    before = listening()
+    with dc.local_client(workers=1, dashboard_port=0):
+        opened = listening() - before
+    assert len(opened) >= 4
+    assert {address.ip for address in opened} == {"127.0.0.1"}
+
+
+def test_tasks_get_one_blas_thread_and_the_caller_keeps_theirs():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    runner = Runner(None, Notes())
+    with threadpool_limits(2):
+        assert runner.results([runner.task("look", threads) for _ in range(3)]) == [{1}] * 3
+        assert threads() == {2}
+
+
+def test_compiling_needs_no_writable_cache(monkeypatch):
+    from numba.core import caching
+
+    from daskcov.stats.compiled import compiled
+
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    assert compiled(lambda x: x + 1)(1) == 2
+
+
+def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch):
+    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 400_000_000))
+    monkeypatch.setattr("daskcov.api.staging.read", None)
+    x, y = dc.simulate.model(1, n=20, p=3000)
+    with pytest.raises(ValueError, match=r"needs about [\d.]+ .B, and a task may take [\d.]+ MB.*leave out M"):
+        dc.covariance_test(x, y, statistics="M")
+
+
+def test_what_does_not_fit_as_a_square_is_tiled(monkeypatch):
+    x, y = dc.simulate.model(1, n=1500, p=60)
+    expected = dc.covariance_test(x, y, n_permutations=200)
+    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 520_000_000))
+    assert dc.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
+    assert_same(dc.covariance_test(x, y, n_permutations=200), expected)
