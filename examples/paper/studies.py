@@ -18,7 +18,7 @@ def _rows(study):
 
 
 def _rates(parts):
-    totals = pd.concat(parts).groupby(["model", "n", "p", "rho", "method"], as_index=False).sum()
+    totals = pd.concat(parts).groupby(["model", "n", "p", "rho", "test"], as_index=False).sum()
     return totals.assign(rate=totals["rejected"] / totals["datasets"])
 
 

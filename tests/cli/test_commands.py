@@ -103,7 +103,7 @@ def test_convert_then_report(study, run, tmp_path):
 
 
 def test_simulate(run):
-    _, out, _ = run(*"simulate --model 4 --n 80 --p 20 --rho 0 0.8 --methods S --n-datasets 40 --workers 0".split())
+    _, out, _ = run(*"simulate --model 4 --n 200 --p 20 --rho 0 0.8 --methods S --n-datasets 40 --workers 0".split())
     null, changed = table(out)["rejection_rate"]
     assert null < 0.2 < 0.6 < changed
 

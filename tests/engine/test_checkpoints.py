@@ -189,7 +189,7 @@ def test_a_full_disk_is_an_error(study, tmp_path, monkeypatch, where):
         "out": lambda: study.screen(out=tmp_path / "a.zarr"),
         "convert": lambda: study.screen(dc.convert(study.x, tmp_path / "a.zarr")),
     }
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
         with pytest.raises(OSError, match="too large"):
             calls[where]()

@@ -27,7 +27,8 @@ def test_files_as_found(real):
     for path in paths:
         lines = path.read_text().splitlines()
         if path.suffix == ".gct":
-            genes, samples = map(int, lines[1].lstrip("#").split()[:2])
+            _, samples, _, fields = [*map(int, lines[1].lstrip("#").split()), 0, 0][:4]
+            genes = len(lines) - 3 - fields
             assert open_data(path, Options(), Hints(), Notes()).matrix.shape == (samples, genes)
         elif path.suffix == ".cls":
             assert len(read_phenotypes(path, Options(), Notes())) == len(lines[2].split())

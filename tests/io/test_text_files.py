@@ -154,7 +154,7 @@ def test_a_file_cut_short(study, tmp_path):
     with pytest.raises(ValueError, match=r"Line 41 .* cut short"):
         study.screen(save(tmp_path / "x.tsv", tsv(study.x.T)[:-30]))
     text = "#1.2\n40\t36\n" + tsv(study.x.T[:30].assign(d="na").iloc[:, np.r_[36, :36]])
-    with pytest.raises(ValueError, match=r"30 genes.*promises 40"):
+    with pytest.warns(dc.DaskcovWarning, match=r"30 genes.*promises 40"):
         study.screen(save(tmp_path / "x.gct", text))
 
 

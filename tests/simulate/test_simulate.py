@@ -32,5 +32,5 @@ def test_continuous_models_have_their_slopes():
 def test_a_study_is_the_same_on_workers_and_finds_power(client):
     result = dc.simulate.study(3, n=[10, 100], p=16, n_datasets=30, n_permutations=199)
     assert result.identical(dc.simulate.study(3, n=[10, 100], p=16, n_datasets=30, n_permutations=199, client=client))
-    low, high = result["rejection_rate"].sel(method="C").values.ravel()
+    low, high = result["rejection_rate"].sel(test="C").values.ravel()
     assert low < 0.5 < 0.9 < high

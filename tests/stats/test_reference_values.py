@@ -47,10 +47,10 @@ def test_comparators():
     assert dc.cai_liu_xia(X[:12], X[12:]) == pytest.approx((24.9739216435, 3.34242174114e-5), rel=1e-10)
 
 
-@pytest.mark.parametrize("function", [dc.li_chen, dc.cai_liu_xia])
-def test_comparators_tails_do_not_round_to_zero(function):
+@pytest.mark.parametrize(("function", "factor"), [(dc.li_chen, 1.3), (dc.cai_liu_xia, 1.8)])
+def test_comparators_tails_do_not_round_to_zero(function, factor):
     first, second = np.random.default_rng(0).normal(size=(2, 400, 10))
-    assert 0 < function(first, 1.6 * second).pvalue < 1e-17 or 0 < function(first, 1.8 * second).pvalue < 1e-17
+    assert 0 < function(first, factor * second).pvalue < 1e-17
 
 
 @pytest.mark.parametrize("function", [dc.li_chen, dc.cai_liu_xia])

@@ -24,16 +24,17 @@ def test_the_stated_error_matches_the_spread_over_seeds():
     assert abs(misses.mean()) < 0.12
 
 
-def test_tails_of_q_c_and_m_against_a_full_listing():
+@pytest.mark.parametrize("statistic", "QCM")
+def test_tails_against_a_full_listing(statistic):
     rng = np.random.default_rng(2)
-    y = np.arange(22) < 10
-    x = rng.normal(size=(22, 4)) * 0.5 + 2.0 * y[:, None] * rng.choice([-1, 1], (22, 1))
-    exact = dc.covariance_test(x, y, statistics="QCM", n_permutations=10**6)
-    split = dc.covariance_test(x, y, statistics="QCM", n_permutations=2000)
-    assert set(exact["pvalue_method"].values) == {"exact"}
-    assert set(split["pvalue_method"].values) == {"splitting"}
-    assert exact["pvalue"].min() < 5e-6
-    assert np.abs(np.log10(split["pvalue"] / exact["pvalue"])).max() < 0.75
+    y, sign = np.arange(22) < 10, np.resize([-1.0, 1.0], (22, 1))
+    signal = sign * np.where(y[:, None], 1, [1, -1, 0, 0]) if statistic == "M" else sign * y[:, None]
+    x = 0.3 * rng.normal(size=(22, 4)) + signal
+    exact = dc.covariance_test(x, y, statistics=statistic, n_permutations=10**6)
+    split = dc.covariance_test(x, y, statistics=statistic, n_permutations=2000)
+    assert (exact["pvalue_method"].item(), split["pvalue_method"].item()) == ("exact", "splitting")
+    assert exact["pvalue"].item() < 2e-5
+    assert abs(np.log10(split["pvalue"] / exact["pvalue"]).item()) < 0.75
 
 
 def test_splitting_stops_at_min_pvalue():

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -78,7 +79,8 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Pa
         draft = Path(str(folder)) / "store"
         attributes = {"encoding-type": "anndata", "encoding-version": "0.1.0", _MARK: FORMAT_VERSION}
         group = zarr.open_group(draft, mode="w", zarr_format=3, attributes=attributes)
-        with anndata.settings.override(allow_write_nullable_strings=True):
+        with anndata.settings.override(allow_write_nullable_strings=True), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "zarr v3 autosharding")
             for name, frame in frames.items():
                 anndata.io.write_elem(group, name, frame)
         rewrite(layout, runner, draft, str(folder), spills=spills, progress=checked.progress)

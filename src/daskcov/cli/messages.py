@@ -9,7 +9,7 @@ from typing import Any
 
 from daskcov.notes import printable, shortened
 
-_VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|True|False|None|\d+(?:\.\d+)?(?:e-?\d+)?"""
+_VALUE = r"""'[^']*'|"[^"]*"|[(\[](?:'[^']*'|"[^"]*"|[, ])*[)\]]|True|False|None|\d+(?:\.\d+)?(?:e-?\d+)?"""
 _OPTIONS = (
     "y groups statistics residualize method n_permutations stop_after min_pvalue covariates strata unit categorical "
     "min_cells cells_per_unit by scale min_size max_size layer use_raw gene_symbols mask_obs collapse missing pheno "

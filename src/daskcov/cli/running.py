@@ -1,6 +1,8 @@
 """Where a command's tasks run, and where its files go."""
 
 import logging
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +32,8 @@ def cluster(arguments: dict[str, Any]) -> Iterator[None]:
     # A failed task is reported once, as the command's error.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     if address is None:
-        client = local_client(**local)
+        with _deaf_to_ctrl_c():
+            client = local_client(**local)
     else:
         if address.endswith(".json") and not Path(address).is_file():
             raise FileNotFoundError(f"There is no scheduler file {address!r}. Start the scheduler first.")
@@ -45,6 +48,19 @@ def cluster(arguments: dict[str, Any]) -> Iterator[None]:
             say(f"Dashboard: {client.dashboard_link}")
         arguments["client"] = client
         yield
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too. Those started within ignore it, and are closed in order."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def check_paths(inputs: list[Any], outputs: list[str | None]) -> None:

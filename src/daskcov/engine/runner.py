@@ -3,10 +3,8 @@
 import copy
 import pickle
 import sys
-import threading
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from typing import Any
@@ -90,10 +88,9 @@ class Runner:
                     collect(positions[key], result)
 
             callbacks = [(None, None, None, ended, None)]
-            if len(tasks) <= 1 and len(graph) <= 3:
-                return list(dask.get(graph, keys, callbacks=callbacks)[len(tasks) :])
-            get = dask.threaded.get(graph, keys, callbacks=callbacks, num_workers=self.slots)
-            return list(get[len(tasks) :])
+            get = dask.get if len(tasks) <= 1 and len(graph) <= 3 else dask.threaded.get
+            with _one_blas_thread():
+                return list(get(graph, keys, callbacks=callbacks, num_workers=self.slots)[len(tasks) :])
 
         from distributed import as_completed
 
@@ -148,32 +145,19 @@ def _load(*pieces: bytes) -> Any:
 def _call(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if version != __version__:  # a worker that joined after the run began
         raise version_error("A worker", __version__, version)
-    with _BLAS.one_thread():
+    with _one_blas_thread():
         return function(*arguments)
 
 
-class _Blas:
-    """Dask runs the tasks side by side, so each gets one thread. The limit acts on the whole process."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._controller: Any = None
-        self._limit: Any = None
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        with self._lock:
-            self._controller = self._controller or ThreadpoolController()
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
-_BLAS = _Blas()
+def _one_blas_thread() -> Any:
+    """Dask runs tasks side by side, so each gets one thread.
+
+    The limit acts on the whole process with some libraries, and on one thread with others. So each task sets it,
+    and on Dask's threads the caller holds it for the whole graph.
+    """
+    return _controller().limit(limits=1, user_api="blas")

@@ -7,6 +7,7 @@ replaced in one step, last, so no crash leaves a store that passes for finished.
 import json
 import os
 import shutil
+import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -36,7 +37,7 @@ def _check_version(attributes: Mapping[str, Any], name: str) -> None:
 
 def read_result(address: str) -> xr.Dataset:
     name = file_name(address)
-    with Location(address, "zarr" if is_folder(address) else "zip").open() as group:
+    with Location(address, "zarr" if is_folder(address) else "zip").open() as group, warnings.catch_warnings():
         _check_version(group.attrs, name)
         ours = group.attrs.get(_KEY)  # absent where the user saved a result with to_zarr
         if ours is not None:
@@ -44,6 +45,7 @@ def read_result(address: str) -> xr.Dataset:
                 raise Refusal(f"{name} holds an unfinished run. Repeat the same call or command to resume it.")
             if any(unwritten_chunks(group[entry]) for entry in ours["entries"]):
                 raise ValueError("it lacks a chunk")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a file that the user put there
         result = xr.open_dataset(group.store, group=group.path or None, engine="zarr", consolidated=False).load()
     result.attrs.pop(_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}

@@ -27,7 +27,7 @@ def unseen_error(where: object) -> FileNotFoundError:
 
 
 class Guard(WrapperStore):
-    """Zarr reads a store that is not there as zeros, and Blosc decodes a cut chunk from whatever follows it."""
+    """Zarr reads an absent store or an empty shard as zeros, and Blosc decodes a cut chunk from what follows it."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         value = await self._store.get(key, prototype, byte_range)
@@ -35,7 +35,9 @@ class Guard(WrapperStore):
             return value
         if value is None:
             await self._metadata(key, prototype)
-        elif byte_range is None and _ends_early(value) and b"blosc" in await self._metadata(key, prototype):
+        elif len(value) < _least_bytes(byte_range) or (
+            byte_range is None and _ends_early(value) and b"blosc" in await self._metadata(key, prototype)
+        ):
             raise ValueError(f"the chunk {key} is cut short")
         return value
 
@@ -45,6 +47,12 @@ class Guard(WrapperStore):
                 if (found := await self._store.get(str(folder / name), prototype)) is not None:
                     return bytes(found.to_bytes())
         raise unseen_error(self._store)
+
+
+def _least_bytes(byte_range: Any) -> int:
+    if hasattr(byte_range, "end"):
+        return int(byte_range.end - byte_range.start)
+    return int(getattr(byte_range, "suffix", 1))
 
 
 def _ends_early(value: Any) -> bool:

@@ -136,7 +136,7 @@ def _is_title(row: list[str], below: list[list[str]], width: int) -> bool:
     if filled < width - 1 or (filled != width and row[0].startswith(("#", "!", "sep="))):
         return True
     if filled == width - 1 or len(row) > max(map(len, below)):
-        return _is_header(below[0], below[1:])
+        return filled_width(below[0]) == filled == 1 or _is_header(below[0], below[1:])
     return _is_header(below[0], below[1:]) and len(row) == len(below[0]) == 2 and all(" " in cell for cell in row)
 
 

@@ -126,9 +126,8 @@ def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFr
     if len(header) != 1 + gene_fields + samples:
         raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
     found = _read(Table(sheet, header, line), sample_fields, list(range(1, 1 + gene_fields)), options, notes)
-    if len(found[0]) < genes:
-        raise ValueError(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}: is the file cut short?")
-    if len(found[0]) > genes:
-        notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}, and all were read. {stated}.")
+    if len(found[0]) != genes:
+        doubt = "Check that it is not cut short." if len(found[0]) < genes else "All were read."
+        notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}. {doubt}")
     # GCT's own spelling of a missing annotation.
     return found[0], found[1], found[2].where(found[2] != "-666", "")

@@ -110,7 +110,7 @@ def study(
     Returns
     -------
     xarray.Dataset
-        ``pvalue`` over n, p, rho, method and dataset; ``rejection_rate`` and its ``standard_error``.
+        ``pvalue`` over n, p, rho, test and dataset; ``rejection_rate`` and its ``standard_error``.
 
     Examples
     --------
@@ -149,8 +149,8 @@ def study(
 
     shape = [*map(len, axes.values()), len(names), n_datasets]
     result = xr.Dataset(
-        {"pvalue": ([*axes, "method", "dataset"], pvalues.reshape(shape))},
-        coords=axes | {"method": np.array(names, dtype=object)},
+        {"pvalue": ([*axes, "test", "dataset"], pvalues.reshape(shape))},
+        coords=axes | {"test": np.array(names, dtype=object)},
         attrs={
             "model": model,
             "alpha": alpha,

@@ -1,0 +1,96 @@
+"""Speed on the paper's workload. Run all parts, or name some: python benchmarks/speed.py [PART ...]
+
+A cost is wall time × cores ÷ (sets × 10,000), in products, on warm workers.
+"""
+
+import subprocess
+import sys
+
+import baselines
+import numpy as np
+from common import go_sized_sets, null_data, peak_memory, product_seconds, seconds, show, warm_cluster
+from threadpoolctl import threadpool_limits
+
+import daskcov as dc
+
+X, Y = null_data()
+SETS = go_sized_sets(4512, X.shape[1])
+ALL = {"stop_after": None, "min_pvalue": None}
+
+
+def screen_seconds(x=X, y=Y, sets=SETS, **options):
+    return seconds(lambda: dc.screen(x, y, sets, progress=False, **options))
+
+
+def workload():
+    """The targets on two workers, one worker against two, and the baselines."""
+    product, walls = product_seconds(), {}
+    show("product, µs", product * 1e6)
+    runs = {
+        "all permutations": ALL,
+        "defaults": {},
+        "continuous y, all permutations": ALL | {"y": np.random.default_rng(2).normal(size=len(Y))},
+    }
+    with warm_cluster() as client:
+        for name, options in runs.items():
+            with peak_memory(client) as memory:
+                walls[name] = screen_seconds(**options)
+            show(name, f"{walls[name]:.1f} s", 2 * walls[name] / len(SETS) / 1e4 / product, f"{memory['worker'] / 1e6:.0f} MB")
+        show("MCC, products a set", 2 * screen_seconds(method="mcc") / len(SETS) / product)
+    with warm_cluster(1):
+        show("two workers against one", screen_seconds(**ALL) / walls["all permutations"])
+
+    # The baselines would take days, so they run 200 permutations of 40 sets that span the sizes.
+    sample, ours = list(go_sized_sets(40, X.shape[1]).values()), 2 * walls["all permutations"] / len(SETS) / 1e4
+    expected = dc.covariance_test(X, Y, sample[0], progress=False)["observed"]
+    for function in (baselines.with_scipy, baselines.loop):
+        np.testing.assert_allclose(function(X[:, sample[0]], Y * 1.0, 20), expected, rtol=1e-8)
+        with threadpool_limits(1):
+            each = seconds(lambda f=function: [f(X[:, members], Y * 1.0, 200) for members in sample]) / 40 / 200
+        show(function.__name__, each / product, f"{each / ours:.0f} times ours")
+
+
+def maximum():
+    """M of one set of 100 genes, against one float64 multiplication of its pair products by the batch."""
+    first, second = np.triu_indices(100)
+    pairs, batch = (X[:, first] * X[:, second]).T.copy(), np.random.default_rng(0).normal(size=(464, 1000))
+    out = np.empty((len(pairs), 1000))
+    with threadpool_limits(1):
+        bare = 10 * seconds(lambda: np.matmul(pairs, batch, out=out), 9)
+    sets = {at: range(100 * at, 100 * at + 100) for at in range(40)}
+    with warm_cluster():
+        screen_seconds(sets=sets, statistics="M", n_permutations=200, **ALL)
+        show("M, against the multiplication", 2 * screen_seconds(sets=sets, statistics="M", **ALL) / 40 / bare)
+
+
+def latency():
+    """Start-up, and one small test."""
+    command = [sys.executable, "-m", "daskcov", "--help"]
+    show("daskcov --help, s", seconds(lambda: subprocess.run(command, capture_output=True, check=True), 9))
+    x, y = dc.simulate.model(1, 20, 32)
+    for name, options in (("defaults", {}), ("all permutations", ALL)):
+        time = seconds(lambda o=options: dc.covariance_test(x, y, n_permutations=1000, **o), 101)
+        show(f"covariance_test, {name}, ms", 1e3 * time)
+
+
+def growth():
+    """Seconds on two workers with all permutations, from n = 464, 400 sets of 50 genes and 10,000 permutations."""
+    base = {"n": 464, "p": 50, "sets": 400, "permutations": 10_000}
+    steps = {"n": [116, 464, 1856], "p": [10, 50, 250, 1250], "sets": [100, 400, 1600], "permutations": [1000, 10_000, 100_000]}
+    with warm_cluster() as client:
+        for name, values in steps.items():
+            cells = []
+            for value in values:
+                size, rng = base | {name: value}, np.random.default_rng(0)
+                sets = {at: rng.choice(3000, size["p"], replace=False) for at in range(size["sets"])}
+                with peak_memory(client) as memory:
+                    wall = screen_seconds(*null_data(size["n"], 3000), sets, n_permutations=size["permutations"], **ALL)
+                cells.append(f"{value:,}: {wall:.1f} s, {memory['worker'] / 1e6:.0f} MB")
+            show(name, *cells)
+
+
+PARTS = {function.__name__: function for function in (workload, maximum, latency, growth)}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
