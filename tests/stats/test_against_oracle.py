@@ -117,3 +117,13 @@ def test_units(kind, store, depth, scale, diagonal, monkeypatch):
     for arranged, _, found in fast_values(store(x), model, y, columns):
         expected = oracle.unit_statistics(matrices, own, arranged, diagonal=diagonal, **columns)
         assert found == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("reduced", "diagonal"), [(False, True), (False, False), (True, True)])
+def test_a_huge_shift_in_means_costs_the_observed_values_no_digits(reduced, diagonal):
+    y = (np.arange(40) % 3 == 0) * 1.0
+    x = np.random.default_rng(0).normal(size=(40, 6)) + 1e4 * y[:, None]
+    model = Model(make_design(y), diagonal=diagonal)
+    test = build_test(reduce_features(x, model) if reduced else x, model)
+    expected = [oracle.statistics(x, y, diagonal=diagonal)[name] for name in "SQC"]
+    assert reported(test.observed(), test.exponent, model)[:3] == pytest.approx(expected, rel=1e-6 if reduced else 1e-9)

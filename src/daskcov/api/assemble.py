@@ -138,5 +138,5 @@ def assemble(inputs: Inputs, tested: list[Tested], *, one_set: bool) -> xr.Datas
         )
         dimensions, coordinates[name] = [name, *dimensions], np.array(list(inputs.levels), object)
         arrays = {key: np.stack([level[key] for level in levels]) for key in arrays}
-    variables = {name: (dimensions[: values.ndim], values) for name, values in arrays.items()}
+    variables = {name: xr.Variable(dimensions[: values.ndim], values, fastpath=True) for name, values in arrays.items()}
     return xr.Dataset(variables, coordinates, attributes_of(inputs))

@@ -45,7 +45,7 @@ def _check_pairs(inputs: Inputs) -> None:
 def _detail(stage: Stage, columns: Array, model: Model) -> tuple[Detail, Array]:
     values = stage.take(columns)
     test = build_test(values, model)
-    return pair_detail(values, model), reported(test.values(model.observed, model.wanted)[:, 0], test.exponent, model)
+    return pair_detail(values, model), reported(test.observed(), test.exponent, model)
 
 
 def _explained(inputs: Inputs, part: Staged, at: int) -> xr.Dataset:

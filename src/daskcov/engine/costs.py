@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcov.stats.build import BAND_ENTRIES
-from daskcov.stats.model import KEPT_ENTRIES, Model, batch_rows
+from daskcov.stats.model import CENTRE_PERMUTATIONS, KEPT_ENTRIES, SINGLE_PRECISION_SAMPLES, Model
 from daskcov.stats.names import Array, C, M, Q
 from daskcov.stats.pairs import HELD_BYTES
 
@@ -31,8 +31,8 @@ def drawing_seconds(model: Model) -> float:
 def common_memory(model: Model, permutations: int) -> float:
     """What a task holds whatever its sets: batches, and the factor of ``"once"``."""
     n = model.design.n
-    rows = min(batch_rows(n), permutations)
-    return 28.0 * rows * n + 16 * min(KEPT_ENTRIES, permutations * n)
+    rows = min(model.batch_rows, permutations)
+    return (28.0 if model.rough_dtype is np.float32 else 21.0) * rows * n + 16 * min(KEPT_ENTRIES, permutations * n) * model.keeps(min(permutations, 128))
 
 
 def worth_reducing(values: Array, whole: Array, reduced: float) -> Array:
@@ -51,21 +51,23 @@ def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
     uses_gram = (n <= model.largest_square) & (2 * p >= n) | (once & ((n <= 5000) | (20 * p >= n)))
     square = square & wanted[Q] | uses_gram
     # Feature space holds the indices and weights of all pairs, and their products where those are small.
-    pair_bytes = 24 * pairs + np.minimum(12 * pairs * n, 1.5 * HELD_BYTES) + 16e6
+    pair_bytes = 24 * pairs + np.where(4 * pairs * n <= HELD_BYTES, np.minimum(12 * pairs * n, 1.5 * HELD_BYTES), 0) + 24e6
     square_bytes = n * n * (24 + 8 * once + 8 * (not model.diagonal))
-    memory = 36 * n * p + np.where(square, square_bytes, pair_bytes * wanted[Q] + 8 * p * p)
+    memory = 32 * n * p + np.where(square, square_bytes, pair_bytes * wanted[Q] + 8 * p * p)
     flops = np.where(square, n * n, 2 * pairs * n) * wanted[Q] + 40 * n
     if model.refits and (wanted[Q] or wanted[C]):
         flops += np.where(uses_gram, 2 * n * n, 4 * n * p) * (1 if model.design.two_valued else 2)
     if model.refits and not model.diagonal:
         flops += 12 * n * p
-        memory += 40 * p * batch_rows(model.design.n)
+        memory += 40 * p * model.batch_rows
     setup = 3e-4 + 1e-8 * n * p + np.where(square, n * n * (p / NOMINAL_FLOPS + 4e-9), 2e-9 * pairs * n)
     if wanted[M]:
         versions = 1 if model.design.two_valued else 2
         flops += versions * (pairs * (2 * n + 40) + 8 * n * p)
-        memory += versions * (pair_bytes + 24 * n * p) + 32 * p * p + 48 * p * batch_rows(model.design.n)
+        memory += versions * (pair_bytes + 24 * n * p) + 32 * p * p + 48 * p * model.batch_rows
         setup += versions * pairs * (2e-9 * n + 5e-8)
+    if model.refits and not model.design.symmetric:
+        setup += CENTRE_PERMUTATIONS * n * (6 * np.minimum(p, n) / NOMINAL_FLOPS + 1e-8 * (n > SINGLE_PRECISION_SAMPLES))
     moment_bytes = 2.5 * square_bytes + 40 * n * max(2**20 // n, min(n, 2048))
     reduced = model.reducible & worth_reducing(8 * n * p, memory, moment_bytes)
     speed = NOMINAL_FLOPS * (1.8 if model.rough_dtype is np.float32 else 1)

@@ -65,8 +65,9 @@ def permutations_of(model: Model, options: Options) -> int:
 
 
 def fitted(model: Model, resources: Resources) -> Model:
-    """Where n × n does not fit, sets are tiled in feature space."""
-    return replace(model, largest_square=min(model.largest_square, int(math.sqrt(resources.for_task / 64))))
+    """Where n × n does not fit, sets are tiled in feature space; and batches take a third of the room at most."""
+    square = min(model.largest_square, int(math.sqrt(resources.for_task / 64)))
+    return replace(model, largest_square=square, largest_batch=min(model.largest_batch, int(resources.for_task / 64)))
 
 
 def check_memory(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from daskcov.stats.compiled import compiled
+from daskcov.stats.compiled import compiled, mixed
 from daskcov.stats.names import Array
 
 USABLE, MISSING, CONSTANT = range(3)
@@ -92,8 +92,5 @@ def _digest(data: Array, indices: Array, indptr: Array) -> Array:
             if data[at] != 0:
                 row = indices[at] if len(indices) else at - indptr[column]
                 bits = np.float64(data[at]).view(np.uint64) if data[at] == data[at] else np.uint64(1)
-                bits ^= np.uint64(row + 1) * np.uint64(0x9E3779B97F4A7C15)
-                bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-                bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-                out[column] += bits ^ (bits >> np.uint64(31))
+                out[column] += mixed(bits ^ np.uint64(row + 1) * np.uint64(0x9E3779B97F4A7C15))
     return out

@@ -56,9 +56,11 @@ def tile(block: Any, rows: Index, columns: Index) -> Any:
     if not sparse.issparse(block):
         return as_numbers(np.asanyarray(block)[:, columns][rows])
     block = as_numbers(block)
+    if block.format == "csc" and not isinstance(rows, slice) and (np.diff(rows) < 0).any():
+        block, columns = block[:, columns].tocsr(), slice(None)  # quicker than sorting each column afterwards
     for axis in (0, 1) if block.format == "csr" else (1, 0):
         index = (rows, columns)[axis]
-        if not (isinstance(index, slice) and index == slice(0, block.shape[axis])):
+        if not (isinstance(index, slice) and index in (slice(None), slice(0, block.shape[axis]))):
             block = block[:, index] if axis else block[index]
     # The copy keeps the caller's arrays as they are.
     block = block.tocsc(copy=True)

@@ -92,7 +92,7 @@ class Rounds:
             )
             for group in self._groups(sets, seconds, grouped):
                 setup, work = costs.setup[sets[group]].sum(), looping[group].sum() + drawing
-                pieces = max(min(int(work / max(target, 4 * setup)), (stop - start) // 128), 1)
+                pieces = max(min(self._pieces(setup, work, target, len(sets)), (stop - start) // 128), 1)
                 cuts = np.linspace(start, stop, pieces + 1).astype(int).tolist()
                 parts += [(sets[group], *cuts[at : at + 2], setup + work / pieces) for at in range(pieces)]
         name, function = (
@@ -108,6 +108,13 @@ class Rounds:
         )
         title = f"{self.title}{what}, {counted(len(undecided), 'set')}"
         self._run(title, graph, [part[3] for part in parts], lambda at, found: tally.add(*parts[at][:3], found))
+
+    def _pieces(self, setup: float, work: float, target: float, sets: int) -> int:
+        """How many ranges share a group's work. Each repeats the set-up, which pays where workers would idle."""
+        pieces, slots = int(work / max(target, 4 * setup)), self.runner.slots
+        if sets < slots and work > 2 * max(target, setup):
+            return min(max(pieces // slots, 1) * slots, int(work / max(target, setup)))
+        return pieces
 
     def _source(self, sets: Array) -> Any:
         return self.reduced.get(int(sets[0]), self.stage)

@@ -30,13 +30,9 @@ class Runner:
     def __init__(self, client: Any, notes: Notes) -> None:
         self.client = _find_client(client)
         self.resources = _own_resources() if self.client is None else cluster_resources(self.client, notes)
+        self.slots = self.resources.slots  # the tasks that can run at once
         # Two tasks with one key return the first one's result, so no key is ever used twice.
         self._token, self._numbers = uuid.uuid4().hex, count()
-
-    @property
-    def slots(self) -> int:
-        """The tasks that can run at once, now: a cluster may grow during a run."""
-        return self.resources.slots if self.client is None else max(sum(self.client.nthreads().values()), 1)
 
     def detached(self) -> "Runner":
         """For a graph that the user computes later: it holds its values, and no futures."""
@@ -104,6 +100,7 @@ class Runner:
             if self.client.status == "running":
                 self.client.cancel(futures)
             raise
+        self.slots = max(sum(self.client.nthreads().values()), 1)  # a cluster may grow during a run
         return futures[len(tasks) :]
 
     def results(self, tasks: Sequence[Task], needs: Mapping[Any, Any] | None = None) -> list[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from daskcov.io.matrices import Matrix
@@ -33,7 +34,7 @@ class Hints:
 
 
 def unnamed(count: int) -> pd.DataFrame:
-    return pd.DataFrame(index=pd.RangeIndex(count))
+    return pd.DataFrame(np.empty((count, 0)))
 
 
 def is_unnamed(index: pd.Index) -> bool:

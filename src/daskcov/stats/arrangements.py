@@ -58,6 +58,12 @@ def listed(design: Design, start: int, stop: int) -> Array:
 @compiled
 def _shuffle(out: Array, rng: np.random.Generator, draws: Array, members: Array, bounds: Array) -> None:
     for row in out:
+        if len(bounds) == 2:  # the same as below, with fewer misses of the cache
+            for j in range(len(row)):
+                other = np.uint32(rng.random() * (j + 1))
+                row[j] = row[other]
+                row[other] = j
+            continue
         for j in range(len(row)):
             draws[j] = rng.random()
         for block in range(len(bounds) - 1):

@@ -46,7 +46,14 @@ class Batch:
     def loadings(self, x: Array) -> tuple[Array, Array]:
         """c = xᵀu and e = xᵀv, as features × rows."""
         c = x.T @ self.u.T
-        return c, c * self.powers[0] if self.two_valued else x.T @ self.v_as(np.float64).T
+        if self.two_valued:
+            return c, c * self.powers[0]
+        return c, sum((x[tile].T @ np.square(self.u[:, tile]).T for tile in self.tiles()), -c * self.powers[0])
+
+    def tiles(self) -> list[slice]:
+        """Ranges of samples whose part of the batch stays in the cache."""
+        step = max(2**17 // len(self), 512)
+        return [slice(start, start + step) for start in range(0, self.u.shape[1], step)]
 
 
 @compiled

@@ -1,11 +1,13 @@
 """Build a gene set's test: from its values, from its moments, or from the cells of its units."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from daskcov.stats.cells import Cells
+from daskcov.stats.design import remove
 from daskcov.stats.features import Features, Moments, gram
 from daskcov.stats.kernel import Kernel, tie_widths
 from daskcov.stats.maximum import OverSamples, OverUnits, standardise_entries
@@ -13,7 +15,7 @@ from daskcov.stats.model import Model
 from daskcov.stats.names import Array, M
 from daskcov.stats.once import may_skip_correction
 from daskcov.stats.quadratic import FeatureSpace, QuadraticForm, SampleSpace, in_sample_space
-from daskcov.stats.refit import Refit, through_features
+from daskcov.stats.refit import Refit, TallRefit, through_features
 from daskcov.stats.set_test import SetTest
 
 BAND_ENTRIES = 2**22
@@ -22,10 +24,7 @@ BAND_ENTRIES = 2**22
 def build_test(source: Any, model: Model) -> SetTest:
     """``source`` is samples × features, all finite and none constant, or the moments of such values."""
     if isinstance(source, Moments):
-        own = np.diag(source.gram) * (not model.diagonal)
-        G = source.gram if model.refits else source.gram.copy()
-        kernel = _from_gram(G, source.row_sums, source.squares, own, model)
-        return SetTest(model, lambda: kernel, None, source.exponent, _share(source.explained, source.total))
+        return _from_moments(source, model)
     if model.units is not None:
         return _from_cells(Cells(source, model.units, scale=model.scale, diagonal=model.diagonal), model)
     features = Features.of(source, model)
@@ -37,8 +36,25 @@ def build_test(source: Any, model: Model) -> SetTest:
             features.x, diagonal=model.diagonal, refit=refit, dtype=model.rough_dtype, also_without=trend
         )
 
-    share = _share(features.explained, features.total)
-    return SetTest(model, lambda: _from_rows(features.for_kernel(model), model), maximum, features.exponent, share)
+    def kernel() -> Kernel:
+        return _from_rows(features.for_kernel(model), model)
+
+    def of_residuals() -> Kernel:
+        return _from_rows(remove(features.x, model.design.u[:, None]), replace(model, residualize="none"))
+
+    return SetTest(model, kernel, maximum, features.exponent, _share(features.explained, features.total), of_residuals)
+
+
+def _from_moments(moments: Moments, model: Model) -> SetTest:
+    own = np.diag(moments.gram) * (not model.diagonal)
+    kernel = _from_gram(moments.gram if model.refits else moments.gram.copy(), moments.row_sums, moments.squares, own, model)
+
+    def of_residuals() -> Kernel:
+        u = model.design.u[:, None]
+        G = remove(remove(moments.gram, u).T, u)
+        return _from_gram(G, remove(moments.row_sums, u), None, own, replace(model, residualize="none"))
+
+    return SetTest(model, lambda: kernel, None, moments.exponent, _share(moments.explained, moments.total), of_residuals)
 
 
 def _share(part: float, whole: float) -> float:
@@ -67,7 +83,9 @@ def _from_rows(x: Array, model: Model) -> Kernel:
     ties = tie_widths(w, b, variances)
     if subtract:
         w, b = w - variances, b - (x * x) @ np.einsum("ji,ji->i", x, x)
-    refit = Refit(s, x, is_factor=True) if model.refits else None
+    refit: Refit | TallRefit | None = None
+    if model.refits:
+        refit = Refit(s, x, is_factor=True) if model.rough_dtype is np.float32 else TallRefit(x)
     return Kernel(w, b, form, ties, refit=refit, variances_of=variances_of)
 
 

@@ -26,6 +26,14 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+@compiled
+def mixed(bits: np.uint64) -> np.uint64:
+    """SplitMix64's scrambling of 64 bits."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
 _buffers = threading.local()
 _LARGEST_BUFFER = 2**24
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from daskcov.stats.compiled import compiled
 from daskcov.stats.names import Array
 
 BLOCK_SIZE = 8
@@ -58,6 +59,12 @@ class Design:
         return np.flatnonzero(np.bincount(self._level_counts[0])[self.blocks] > 1)
 
     @cached_property
+    def moves(self) -> Array:
+        """A row for each movable sample: itself, where its block starts in members, and the block's size."""
+        blocks = self.blocks[self.movable]
+        return np.column_stack([self.movable, self.bounds[blocks], np.diff(self.bounds)[blocks]]).astype(np.uint64)
+
+    @cached_property
     def arrangements(self) -> float:
         """How many distinct arrangements there are; exact below 2⁵³, and infinite beyond a float's range."""
         sizes, counts = np.diff(self.bounds), self._level_counts[1]
@@ -89,13 +96,22 @@ class Design:
 
     def directions(self, arrangements: Array) -> Array:
         """The u of each arrangement."""
-        u = self.y.take(arrangements)
+        u = _gather(self.y, arrangements.astype(np.int32, copy=False))
         if self.linear:
             return u
         u -= (u @ self.numeric) @ self.numeric.T
         length = np.sqrt(np.einsum("kj,kj->k", u, u))
         u /= np.where(length > NEGLIGIBLE, length, np.inf)[:, None]
         return u
+
+
+@compiled
+def _gather(values: Array, positions: Array) -> Array:
+    out = np.empty(positions.shape)
+    for k in range(len(out)):
+        for j in range(out.shape[1]):
+            out[k, j] = values[np.uint32(positions[k, j])]
+    return out
 
 
 def make_design(

@@ -9,7 +9,7 @@ from daskcov.stats.batch import Batch
 from daskcov.stats.compiled import compiled, rounding
 from daskcov.stats.names import STATISTICS, Array, C, M, Q, S
 from daskcov.stats.quadratic import QuadraticForm
-from daskcov.stats.refit import Refit, variance_terms
+from daskcov.stats.refit import Refit, TallRefit, variance_terms
 
 # Values closer than this share of the terms summed are ties.
 TIE = 1e-12
@@ -33,7 +33,7 @@ class Kernel:
         form: Callable[[], QuadraticForm],
         ties: Array,
         *,
-        refit: Refit | None = None,
+        refit: Refit | TallRefit | None = None,
         variances_of: Array | None = None,
     ) -> None:
         self.w, self.b, self.ties = w, b, ties

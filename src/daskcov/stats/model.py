@@ -1,5 +1,6 @@
 """Everything about a test that is the same for all gene sets."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -21,11 +22,6 @@ KEPT_ENTRIES = 5_000_000
 SINGLE_PRECISION_SAMPLES = 2048
 
 
-def batch_rows(n: int) -> int:
-    """The most arrangements in one batch: enough for BLAS to run at speed, and bounded in memory."""
-    return max(min(2**20 // n, 2048), min(2**23 // n, 128), 8)
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     design: Design
@@ -37,6 +33,7 @@ class Model:
     seed: int = 0
     exact: bool = False  # list all arrangements instead of drawing them
     largest_square: int = 8192  # the largest n for which an n × n array is built by choice
+    largest_batch: int = 2**24  # in entries
 
     def __getstate__(self) -> dict[str, Any]:
         """The caches stay behind when a model moves between workers."""
@@ -55,6 +52,12 @@ class Model:
     def reducible(self) -> bool:
         """Whether n × n sums over the features are all that the test needs."""
         return self.units is None and "M" not in self.statistics and (self.diagonal or not self.refits)
+
+    @property
+    def batch_rows(self) -> int:
+        """The most arrangements in one batch: enough for BLAS to run at speed, and bounded in memory."""
+        n = self.design.n
+        return max(min(2**20 // n, 2048), min(self.largest_batch // n, 256), 8)
 
     @property
     def rough_dtype(self) -> Any:
@@ -94,9 +97,10 @@ class Model:
         if span != (start, stop):
             made = {}
             self._kept[stream] = (start, stop), made
-        keep, most = self.keeps(stop - start), batch_rows(self.design.n)
+        keep, most = self.keeps(stop - start), self.batch_rows
+        most = math.ceil((stop - start) / math.ceil((stop - start) / most))  # batches of like size
         while start < stop:
-            end = min(stop, start + (min(max(start // 2, 128), most) if growing else most))
+            end = min(stop, start + (min(max(start // 2, 128, 2**14 // self.design.n), most) if growing else most))
             batch = made.get((start, end))
             if batch is None:
                 design = self.design

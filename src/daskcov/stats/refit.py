@@ -53,6 +53,27 @@ class Refit:
         return np.matmul(rows, matrix.T, out=scratch(name, (len(rows), len(matrix)), rows.dtype))
 
 
+class TallRefit:
+    """The same in float64 for very many samples, from c = xᵀu and e = xᵀv, with no array as large as the batch."""
+
+    def __init__(self, x: Array) -> None:
+        self._x, self._inner = x, x.T @ x
+
+    def add_to(self, out: Array, batch: Batch, wanted: Array, dtype: Any) -> None:
+        c, e = batch.loadings(self._x)
+        out[0, S] -= 2 * c.sum(axis=0) * e.sum(axis=0)
+        if wanted[Q] or wanted[C]:
+            m = np.zeros_like(c)  # xᵀ(u∘g)
+            for tile in batch.tiles():
+                g = c.T @ self._x[tile].T
+                g *= batch.u[:, tile]
+                m += self._x[tile].T @ g.T
+            pairs = (c, c), (c, e), (e, e), (c, m), (e, m), (self._inner @ c, e)
+            cc, ce, ee, ugg, ugh, gh = (np.einsum("ik,ik->k", *pair) for pair in pairs)
+            out[0, Q] += 2 * (cc * ee + ce * ce) - 4 * ugh
+            out[0, C] += 2 * (cc * ce - gh) - ugg
+
+
 def variance_terms(x: Array, batch: Batch) -> Array:
     """What the entries i = i′ give to S, Q and C, for diagonal=False to subtract."""
     squares = x * x

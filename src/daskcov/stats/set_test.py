@@ -57,7 +57,10 @@ class SetTest:
         largest: Callable[[], maximum.Maximum] | None,
         exponent: int,
         mean_shift: float,
+        of_residuals: Callable[[], Kernel] | None = None,
     ) -> None:
+        """``of_residuals`` builds the fixed kernel of the residuals on the observed y."""
+        self._of_residuals = of_residuals
         self.model, self.exponent, self.mean_shift = model, exponent, mean_shift
         self._make_kernel, self._make_maximum = kernel, largest
         self._kernel: Kernel | None = None
@@ -88,9 +91,16 @@ class SetTest:
             values[M] = self.maximum.largest(batch, floor)
         return values
 
+    def observed(self) -> Array:
+        model = self.model
+        values = self.values(model.observed, model.wanted)[:, 0]
+        # Where means are nearly all of the variance, refitting would cancel the digits that are reported.
+        if model.refits and self.mean_shift > 0.99 and model.wanted[:M].any() and self._of_residuals is not None:
+            values[:M] = self._of_residuals().evaluate(model.observed, model.wanted)[0, :M, 0]
+        return values
+
     def reference(self) -> Reference:
-        wanted = self.model.wanted
-        observed = self.values(self.model.observed, wanted)[:, 0]
+        wanted, observed = self.model.wanted, self.observed()
         total, count = np.zeros(len(STATISTICS)), 0
         if (wanted & TWO_SIDED).any():
             for batch in self.model.centre_batches():

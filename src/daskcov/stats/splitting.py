@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskcov.stats.arrangements import Stream, generator, shuffled
-from daskcov.stats.compiled import compiled
-from daskcov.stats.model import batch_rows
+from daskcov.stats.compiled import compiled, mixed
 from daskcov.stats.names import TWO_SIDED, Array, only
 from daskcov.stats.set_test import Reference, SetTest
 
@@ -70,7 +69,7 @@ class _Population:
         self.swaps = max(len(test.model.design.movable) / 8, 1.0)
 
     def _score(self, members: Array, floor: float) -> Array:
-        model, step = self.test.model, batch_rows(members.shape[1])
+        model, step = self.test.model, self.test.model.batch_rows
         scores = np.empty(len(members))
         for start in range(0, len(members), step):
             batch = model.batch(members[start : start + step])
@@ -103,16 +102,8 @@ class _Population:
                 break
             luck = self._redraw(level, bar)
             proposals = self.members.copy()
-            _swap(
-                proposals,
-                self.swaps,
-                self.rng,
-                design.levels,
-                design.movable,
-                design.blocks,
-                design.members,
-                design.bounds,
-            )
+            seed = self.rng.bit_generator.random_raw()
+            _swap(proposals, self.swaps, np.uint64(seed), design.levels, design.members, design.moves)
             scores = self._score(proposals, level - 2 * self.tie)
             share = _accept(self.members, self.scores, proposals, scores, luck > bar, level, self.tie)
             accepted += share
@@ -126,29 +117,25 @@ class _Population:
 
 
 @compiled
-def _swap(
-    rows: Array,
-    swaps: float,
-    rng: np.random.Generator,
-    levels: Array,
-    movable: Array,
-    blocks: Array,
-    members: Array,
-    bounds: Array,
-) -> None:
+def _swap(rows: Array, swaps: float, state: np.uint64, levels: Array, members: Array, moves: Array) -> None:
     """Swap unequal values within blocks. Every arrangement has as many such pairs, so the move is symmetric.
 
-    The number of swaps varies, or a paired design could never change its parity.
+    The number of swaps varies, or a paired design could never change its parity. A call to NumPy's generator
+    would cost more than a swap, so the draws are SplitMix64's, two from each number.
     """
-    for row in rows:
-        left = 1 + int(rng.random() * (2 * swaps - 1))
+    step, half, low = np.uint64(0x9E3779B97F4A7C15), np.uint64(32), np.uint64(0xFFFFFFFF)
+    for k in range(len(rows)):
+        state += step
+        left = 1 + int((mixed(state) >> half) / 2.0**32 * (2 * swaps - 1))
         while left:
-            draw = rng.random() * len(movable)
-            here = movable[int(draw)]
-            start = bounds[blocks[here]]
-            there = members[start + int((draw - int(draw)) * (bounds[blocks[here] + 1] - start))]
-            left -= levels[row[here]] != levels[row[there]]
-            row[here], row[there] = row[there], row[here]
+            state += step
+            bits = mixed(state)
+            move = ((bits >> half) * np.uint64(len(moves))) >> half
+            here = moves[move, 0]
+            there = np.uint64(members[moves[move, 1] + (((bits & low) * moves[move, 2]) >> half)])
+            first, second = rows[k, here], rows[k, there]
+            rows[k, here], rows[k, there] = second, first
+            left -= levels[np.uint64(first)] != levels[np.uint64(second)]
 
 
 @compiled
