@@ -32,5 +32,7 @@ def with_scipy(x, y, permutations):
         return parts[1].reshape(y.shape[:-1])
 
     found = []
-    permutation_test((y,), statistic, permutation_type="pairings", vectorized=True, n_resamples=permutations, batch=20, rng=0)
+    permutation_test(
+        (y,), statistic, permutation_type="pairings", vectorized=True, n_resamples=permutations, batch=20, rng=0
+    )
     return found[0]

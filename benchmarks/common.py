@@ -22,7 +22,9 @@ GO_SIZES = [10, 12, 15, 19, 25, 32, 45, 66, 104, 184, 273, 374, 500]
 def go_sized_sets(count, features, seed=0):
     rng = np.random.default_rng(seed)
     sizes = np.exp(np.interp((np.arange(count) + 0.5) / count, GO_SHARES, np.log(GO_SIZES))).round().astype(int)
-    return {f"set{at}": rng.choice(features, size, replace=False).tolist() for at, size in enumerate(rng.permutation(sizes))}
+    return {
+        f"set{at}": rng.choice(features, size, replace=False).tolist() for at, size in enumerate(rng.permutation(sizes))
+    }
 
 
 def null_data(n=464, features=22_003):
@@ -81,4 +83,7 @@ def peak_memory(client):
 
 
 def show(name, *values):
-    print("| " + " | ".join([name, *(f"{each:.3g}" if isinstance(each, float) else str(each) for each in values)]) + " |", flush=True)
+    print(
+        "| " + " | ".join([name, *(f"{each:.3g}" if isinstance(each, float) else str(each) for each in values)]) + " |",
+        flush=True,
+    )

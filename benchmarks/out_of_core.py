@@ -46,8 +46,18 @@ def genome():
                 pool.submit(write, path, features).result()
                 bare = min(max(pool.map(bare_loop, [path] * 2, range(2))) for _ in range(2))
             with warm_cluster() as client, peak_memory(client) as memory:
-                wall = min(seconds(lambda: dc.covariance_test(path, np.arange(N) % 2, progress=False)) for _ in range(2))
-        show(f"{features:,}", wall, bare, wall / bare, memory["worker"] // 10**6, memory["client"] // 10**6, memory["restarts"])
+                wall = min(
+                    seconds(lambda: dc.covariance_test(path, np.arange(N) % 2, progress=False)) for _ in range(2)
+                )
+        show(
+            f"{features:,}",
+            wall,
+            bare,
+            wall / bare,
+            memory["worker"] // 10**6,
+            memory["client"] // 10**6,
+            memory["restarts"],
+        )
 
 
 def many_sets():
@@ -78,7 +88,11 @@ def projection():
         for workers in (2, 100, 1000):
             task = min(max(factor * work / (4 * workers), 0.02), 1)
             wall = serial + max(factor * work / workers, factor * work / task * overhead) + task
-            show(f"{factor * 10_000:,} permutations, {workers:,} workers: s; speed-up", wall, (serial + factor * work) / wall)
+            show(
+                f"{factor * 10_000:,} permutations, {workers:,} workers: s; speed-up",
+                wall,
+                (serial + factor * work) / wall,
+            )
 
 
 PARTS = {function.__name__: function for function in (genome, many_sets, projection)}

@@ -33,7 +33,9 @@ def units():
         sizes = [10, 15, 25, 45, 70, 100, 150, 250, 500]
         with threadpool_limits(1):
             times = [seconds(lambda part=x[:, :p].copy(): part.T @ part, 3) for p in sizes]  # noqa: B008
-        bare = float(np.exp(np.interp(np.log([len(each) for each in sets.values()]), np.log(sizes), np.log(times))).sum())
+        bare = float(
+            np.exp(np.interp(np.log([len(each) for each in sets.values()]), np.log(sizes), np.log(times))).sum()
+        )
         with tempfile.TemporaryDirectory() as folder, warm_cluster(memory_limit="2GB") as client:
             write_cells(path := f"{folder}/cells.h5ad", cells)
             dc.screen(path, "group", dict(list(sets.items())[:20]), unit="donor", progress=False)

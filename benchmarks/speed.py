@@ -35,7 +35,12 @@ def workload():
         for name, options in runs.items():
             with peak_memory(client) as memory:
                 walls[name] = screen_seconds(**options)
-            show(name, f"{walls[name]:.1f} s", 2 * walls[name] / len(SETS) / 1e4 / product, f"{memory['worker'] / 1e6:.0f} MB")
+            show(
+                name,
+                f"{walls[name]:.1f} s",
+                2 * walls[name] / len(SETS) / 1e4 / product,
+                f"{memory['worker'] / 1e6:.0f} MB",
+            )
         show("MCC, products a set", 2 * screen_seconds(method="mcc") / len(SETS) / product)
     with warm_cluster(1):
         show("two workers against one", screen_seconds(**ALL) / walls["all permutations"])
@@ -76,7 +81,12 @@ def latency():
 def growth():
     """Seconds on two workers with all permutations, from n = 464, 400 sets of 50 genes and 10,000 permutations."""
     base = {"n": 464, "p": 50, "sets": 400, "permutations": 10_000}
-    steps = {"n": [116, 464, 1856], "p": [10, 50, 250, 1250], "sets": [100, 400, 1600], "permutations": [1000, 10_000, 100_000]}
+    steps = {
+        "n": [116, 464, 1856],
+        "p": [10, 50, 250, 1250],
+        "sets": [100, 400, 1600],
+        "permutations": [1000, 10_000, 100_000],
+    }
     with warm_cluster() as client:
         for name, values in steps.items():
             cells = []

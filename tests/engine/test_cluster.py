@@ -33,6 +33,11 @@ def test_the_active_client_is_used_and_one_set_spreads_over_it(client):
     assert len({task["worker"] for task in stream.data if task["key"][0].startswith("permute")}) == 2
 
 
+def test_a_call_within_a_task_runs_there(study, client):
+    futures = [client.submit(dc.covariance_test, study.x, study.y, pure=False) for _ in range(2)]
+    assert_same(futures[1].result(timeout=60), dc.covariance_test(study.x, study.y))
+
+
 def test_runs_on_one_cluster_do_not_share_results(study, client, tmp_path):
     path = make_source("zarr-path both", study, tmp_path)
     first = screen_of(study, path, client=client)

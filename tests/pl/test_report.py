@@ -14,10 +14,7 @@ MARKUP = "</script><img src=x onerror=document.title='owned'> {{ 7*7 }} &amp;"
 def browser():
     with sync_playwright() as playwright:
         try:
-            # Chromium's sandbox does not run as root.
-            browser = playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=["--no-sandbox"] * (os.getuid() == 0)
-            )
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
         except Error:
             if os.environ.get("CI"):
                 raise

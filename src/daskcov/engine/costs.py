@@ -32,7 +32,9 @@ def common_memory(model: Model, permutations: int) -> float:
     """What a task holds whatever its sets: batches, and the factor of ``"once"``."""
     n = model.design.n
     rows = min(model.batch_rows, permutations)
-    return (28.0 if model.rough_dtype is np.float32 else 21.0) * rows * n + 16 * min(KEPT_ENTRIES, permutations * n) * model.keeps(min(permutations, 128))
+    return (28.0 if model.rough_dtype is np.float32 else 21.0) * rows * n + 16 * min(
+        KEPT_ENTRIES, permutations * n
+    ) * model.keeps(min(permutations, 128))
 
 
 def worth_reducing(values: Array, whole: Array, reduced: float) -> Array:
@@ -51,7 +53,9 @@ def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
     uses_gram = (n <= model.largest_square) & (2 * p >= n) | (once & ((n <= 5000) | (20 * p >= n)))
     square = square & wanted[Q] | uses_gram
     # Feature space holds the indices and weights of all pairs, and their products where those are small.
-    pair_bytes = 24 * pairs + np.where(4 * pairs * n <= HELD_BYTES, np.minimum(12 * pairs * n, 1.5 * HELD_BYTES), 0) + 24e6
+    pair_bytes = (
+        24 * pairs + np.where(4 * pairs * n <= HELD_BYTES, np.minimum(12 * pairs * n, 1.5 * HELD_BYTES), 0) + 24e6
+    )
     square_bytes = n * n * (24 + 8 * once + 8 * (not model.diagonal))
     memory = 32 * n * p + np.where(square, square_bytes, pair_bytes * wanted[Q] + 8 * p * p)
     flops = np.where(square, n * n, 2 * pairs * n) * wanted[Q] + 40 * n
@@ -67,7 +71,9 @@ def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
         memory += versions * (pair_bytes + 24 * n * p) + 32 * p * p + 48 * p * model.batch_rows
         setup += versions * pairs * (2e-9 * n + 5e-8)
     if model.refits and not model.design.symmetric:
-        setup += CENTRE_PERMUTATIONS * n * (6 * np.minimum(p, n) / NOMINAL_FLOPS + 1e-8 * (n > SINGLE_PRECISION_SAMPLES))
+        setup += (
+            CENTRE_PERMUTATIONS * n * (6 * np.minimum(p, n) / NOMINAL_FLOPS + 1e-8 * (n > SINGLE_PRECISION_SAMPLES))
+        )
     moment_bytes = 2.5 * square_bytes + 40 * n * max(2**20 // n, min(n, 2048))
     reduced = model.reducible & worth_reducing(8 * n * p, memory, moment_bytes)
     speed = NOMINAL_FLOPS * (1.8 if model.rough_dtype is np.float32 else 1)

@@ -84,7 +84,7 @@ class Runner:
                     collect(positions[key], result)
 
             callbacks = [(None, None, None, ended, None)]
-            get = dask.get if len(tasks) <= 1 and len(graph) <= 3 else dask.threaded.get
+            get = dask.get if self.slots == 1 or (len(tasks) <= 1 and len(graph) <= 3) else dask.threaded.get
             with _one_blas_thread():
                 return list(get(graph, keys, callbacks=callbacks, num_workers=self.slots)[len(tasks) :])
 
@@ -113,7 +113,8 @@ def _find_client(client: Any) -> Any:
     distributed = sys.modules.get("distributed")
     if client is None:
         try:
-            return distributed and distributed.get_client()
+            # A task that waited for tasks of its own cluster could take the last free thread.
+            return distributed.get_client() if distributed and _worker() is None else None
         except ValueError:
             return None
     if distributed is None or not isinstance(client, distributed.Client):
@@ -130,7 +131,18 @@ def _machine_memory() -> int:
     return int(MEMORY_LIMIT)
 
 
+def _worker() -> Any:
+    """The Dask worker whose task this is, if any."""
+    try:
+        return sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return None
+
+
 def _own_resources() -> Resources:
+    if (worker := _worker()) is not None:
+        memory = worker.memory_manager.memory_limit or _machine_memory()
+        return Resources(workers=1, threads=worker.state.nthreads, slots=1, memory=memory)
     threads = dask.config.get("num_workers", None) or CPU_COUNT
     return Resources(workers=1, threads=threads, slots=threads, memory=_machine_memory())
 

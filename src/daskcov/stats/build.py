@@ -47,14 +47,18 @@ def build_test(source: Any, model: Model) -> SetTest:
 
 def _from_moments(moments: Moments, model: Model) -> SetTest:
     own = np.diag(moments.gram) * (not model.diagonal)
-    kernel = _from_gram(moments.gram if model.refits else moments.gram.copy(), moments.row_sums, moments.squares, own, model)
+    kernel = _from_gram(
+        moments.gram if model.refits else moments.gram.copy(), moments.row_sums, moments.squares, own, model
+    )
 
     def of_residuals() -> Kernel:
         u = model.design.u[:, None]
         G = remove(remove(moments.gram, u).T, u)
         return _from_gram(G, remove(moments.row_sums, u), None, own, replace(model, residualize="none"))
 
-    return SetTest(model, lambda: kernel, None, moments.exponent, _share(moments.explained, moments.total), of_residuals)
+    return SetTest(
+        model, lambda: kernel, None, moments.exponent, _share(moments.explained, moments.total), of_residuals
+    )
 
 
 def _share(part: float, whole: float) -> float:

@@ -9,7 +9,7 @@ from daskcov.stats.compiled import compiled, scratch
 from daskcov.stats.names import Array
 
 HELD_BYTES = 2**25
-_TILE_SAMPLES = 512
+_TILE_SAMPLES = 384
 _TILE_ENTRIES = 2**20
 
 

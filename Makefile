@@ -1,0 +1,42 @@
+# Each target makes its own environment. To choose the interpreter: make test PYTHON=python3.13 VENV=.venv313
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-oldest test-install
+
+demo: $(VENV)/.installed
+	$(BIN)/daskcov demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# The tests, with every dependency at the lower bound that pyproject.toml states.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies = /,/^]/s/^ *"\([a-z0-9-]*\).*>=\(.*\)",/\1==\2/p' pyproject.toml >.venv-oldest/bounds.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/bounds.txt --editable '.[dev]'
+	.venv-oldest/bin/pytest -n 2 --dist worksteal
+
+# The demo, outside the checkout, from a built wheel and from the git URL of the last commit.
+test-install:
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; $(PYTHON) -m venv "$$place/env"; \
+	"$$place/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$place" .; cd "$$place"; \
+	for source in "$$place"/daskcov-*.whl "git+file://$(CURDIR)"; do \
+		env/bin/pip install --quiet "$$source"; env/bin/daskcov demo; env/bin/pip uninstall --quiet --yes daskcov; \
+	done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

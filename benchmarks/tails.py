@@ -1,0 +1,38 @@
+"""Splitting against exact tails: python benchmarks/tails.py
+
+S is compared with dynamic programming, and Q, C and M with a full listing of 1,961,256 arrangements.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from common import show
+
+import daskcov as dc
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from exact_tails import data_with_tail
+
+
+def compare(name, exact, x, y, **options):
+    options |= {"n_permutations": 1000, "min_pvalue": 1e-20, "progress": False}
+    runs = [dc.covariance_test(x, y, rng=seed, **options) for seed in range(60)]
+    misses = np.log10([run["pvalue"].item() / exact for run in runs])
+    stated = np.mean([run["log10_error"].item() for run in runs])
+    show(
+        name, f"{exact:.1e}", *(f"{value:.2f}" for value in (misses.mean(), np.abs(misses).max(), misses.std(), stated))
+    )
+
+
+if __name__ == "__main__":
+    show("statistic", "exact p", "mean miss", "worst miss", "spread", "stated error")
+    for target in (1e-5, 1e-10, 1e-15):
+        x, y, exact = data_with_tail(target, 30)
+        compare("S", exact, x, y, statistics="S", residualize="none")
+    y, sign = np.arange(24) < 10, np.resize([-1.0, 1.0], (24, 1))
+    for name, noise in (("Q", 0.55), ("C", 0.55), ("M", 0.3)):
+        signal = sign * np.where(y[:, None], 1, [1, -1, 0, 0]) if name == "M" else sign * y[:, None]
+        x = noise * np.random.default_rng(2).normal(size=(24, 4)) + signal
+        exact = dc.covariance_test(x, y, statistics=name, n_permutations=2_000_000, progress=False)["pvalue"].item()
+        compare(name, exact, x, y, statistics=name)
