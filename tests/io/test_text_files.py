@@ -106,7 +106,8 @@ SETS = {"première": ["G1", "G2", "G3"], "b": ["G4"], "empty": [], "c": ["G5", "
 SET_FILES = {
     "gmt": "première\tsome words\tG1\tG2\tG3\tG1\nb\t\tG4\nempty\tna\nc\tG9\tG5\tG1\n",
     "gmx": "première\tb\tempty\tc\nsome words\t\tna\tG9\nG1\tG4\t\tG5\nG2\t\t\tG1\nG3\n",
-    "tsv": "source\ttarget\tweight\npremière\tG1\t1\npremière\tG2\t1\npremière\tG3\t1\nb\tG4\t1\nempty\t\t1\nc\tG5\t1\nc\tG1\t1\n",
+    "tsv": "source\ttarget\tweight\npremière\tG1\t1\npremière\tG2\t1\npremière\tG3\t1\n"
+    "b\tG4\t1\nempty\t\t1\nc\tG5\t1\nc\tG1\t1\n",
 }
 
 
@@ -224,3 +225,53 @@ def test_continuous_cls(study, tmp_path):
     assert_same(study.screen(y="age", pheno=save(tmp_path / "a.cls", text)), study.screen(y=study.obs["age"]))
     with pytest.raises(ValueError, match=r"36 values.*35 samples"):
         study.screen(study.x[1:], "age", pheno=tmp_path / "a.cls")
+
+
+def test_thousands_between_spaces(study, tmp_path):
+    large = study.x.assign(G3=study.x["G3"] * 8000 + 30_000.5)
+    text = tsv(large.map(lambda value: f"{value:,}".replace(",", " ").replace(".", ",")))
+    assert_same(study.screen(save(tmp_path / "x.tsv", text)), study.screen(large))
+
+
+def test_a_gene_that_holds_text_is_reported(study, tmp_path):
+    x = study.x.assign(G3="(1.5)")
+    for data in (x, save(tmp_path / "x.tsv", tsv(x))):
+        assert study.screen(data).attrs["features_left_out"] == ["G3"]
+
+
+def test_names_in_the_last_column(study, tmp_path):
+    text = study.x.T.assign(gene=study.x.columns).to_csv(index=False)
+    assert_same(study.screen(save(tmp_path / "x.csv", text)), study.screen())
+
+
+def test_a_header_that_ends_early(study, tmp_path):
+    header, _, body = tsv(study.x.T, "gene").partition("\n")
+    padded = study.screen(save(tmp_path / "x.tsv", header.removeprefix("gene\t") + "\t\n" + body))
+    assert_same(padded, study.screen())
+    assert warned(padded, "ends one name early")
+    unnamed = study.screen(save(tmp_path / "x.tsv", header.removesuffix("s35") + "\n" + body))
+    assert_same(unnamed, study.screen(study.x[:35]))
+
+
+@pytest.mark.parametrize("place", [0, 3])
+def test_a_note_over_several_lines(study, tmp_path, place):
+    obs = study.obs.copy()
+    obs.insert(place, "notes", ["seen twice,\nthen moved\n\naway"] * 2 + ["none"] * 34)
+    assert_same(study.screen(y="group", pheno=save(tmp_path / "p.csv", obs.to_csv())), study.screen())
+
+
+def test_stray_quotes_in_a_table_swallow_no_row(study, tmp_path):
+    text = tsv(study.obs.assign(notes="none")).replace("none", '"5 cm', 2).replace("none", '3"', 1)
+    assert_same(study.screen(y="group", pheno=save(tmp_path / "p.tsv", text)), study.screen())
+
+
+def test_a_stray_byte_in_utf8_is_not_a_code_page(tmp_path):
+    with pytest.raises(ValueError, match="mixes UTF-8"):
+        dc.read_gene_sets(save(tmp_path / "a.gmt", "première\t\tG1\ndeuxième\t".encode() + b"\xe9\tG2\n"))
+
+
+def test_a_cover_sheet_is_passed_over(study, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "p.xlsx") as book:
+        pd.DataFrame([["Read me"]]).to_excel(book, sheet_name="cover", header=False, index=False)
+        study.obs.to_excel(book, sheet_name="samples")
+    assert_same(study.screen(y="group", pheno=path), study.screen())

@@ -65,7 +65,7 @@ def _is_mask(features: Any) -> bool:
 def open_with_hints(data: Any, y: Any, sets: Any, options: Options, notes: Notes) -> tuple[Data, pd.DataFrame | None]:
     pheno = None if options.pheno is None else read_phenotypes(options.pheno, options, notes)
     samples: list[Any] = []
-    count = None
+    count, is_table = None, is_path(data) or isinstance(data, pd.DataFrame)
     if is_path(data):
         labelled = [y] if isinstance(y, pd.Series) else []
         labelled += [pheno] if pheno is not None else []
@@ -80,7 +80,7 @@ def open_with_hints(data: Any, y: Any, sets: Any, options: Options, notes: Notes
             ]
         elif np.ndim(y) == 1 and not samples:
             count = len(y)
-    genes = set(chain.from_iterable(sets.values())) if is_path(data) and isinstance(sets, GeneSets) else ()
+    genes = set(chain.from_iterable(sets.values())) if is_table and isinstance(sets, GeneSets) else ()
     named = [name for name in named_columns(y, options) if pheno is None or name not in pheno.columns]
     return open_data(data, options, Hints(genes, samples, named, count), notes), pheno
 

@@ -49,6 +49,11 @@ def report_features(quality: Quality, selection: Selection, options: Options, no
         )
     if options.missing == "drop":
         notes.leave_out("features", lacking, "missing or infinite values", warn=True)
+        if 2 * len(lacking) > len(quality.has_missing):
+            notes.warn(
+                "Most features have missing values. If a few samples lack them, leave those out with mask_obs; "
+                "or pass missing='mean'."
+            )
     elif len(lacking):
         notes.note(
             f"Filled the missing values of {counted(len(lacking), 'feature')} with their means: {examples(lacking)}."

@@ -49,6 +49,7 @@ def run(arguments: dict[str, Any]) -> None:
     if path:
         write_table_file(table, path)
     say(
-        f"Model {study.attrs['model']}: rejections at {study.attrs['alpha']}, in {study.sizes['dataset']:,} simulated data sets a row."
+        f"Model {study.attrs['model']}: rejections at {study.attrs['alpha']}, "
+        f"in {study.sizes['dataset']:,} simulated data sets a row."
     )
     print_table(table)

@@ -42,8 +42,10 @@ class Plan:
         return (
             f"Work:    {counted(self.n_samples, 'sample')}, {counted(self.n_features, 'feature')}, "
             f"{counted(self.n_sets, 'set')}\n"
-            f"Workers: {self.n_workers} of {size_text(self.worker_memory)}, with {counted(self.n_threads, 'thread')} in all\n"
-            f"Memory:  the largest task needs {size_text(self.task_memory)}, and may take {size_text(self.available_memory)}\n"
+            f"Workers: {self.n_workers} of {size_text(self.worker_memory)}, "
+            f"with {counted(self.n_threads, 'thread')} in all\n"
+            f"Memory:  the largest task needs {size_text(self.task_memory)}, "
+            f"and may take {size_text(self.available_memory)}\n"
             f"Data:    {size_text(self.read_size)} read once, {scratch}\n"
             f"Time:    roughly {_duration(self.seconds_if_null)} if no set is a hit, "
             f"and {_duration(self.seconds_if_all_hits)} if all are"

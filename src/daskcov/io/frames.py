@@ -1,5 +1,8 @@
 """Tables as data: which way round they are, and which of their columns describe the samples."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -37,11 +40,17 @@ def frame_data(frame: pd.DataFrame, options: Options, hints: Hints, notes: Notes
         )
         numeric[list(converted)] = True
     rest = frame.iloc[:, np.flatnonzero(~numeric)]
-    if others := [name for name in rest.columns if name not in (*hints.variables, options.gene_symbols)]:
-        notes.note(f"These columns are not numbers, and are kept as annotations: {examples(others)}.")
+    report_annotations(rest.columns, options, hints, notes)
     if by_sample:
         return Data(memory_matrix(numbers), rest, pd.DataFrame(index=names))
     return table_data(numbers.T, pd.DataFrame(index=names), rest, hints)
+
+
+def report_annotations(names: Iterable[Any], options: Options, hints: Hints, notes: Notes) -> None:
+    others = [name for name in names if name not in (*hints.variables, options.gene_symbols)]
+    notes.leave_out("features", [name for name in others if name in hints.genes], "not numbers", warn=True)
+    if others := [name for name in others if name not in hints.genes]:
+        notes.note(f"These are not numbers, and are kept as annotations: {examples(others)}.")
 
 
 def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints) -> Data:

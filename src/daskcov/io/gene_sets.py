@@ -120,7 +120,7 @@ def _file(address: str, encoding: str | None, notes: Notes) -> Iterable[Entry]:
             sheet = open_sheet(address, OTHER_BYTES, file.encoding, notes, spaces=False)
         return _gmt(sheet, notes) if kind == "gmt" else _gmx(sheet, notes)
     sheet = open_sheet(address, OTHER_BYTES, encoding, notes)
-    return _long_table(find_table(sheet, notes).frame(), sheet.name)
+    return _long_table(find_table(sheet, notes, (*_SET_COLUMNS, *_GENE_COLUMNS)).frame(), sheet.name)
 
 
 def _gmt(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
@@ -176,7 +176,8 @@ def _long_table(frame: pd.DataFrame, name: str) -> Iterator[Entry]:
     if None in chosen:
         raise ValueError(
             f"{name} needs the columns 'source' (the set) and 'target' (the gene), and has "
-            f"{examples(map(repr, frame.columns))}. Rename them; or, if it is GMT or GMX, end its name with .gmt or .gmx."
+            f"{examples(map(repr, frame.columns))}. Rename them; or, if it is GMT or GMX, "
+            "end its name with .gmt or .gmx."
         )
     members: dict[str, list[Any]] = {}
     descriptions: dict[str, str] = {}

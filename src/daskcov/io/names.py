@@ -1,6 +1,7 @@
 """Names of genes and samples, and the changes that other software makes to them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +9,8 @@ _VERSION = re.compile(r"^((?:ens[a-z]*[gtp]|[nx][mrp]_)\d+)\.\d+$")
 _PUNCTUATION = re.compile(r"[\W_]")
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]?"
 _DATE = re.compile(
-    rf"\d{{1,2}}[-./ ] ?{_MONTH}([-. ]\d{{2,4}})?|{_MONTH}[-. ]\d\d|\d{{4}}-\d\d-\d\d( .*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
+    rf"\d{{1,2}}[-./ ] ?{_MONTH}([-. ]\d{{2,4}})?|{_MONTH}[-. ]\d\d"
+    rf"|\d{{4}}-\d\d-\d\d( .*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
     re.IGNORECASE,
 )
 
@@ -23,8 +25,13 @@ def text_of(name: Any) -> str:
     return "" if text in ("nan", "None", "<NA>", "NaT") else text.removesuffix(".0")
 
 
+def folded(text: str) -> str:
+    """Without case, repeated spaces, or the choice of how an accent is encoded."""
+    return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold().split())
+
+
 def loose_gene(name: Any) -> str:
-    text = text_of(name).casefold()
+    text = folded(text_of(name))
     if "." not in text:
         return text
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else _VERSION.sub(r"\1", text)
@@ -32,7 +39,7 @@ def loose_gene(name: Any) -> str:
 
 def loose_sample(name: Any) -> str:
     """Without case, the dots and the X that R puts into names, and the zeros that a spreadsheet drops."""
-    text = _PUNCTUATION.sub(".", text_of(name).casefold())
+    text = _PUNCTUATION.sub(".", folded(text_of(name)))
     text = text[1:] if text[:1] == "x" and text[1:2].isdigit() else text
     return text.lstrip("0") or "0" if text.isdigit() else text
 

@@ -17,8 +17,16 @@ _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}
 
 
+_SPACED = re.compile(r"[-+−]?[1-9]\d{0,2}([ '’\u00a0\u202f]\d{3})+([.,]\d*)?")
+
+
+def _unspaced(cell: str) -> str:
+    """1 234,5 and 1'234.5 without their thousands marks."""
+    return re.sub(r"[\s'’]", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return (_NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell)) is not None
 
 
 def is_mostly_numbers(cells: Iterable[str]) -> bool:
@@ -59,7 +67,7 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
             pass
     values, bad = np.full(len(cells), np.nan), []
     other = "." if mark == "," else ","
-    for at, cell in enumerate(cells):
+    for at, cell in enumerate(map(_unspaced, cells)):
         if other in cell and _GROUPED[mark].fullmatch(cell):
             cell = cell.replace(other, "")
         try:

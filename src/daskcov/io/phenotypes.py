@@ -69,7 +69,7 @@ def _cls(file: TextFile, options: Options, notes: Notes) -> pd.DataFrame:
         names = {label: label if label in classes else spelled[label.casefold()] for label in seen}
     elif len(seen) > len(classes) or set(seen) & set(classes) - set(map(str, range(len(classes) + 1))):
         raise ValueError(
-            f"{file.name} names the classes {examples(classes)}, but its labels are {examples(seen)}. Correct the labels."
+            f"{file.name} names the classes {examples(classes)}, but its labels are {examples(seen)}. Correct those."
         )
     else:
         names = _class_names(seen, classes, file.name, notes)

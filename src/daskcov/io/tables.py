@@ -2,7 +2,7 @@
 
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,6 +16,7 @@ from daskcov.notes import Notes, counted, shortened
 
 HEAD_ROWS = 60
 _HEAD_BYTES = 2**22
+_CORNERS = ("id", "id_ref", "name", "gene", "genes", "gene_id", "geneid", "symbol", "probe", "sample", "sample_id")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def open_sheet(address: str, limit: int, encoding: str | None, notes: Notes, *, 
     if not head:
         raise ValueError(f"{file.name} is empty.")
     delimiter = _delimiter(head, spaces)
-    return Sheet(file.name, lambda: file.rows(delimiter), delimiter)
+    return Sheet(file.name, lambda: file.rows(delimiter, multiline=True), delimiter)
 
 
 def _delimiter(lines: list[str], spaces: bool) -> str:
@@ -94,13 +95,18 @@ def _workbook(address: str, notes: Notes) -> Sheet:
             if fits:
                 with pd.ExcelFile(file, engine="openpyxl") as book:
                     sheets = book.sheet_names
-                    frame = book.parse(0, header=None, dtype=object, na_filter=False)
+                    for sheet in sheets:  # the first that is more than a cover
+                        frame = book.parse(sheet, header=None, dtype=object, na_filter=False)
+                        if ((frame != "").sum(axis=1) > 1).sum() > 2:
+                            break
+                    else:
+                        frame = book.parse(sheet := sheets[0], header=None, dtype=object, na_filter=False)
         except Exception as error:
             raise ValueError(f"Could not read {name} as a workbook ({error}). Save it again, or as CSV.") from error
     if not fits:
         raise too_large(name, OTHER_BYTES)
     if len(sheets) > 1:
-        notes.note(f"Read the first of the {len(sheets)} sheets of {name}, {sheets[0]!r}.")
+        notes.note(f"Of the {len(sheets)} sheets of {name}, read {sheet!r}.")
     frame = frame.loc[:, (frame != "").any()]
     rows = [(at, [text_of(cell) for cell in cells]) for at, cells in enumerate(frame.to_numpy(), 1)]
     if not any(any(cells) for _, cells in rows):
@@ -112,7 +118,8 @@ def filled_width(cells: list[str]) -> int:
     return next((len(cells) - at for at, cell in enumerate(reversed(cells)) if cell), 0)
 
 
-def find_table(sheet: Sheet, notes: Notes) -> Table:
+def find_table(sheet: Sheet, notes: Notes, known: Collection[str] = ()) -> Table:
+    """A row that has two of the ``known`` column names is the header."""
     head = list(islice(sheet.rows(), HEAD_ROWS))
     if len(head) < 2:
         raise ValueError(f"{sheet.name} needs a header and at least one line below it.")
@@ -121,13 +128,23 @@ def find_table(sheet: Sheet, notes: Notes) -> Table:
     at = 0
     while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
         at += 1
+    at = next((at for at, row in enumerate(rows[:-1]) if sum(cell.casefold() in known for cell in row) > 1), at)
     if at:
         notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")
     header = rows[at][: filled_width(rows[at])]
     # One row with a stray cell must not shift every name.
     usual = Counter(map(filled_width, rows[at + 1 :]))
     if len(header) == width - 1 and 2 * usual[width] >= usual.total() and header[0]:
-        header = ["", *header]  # R writes no name above its row names
+        # R writes no name above its row names, and a spreadsheet then pads that header at its end.
+        is_padded = len(rows[at]) >= len(rows[at + 1])
+        if is_padded and header[0].casefold() in _CORNERS:
+            return Table(sheet, [*header, ""], head[at][0])
+        if is_padded:
+            notes.warn(
+                f"The header of {sheet.name} ends one name early. Took {shortened(header[0])!r} as the name of the "
+                "second column, as R writes tables. If the last name is missing instead, add it."
+            )
+        header = ["", *header]
     return Table(sheet, header, head[at][0])
 
 

@@ -8,8 +8,10 @@ import io
 import lzma
 import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import IO, Any
 
 from daskcov.io.paths import file_name, open_binary
@@ -22,6 +24,7 @@ LINE_BYTES = 2**26
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _STEP = 2**20
+_MOST_BREAKS = 20  # within one cell
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,6 +55,9 @@ class TextFile:
         if has_nul and not wide:
             raise ValueError(f"{self.name} is not a text file. Save it as CSV or TSV, or check the path.")
         if foreign and encoding is None and not wide:
+            runs = _FOREIGN.findall(foreign)
+            if 2 * sum("\ufffd" not in run.decode(errors="replace") for run in runs) >= len(runs):
+                raise ValueError(f"{self.name} mixes UTF-8 with another encoding. Save it as UTF-8, or pass encoding=.")
             self.encoding = _legacy_encoding(foreign)
             notes.warn(
                 f"{self.name} is not UTF-8, and was read as {self.encoding}. If names look wrong, pass encoding=."
@@ -105,25 +111,46 @@ class TextFile:
             except UnicodeError as error:
                 raise ValueError(f"{self.name} is not {self.encoding} throughout. Save it as UTF-8.") from error
 
-    def rows(self, delimiter: str) -> Iterator[Row]:
-        """The lines that are not blank."""
-        for number, line in enumerate(self.lines(), 1):
-            if any(cells := split(line, delimiter)):
+    def rows(self, delimiter: str, *, multiline: bool = False) -> Iterator[Row]:
+        """The lines that are not blank. With ``multiline``, a quoted cell may go on over the next lines."""
+        lines, ahead, width = enumerate(self.lines(), 1), deque[tuple[int, str]](), 0
+        while (item := ahead.popleft() if ahead else next(lines, None)) is not None:
+            number, line = item
+            cells = split(line, delimiter)
+            if multiline and '"' in line and _quoted(line, delimiter) is None:
+                ahead.extend(islice(lines, _MOST_BREAKS - len(ahead)))
+                cells = _continued(line, ahead, delimiter, width) or cells
+            if any(cells):
+                width = len(cells)
                 yield number, cells
 
 
+def _continued(line: str, ahead: deque[tuple[int, str]], delimiter: str, width: int) -> list[str] | None:
+    """The cells of a row whose quote closes on a later line. Lines that are whole rows are never swallowed."""
+    is_whole = line.count(delimiter) + 1 >= width
+    for taken, (_, more) in enumerate(ahead, 1):
+        if is_whole and more.count(delimiter) + 1 >= max(width, 2):
+            return None
+        line += " " + more
+        if '"' in more and (cells := _quoted(line, delimiter)) is not None:
+            for _ in range(taken):
+                ahead.popleft()
+            return [cell.strip() for cell in cells]
+    return None
+
+
+def _quoted(line: str, delimiter: str) -> list[str] | None:
+    line = line.strip() if delimiter == " " else re.sub(f'" +(?={delimiter}|$)', '"', line)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+
+
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line. A quote that is never closed is plain text, and cannot swallow the next lines."""
-    if '"' in line:
-        text = line.strip() if delimiter == " " else line
-        tidy = re.sub(f'" +(?={delimiter}|$)', '"', text) if '" ' in text and delimiter != " " else text
-        try:
-            cells = next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
-        except csv.Error:
-            cells = text.split(delimiter)
-    else:
-        cells = line.split(None if delimiter == " " else delimiter)
-    return [cell.strip() for cell in cells]
+    """The cells of one line. A quote that is never closed is plain text."""
+    cells = _quoted(line, delimiter) if '"' in line else None
+    return [cell.strip() for cell in cells or line.split(None if delimiter == " " else delimiter)]
 
 
 def _wide_encoding(start: bytes) -> str | None:

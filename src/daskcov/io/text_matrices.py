@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from daskcov.io.data import Data, Hints
-from daskcov.io.frames import genes_are_rows, table_data
+from daskcov.io.frames import genes_are_rows, report_annotations, table_data
 from daskcov.io.numbers import MISSING_NUMBER, decimal_mark, is_mostly_numbers, is_number, parse_numbers
 from daskcov.io.paths import suffix
 from daskcov.io.tables import Sheet, Table, filled_width, find_table, open_sheet
@@ -28,34 +28,38 @@ def read_text_matrix(address: str, options: Options, hints: Hints, notes: Notes)
             return table_data(values, var, obs, hints)
         return table_data(values.T, obs, var, hints)
     table = find_table(sheet, notes)
-    text_rows, text_columns = _annotations(table)
-    values, rows, columns = _read(table, text_rows, text_columns, options, notes)
-    if kept := [*rows.columns, *columns.columns]:
-        notes.note(f"In {sheet.name}, these are not numbers, and are kept as annotations: {examples(kept)}.")
+    text_rows, labels = _annotations(table)
+    values, rows, columns = _read(table, text_rows, labels, options, notes)
+    report_annotations([*rows.columns, *columns.columns], options, hints, notes)
     in_rows, reason = genes_are_rows(rows, columns, options, hints)
     notes.note(f"Read {sheet.name} with genes in {'rows' if in_rows else 'columns'}, {reason}.")
     return table_data(values.T, columns, rows, hints) if in_rows else table_data(values, rows, columns, hints)
 
 
 def _is_text(cells: list[str]) -> bool:
+    if any(";" in cell and cell.replace(";", "").isdecimal() for cell in cells):  # featureCounts' lists of exons
+        return True
     return any(cell.casefold() not in MISSING_NUMBER for cell in cells) and not is_mostly_numbers(cells)
 
 
 def _annotations(table: Table) -> tuple[int, list[int]]:
-    """How many first rows, and which columns, hold text."""
+    """How many first rows hold text, and which columns hold labels. The first of those has the names."""
     head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(table.header), 8))]
     body = head[len(head) // 2 :]
     columns = [at for at in range(1, len(table.header)) if _is_text([cells[at] for cells in body])]
-    skipped = {0, *columns}
+    has_fractions = any(is_number(cells[0]) and not cells[0].isdecimal() for cells in body)
+    if not (columns and has_fractions and not _is_text([cells[0] for cells in body])):
+        columns.insert(0, 0)
+    skipped = set(columns)
     is_text = (_is_text([cell for at, cell in enumerate(cells) if at not in skipped]) for cells in head)
     return next((at for at, text in enumerate(is_text) if not text), 0), columns
 
 
 def _read(
-    table: Table, text_rows: int, text_columns: list[int], options: Options, notes: Notes
+    table: Table, text_rows: int, labels: list[int], options: Options, notes: Notes
 ) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
     """The numbers, the labels of their rows, and the labels of their columns."""
-    name, header, labels = table.sheet.name, table.header, [0, *text_columns]
+    name, header = table.sheet.name, table.header
     numeric = sorted(set(range(len(header))) - set(labels))
     if not numeric:
         raise ValueError(
@@ -76,7 +80,7 @@ def _read(
     if mark == "," and options.decimal is None:
         notes.note(f"Read {name} with decimal commas.")
     rows = table.rows(pad=False)
-    about = {cells[0]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
+    about = {cells[labels[0]]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
     values, names = bytearray(), []
     for number, cells in rows:
         chosen = numbers_of(cells)
@@ -98,7 +102,7 @@ def _read(
     ):
         raise ValueError(f"The first line of {name} holds values ({examples(columns, 3)}). Add a header with names.")
     frame = pd.DataFrame(names, columns=[header[at] for at in labels], dtype=object)
-    is_numbered = 1 in text_columns and not header[0] and frame.iloc[:, 0].tolist() in _counters(len(frame))
+    is_numbered = labels[:2] == [0, 1] and not header[0] and frame.iloc[:, 0].tolist() in _counters(len(frame))
     if is_numbered and frame.iloc[:, 1].nunique() > len(frame) / 2:  # the real names stand beside line numbers
         frame = frame.iloc[:, 1:]
     row_labels = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist(), dtype=object))
@@ -125,7 +129,7 @@ def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFr
     stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
     if len(header) != 1 + gene_fields + samples:
         raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
-    found = _read(Table(sheet, header, line), sample_fields, list(range(1, 1 + gene_fields)), options, notes)
+    found = _read(Table(sheet, header, line), sample_fields, list(range(1 + gene_fields)), options, notes)
     if len(found[0]) != genes:
         doubt = "Check that it is not cut short." if len(found[0]) < genes else "All were read."
         notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}. {doubt}")

@@ -33,7 +33,8 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
         drawn = options.get("cells_per_unit")
         cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
         out.append(
-            f"Each unit of {_listed(options['unit'])} gave one covariance matrix ({cells}), and whole units were permuted."
+            f"Each unit of {_listed(options['unit'])} gave one covariance matrix ({cells}), "
+            "and whole units were permuted."
         )
     else:
         out.append(_MEANS[options["residualize"]])
@@ -67,7 +68,8 @@ def _pvalue_sentences(result: xr.Dataset) -> list[str]:
         stop = options.get("stop_after")
         rule = f", stopping after {stop} extreme values (Besag and Clifford, 1991)" if stop else ""
         out.append(
-            f"P-values came from {'up to ' * bool(stop)}{options['n_permutations']:,} permutations with seed {options['seed']}{rule}."
+            f"P-values came from {'up to ' * bool(stop)}{options['n_permutations']:,} permutations "
+            f"with seed {options['seed']}{rule}."
         )
     if used & {"splitting", "bound"}:
         out.append(f"Smaller p-values were estimated by multilevel splitting, down to {options['min_pvalue']:g}.")

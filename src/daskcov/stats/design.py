@@ -109,7 +109,7 @@ class Design:
 def _gather(values: Array, positions: Array) -> Array:
     out = np.empty(positions.shape)
     for k in range(len(out)):
-        for j in range(out.shape[1]):
+        for j in range(positions.shape[1]):
             out[k, j] = values[np.uint32(positions[k, j])]
     return out
 

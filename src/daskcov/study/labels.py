@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from daskcov.io.names import text_of
+from daskcov.io.names import folded, text_of
 from daskcov.io.numbers import MISSING, MISSING_NUMBER, is_mostly_numbers, is_number, to_numbers
 from daskcov.notes import Notes, examples
 from daskcov.options import Options
@@ -45,7 +45,7 @@ def as_factor(column: pd.Series, notes: Notes, named: Collection[str] = ()) -> V
     for at, spelling in enumerate(spellings):
         key = " ".join(spelling.split())
         if key.casefold() not in MISSING or key in named:
-            merged.setdefault(key if exact else key.casefold(), []).append(at)
+            merged.setdefault(key if exact else folded(key), []).append(at)
     groups = [
         (spellings[min(members, key=lambda at: (-counts[at], spellings[at]))].strip(), members)
         for members in merged.values()

@@ -1,12 +1,12 @@
 """y as numbers, and its contrast in words."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from daskcov.io.names import text_of
-from daskcov.io.numbers import is_number
+from daskcov.io.names import folded, text_of
 from daskcov.notes import Notes, examples
 from daskcov.options import Options, did_you_mean
 from daskcov.stats.names import Array
@@ -63,11 +63,7 @@ def response_of(column: pd.Series, keep: Array, options: Options, notes: Notes) 
 
 def _level(wanted: str, levels: list[str], name: str) -> str:
     def key(text: str) -> object:
-        return (
-            float(text)
-            if is_number(text) and text.count(".") < 2 and "," not in text and text.isascii()
-            else " ".join(text.casefold().split())
-        )
+        return float(text) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", text) else folded(text)
 
     close = [wanted] if wanted in levels else [level for level in levels if key(level) == key(wanted)]
     if len(close) != 1:

@@ -36,7 +36,8 @@ def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
     if options.gene_symbols not in var.columns or var[options.gene_symbols].ndim > 1:
         raise KeyError(
             f"gene_symbols={options.gene_symbols!r} is not a column about the features."
-            f"{did_you_mean(options.gene_symbols, var.columns)} Those are: {examples(map(repr, var.columns), 20) or 'none'}."
+            f"{did_you_mean(options.gene_symbols, var.columns)} "
+            f"Those are: {examples(map(repr, var.columns), 20) or 'none'}."
         )
     return pd.Index(var[options.gene_symbols].to_numpy(object))
 
@@ -128,7 +129,7 @@ def _match(wanted: Array, names: pd.Index, notes: Notes) -> Array:
         )
     if (found == -2).any():
         notes.warn(
-            f"These members fit several features but for case or version, and match none: {examples(wanted[found == -2])}."
+            f"But for case or version these fit several features, so they match none: {examples(wanted[found == -2])}."
         )
     return np.maximum(found, -1)
 
