@@ -1,0 +1,82 @@
+"""The analyses and pictures of docs/real-data.md and docs/single-cells.md.
+
+python examples/real_data.py DATA_FOLDER PICTURE_FOLDER [PART ...]
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import scanpy as sc
+
+import daskcov as dc
+
+
+def screen(*arguments, **options):
+    start = time.perf_counter()
+    result = dc.screen(*arguments, progress=False, **options)
+    table = dc.to_table(result)
+    print(f"\n{options}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
+    print(table.filter(regex="gene_set|description|n_features|_pvalue$|combined_qvalue").head(4).to_string())
+    return result, table
+
+
+def leukemia(data, pictures):
+    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    options = {"groups": ("NEG", "BCR/ABL")}
+    screen(path, "mol.biol", sets, **options)
+    options["mask_obs"] = sc.read_h5ad(path).obs["lineage"] == "B"
+    screen(path, "mol.biol", sets, **options)
+    screen(path, "lineage", sets)
+    result, table = screen(path, "lineage", sets, residualize="once")
+    best = table[table["n_features"].between(15, 32)].iloc[0]
+    figure = plt.figure(figsize=(11, 7.6), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(3.7, 3.9))
+    axes = top.subplots(1, 2, width_ratios=(3, 2))
+    dc.pl.top_sets(result, n=8, ax=axes[0])
+    dc.pl.qq(result, ax=axes[1])
+    dc.pl.heatmaps(dc.explain(path, "lineage", sets[best["gene_set"]]), fig=bottom)
+    bottom.suptitle(f"{best['description']} ({best['gene_set']})")
+    figure.savefig(pictures / "leukemia.png", dpi=100)
+
+
+def smoking(data, _):
+    path, options = data / "gse50660_smoking.h5ad", {"groups": ("never", "ever"), "min_size": 10, "max_size": 500}
+    genes = options | {"gene_symbols": "symbol", "collapse": "mean"}
+    screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", **genes)
+    screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", covariates="age", **genes)
+    screen(path, "ever_smoker", data / "go_bp.gse50660_cpgs.gmt.gz", **options)
+
+
+def interferon(data, pictures):
+    adata, sets = sc.read_h5ad(data / "kang_ifnb_8donors.h5ad"), dc.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
+    adata.obs["depth"] = np.log(adata.X.sum(axis=1).A1)
+    sc.pp.normalize_total(adata, target_sum=1e4)
+    sc.pp.log1p(adata)
+    options = {"unit": ["donor", "condition"], "strata": "donor", "covariates": "depth", "diagonal": False}
+    screen(adata, "condition", sets)
+    screen(adata, "condition", sets, **options)
+    detail = dc.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], **options)
+    dc.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
+
+
+def liver(data, pictures):
+    path, sets = data / "liver_pseudotime.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    options = {"residualize": "once", "diagonal": False}
+    _, table = screen(path, "pseudotime", sets, min_size=10, max_size=50, **options)
+    detail = dc.explain(path, "pseudotime", sets[table["gene_set"][0]], **options)
+    figure = plt.figure(figsize=(12, 4.2), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=(2, 3))
+    dc.pl.heatmaps(detail, fig=left)
+    dc.pl.drivers(detail, fig=right)
+    figure.savefig(pictures / "liver.png", dpi=90)
+
+
+PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia)}
+
+if __name__ == "__main__":
+    with dc.local_client():
+        for part in sys.argv[3:] or PARTS:
+            PARTS[part](Path(sys.argv[1]), Path(sys.argv[2]))
