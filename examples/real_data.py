@@ -18,7 +18,7 @@ def screen(*arguments, **options):
     start = time.perf_counter()
     result = dc.screen(*arguments, progress=False, **options)
     table = dc.to_table(result)
-    print(f"\n{options}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
+    print(f"\n{list(options)}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
     print(table.filter(regex="gene_set|description|n_features|_pvalue$|combined_qvalue").head(4).to_string())
     return result, table
 

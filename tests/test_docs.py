@@ -23,5 +23,8 @@ def test_links_and_names_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in re.findall(r"(?m)^#+ (.*)", path.read_text())]
+            assert anchor in [
+                re.sub(r"[^\w-]", "", title.lower().replace(" ", "-"))
+                for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
+            ]
     assert all(reduce(getattr, name.split("."), dc) for name in re.findall(r"\bdc\.([\w.]*\w)", text))

@@ -29,8 +29,10 @@ def test_variables_may_be_names_or_values(study):
         both.to_numpy().tolist(),
         [both["age"], both["batch"]],
         dict(both),
+        ["age", both["batch"]],
+        both.columns,
     ):
-        assert_same(study.screen(covariates=values), expected)
+        assert_same(study.screen(study.adata(), covariates=values), expected)
 
 
 def test_a_sample_with_no_covariate_is_left_out(study):
@@ -104,3 +106,10 @@ def test_by_repeats_the_screen_and_survives_a_level_that_cannot_be_tested(study)
     assert "at least 4 samples" in result["status"].sel(cell_type="rare")[0].item()
     assert warned(result, "rare: Not tested")
     assert dc.to_table(result).columns[:2].tolist() == ["gene_set", "cell_type"]
+
+
+def test_a_level_outside_the_groups_is_reported_and_each_level_is_summarised(study):
+    level = np.array(["a", "b"] * 16 + ["c"] * 4)
+    result = study.screen(y=study.y.mask(level == "c", "other"), groups=("normal", "tumour"), by=level)
+    lines = dc.summary(result.sel(gene_set="hit")).splitlines()[1:4]
+    assert [line[:9] for line in lines] == ["a: Tested", "b: Tested", "c: not te"]

@@ -102,3 +102,16 @@ def test_many_cells_as_samples_need_no_square_array():
     x, time = rng.normal(size=(100_000, 6)), rng.random(100_000)
     result = dc.covariance_test(x, time, statistics="SQCM", n_permutations=20, min_pvalue=None)
     assert by_name(result) == pytest.approx(oracle.statistics(x, time), rel=1e-8)
+
+
+def test_a_donor_split_over_two_batches_keeps_the_adjustment():
+    cells = make_cells(units=24)
+    number = cells.obs["donor"].str[1:].astype(int).to_numpy()
+    batch = np.where(number % 8 < 6, number % 2, 1 - number % 2)
+    cells.X[batch == 1] *= 4
+    batch[np.flatnonzero(number == 0)[:3]] = 1
+    options = {"unit": "donor", "statistics": "C"}
+    assert dc.covariance_test(cells, "condition", **options)["pvalue"].item() < 0.05
+    assert dc.covariance_test(cells, "condition", covariates=batch == 1, **options)["pvalue"].item() > 0.05
+    noisy = batch + 0.1 * cells.obs["depth"]
+    assert warned(dc.covariance_test(cells, "condition", covariates=noisy, **options), "not adjusted for")

@@ -54,8 +54,8 @@ def test_a_stored_result_opens_as_it_was(study, out):
     assert {entry.name for entry in out.iterdir()} == {*result.variables, "zarr.json"}
 
 
-@pytest.mark.parametrize("limit", [1, 3, 5])
-def test_ctrl_c_says_how_to_resume_and_resuming_skips_finished_work(study, out, work, limit):
+@pytest.mark.parametrize(("limit", "overwrite"), [(1, False), (3, True), (5, False)])
+def test_ctrl_c_says_how_to_resume_and_resuming_skips_finished_work(study, out, work, limit, overwrite):
     expected, whole = study.screen(**LONG), sum(work)
     work[:], work.limit = [], limit
     with pytest.raises(KeyboardInterrupt, match="Repeat the call to resume"):
@@ -64,7 +64,7 @@ def test_ctrl_c_says_how_to_resume_and_resuming_skips_finished_work(study, out, 
         dc.open_result(out)
     assert not xr.open_zarr(out, consolidated=False).data_vars
     work[:], work.limit = [], None
-    xr.testing.assert_identical(study.screen(out=out, **LONG), expected)
+    xr.testing.assert_identical(study.screen(out=out, overwrite=overwrite, **LONG), expected)
     assert 0 < sum(work) < whole
     work.clear()
     xr.testing.assert_identical(study.screen(out=out, **LONG), expected)

@@ -275,3 +275,41 @@ def test_a_cover_sheet_is_passed_over(study, tmp_path):
         pd.DataFrame([["Read me"]]).to_excel(book, sheet_name="cover", header=False, index=False)
         study.obs.to_excel(book, sheet_name="samples")
     assert_same(study.screen(y="group", pheno=path), study.screen())
+
+
+@pytest.mark.parametrize("first", [None, "group", "batch"])
+def test_a_table_with_no_sample_names_loses_no_gene(study, tmp_path, first):
+    table = study.obs[[first]].join(study.x) if first else study.x
+    path, y = save(tmp_path / "x.csv", table.to_csv(index=False)), study.obs[first or "age"].to_numpy()
+    assert_same(dc.covariance_test(path, first or y, **QUICK), dc.covariance_test(study.x, y, **QUICK))
+
+
+def test_sample_names_that_look_like_fractions(study, tmp_path):
+    names = [f"{at // 3 + 1}.{at % 3 + 1}" for at in range(36)]
+    for table in (study.x.set_axis(names), study.x.set_axis(names).T):
+        assert_same(study.screen(save(tmp_path / "x.tsv", tsv(table, "x")), study.y.set_axis(names)), study.screen())
+
+
+def test_numeric_gene_ids_in_a_column(study, tmp_path):
+    table = study.x.T.assign(Entrez=range(7000, 7040))
+    sets = {name: [7000 + int(gene[1:]) for gene in genes] for name, genes in study.sets.items()}
+    for data in (table, save(tmp_path / "x.tsv", tsv(table))):
+        assert_same(study.screen(data, sets=sets, gene_symbols="Entrez", genes_in="rows"), study.screen())
+
+
+def test_a_source_column_that_names_the_database():
+    table = pd.DataFrame({"pathway": ["a", "b"], "gene": ["G1", "G2"], "source": "KEGG"})
+    assert dc.read_gene_sets(table) == {"a": ["G1"], "b": ["G2"]}
+
+
+def test_variables_that_would_be_tested_as_features_warn(study):
+    assert warned(dc.covariance_test(study.obs.join(study.x), "group", **QUICK), "age, batch, G0")
+
+
+def test_convert_keeps_numeric_variables_and_dates(study, tmp_path):
+    path = save(tmp_path / "x.csv", study.obs[["age"]].join(study.x).to_csv())
+    pheno = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=36)}, study.x.index)
+    assert_same(
+        study.screen(dc.convert(path, tmp_path / "x.zarr", obs="age", pheno=pheno), "age"),
+        study.screen(y=study.obs["age"]),
+    )

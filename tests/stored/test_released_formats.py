@@ -37,6 +37,9 @@ class TestFormat:
         assert_whole(dc.to_table(dc.get.screen_result(adata)), folder)
 
     def test_a_broken_run_resumes_on_converted_data(self, folder, tmp_path, capsys):
-        out, sets = shutil.copytree(folder / "unfinished.zarr", tmp_path / "out.zarr"), json.loads((folder / "sets.json").read_text())
+        out, sets = (
+            shutil.copytree(folder / "unfinished.zarr", tmp_path / "out.zarr"),
+            json.loads((folder / "sets.json").read_text()),
+        )
         assert_whole(dc.to_table(dc.screen(folder / "data.zarr", "group", sets, out=out, **OPTIONS)), folder)
         assert "Resuming" in capsys.readouterr().err

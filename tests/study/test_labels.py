@@ -82,3 +82,16 @@ def test_names_that_r_or_a_spreadsheet_changed(study):
     x = study.x.rename(lambda name: f"0{name[1:]}" if len(name) == 2 else f"{name[1:]}-a")
     y = study.y.rename(lambda name: name[1:] if len(name) == 2 else f"X{name[1:]}.a")
     assert_same(study.screen(x, y[::-1]), study.screen())
+
+
+def test_clusters_stay_labels_when_one_is_left_out(study):
+    adata = study.adata()
+    adata.obs["leiden"] = pd.Categorical(list("0123") * 9)
+    kept = adata.obs["leiden"] != "1"
+    with pytest.raises(ValueError, match="3 unordered levels"):
+        study.screen(adata, "leiden", mask_obs=kept)
+    assert warned(study.screen(adata[kept].copy(), "leiden"), "categorical='leiden'")
+
+
+def test_a_dose_of_none_warns(study):
+    assert warned(study.screen(y=["none", "10", "50"] * 12), "write 0")

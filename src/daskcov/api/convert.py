@@ -3,6 +3,7 @@
 import json
 import shutil
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,14 +25,14 @@ from daskcov.io.paths import check_writable
 from daskcov.notes import Notes, counted, examples
 from daskcov.options import READING, check_options, local_path
 from daskcov.schema import FORMAT_VERSION
-from daskcov.study.variables import with_phenotypes
+from daskcov.study.pheno import with_phenotypes
 
 _OPTIONS = (*(name for name in READING if name != "gene_symbols"), "client", "progress", "overwrite")
 _MARK = "daskcov_converted_format_version"
 _ENTRIES = ("X", "obs", "var", "zarr.json")
 
 
-def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Path:
+def convert(data: Any, out: Any, *, gene_sets: Any = None, obs: Sequence[str] = (), **options: Any) -> Path:
     """Copy one matrix, with its labels, to an AnnData Zarr store whose chunks hold whole features.
 
     Parameters
@@ -42,6 +43,8 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Pa
         The new store. It appears only once it is complete.
     gene_sets
         Used only to tell which way round a table is.
+    obs
+        Numeric lines of a table that describe the samples, and so go to obs.
     **options
         ``layer``, ``use_raw``, ``pheno`` (joined to obs), ``genes_in``, ``decimal``, ``encoding``, ``client``,
         ``progress``, and ``overwrite``, which replaces a store that this function wrote.
@@ -64,11 +67,14 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, **options: Any) -> Pa
         Runner(checked.client, notes),
         None if gene_sets is None else gene_sets_of(gene_sets, None, notes),
     )
-    opened, pheno = open_with_hints(data, None, sets, checked, notes)
+    named = [obs] if isinstance(obs, str) else list(obs)
+    opened, pheno = open_with_hints(data, named or None, sets, checked, notes)
     frames = {
         "obs": _storable(with_phenotypes(opened.obs, pheno, notes)[0], notes),
         "var": _storable(opened.var, notes),
     }
+    if lost := [name for name in named if name not in frames["obs"]]:
+        raise KeyError(f"obs names {examples(map(repr, lost))}, which the table does not have.")
     if opened.others:
         notes.note(f"Only one matrix, obs and var are copied. Not copied: {examples(opened.others, 20)}.")
     layout = replace(Layout.of(opened, [np.arange(len(opened.obs))], np.arange(len(opened.var)), None), even=True)
@@ -117,5 +123,8 @@ def _storable(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             name += "_"
         if name != str(label):
             notes.note(f"The column {label!r} is stored as {name!r}.")
+        if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
+            notes.note(f"The column {label!r} is stored as text.")
+            column = column.astype(object)
         columns[name] = np.array([text_of(cell) for cell in column], object) if column.dtype == object else column.array
     return pd.DataFrame(columns, index=pd.Index([text_of(name) for name in frame.index], dtype=object))

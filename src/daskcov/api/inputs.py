@@ -13,6 +13,7 @@ from daskcov.engine.plan import fitted
 from daskcov.engine.runner import Runner
 from daskcov.io.data import Data, Hints
 from daskcov.io.gene_sets import GeneSets, members_of, read_features
+from daskcov.io.names import is_id_label
 from daskcov.io.paths import is_path, is_url, resolve
 from daskcov.io.phenotypes import BY_POSITION, read_phenotypes
 from daskcov.io.sources import open_data
@@ -78,10 +79,12 @@ def open_with_hints(data: Any, y: Any, sets: Any, options: Options, notes: Notes
                 *pheno.columns,
                 *chain.from_iterable(pheno.iloc[:, at] for at in range(min(pheno.shape[1], 3))),
             ]
-        elif np.ndim(y) == 1 and not samples:
+        elif np.ndim(y) == 1 and not samples and len(y) > len(named_columns(y, options)):
             count = len(y)
     genes = set(chain.from_iterable(sets.values())) if is_table and isinstance(sets, GeneSets) else ()
     named = [name for name in named_columns(y, options) if pheno is None or name not in pheno.columns]
+    if isinstance(data, pd.DataFrame) and pheno is not None:
+        named += [name for name in pheno.columns if is_id_label(name)]
     return open_data(data, options, Hints(genes, samples, named, count), notes), pheno
 
 

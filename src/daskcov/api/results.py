@@ -76,16 +76,14 @@ def write_table(result: xr.Dataset, path: Any) -> None:
 
 def outcome_lines(result: xr.Dataset) -> list[str]:
     """How many sets were tested, and how many are hits."""
-    if "gene_set" not in result.dims:
-        pvalues = zip(np.atleast_1d(result["statistic"]), np.ravel(result["pvalue"]), strict=False)
-        return [
-            f"Tested {counted(int(result['n_features'].max()), 'feature')}: "
-            + ", ".join(f"{name} p = {p:.3g}" for name, p in pvalues)
-            + "."
-        ]
     if (dimension := level_dimension(result)) is not None:
         levels = result[dimension].to_numpy()
         return [f"{level}: {outcome_lines(result.isel({dimension: at}))[0]}" for at, level in enumerate(levels)]
+    if "gene_set" not in result.dims:
+        pvalues = zip(np.atleast_1d(result["statistic"]), np.atleast_1d(result["pvalue"]), strict=True)
+        found = ", ".join(f"{name} p = {p:.3g}" for name, p in pvalues)
+        status = result["status"].item()
+        return [f"Tested {counted(int(result['n_features']), 'feature')}: {found}." if status == TESTED else status]
     counts = result["status"].to_series().value_counts()
     text = f"Tested {counts.get(TESTED, 0):,} of {counted(result.sizes['gene_set'], 'set')}"
     if others := [f"{count:,}: {status.rstrip('.')}" for status, count in counts.items() if status != TESTED]:

@@ -103,8 +103,9 @@ def _test(inputs: Inputs, part: Staged, number: int, store: ResultStore | None, 
     total = permutations_of(model, options)
     tally = Tally(len(chosen), model.wanted, total, None if model.exact else options.stop_after)
     if not len(chosen):
-        most = counted(int(part.sizes.max() or inputs.selection.n_matched.max()), "feature")
-        notes.warn(f"No set was tested: none has a size between min_size and max_size. The largest has {most}.")
+        largest = np.where(inputs.selection.n_matched < inputs.least, inputs.selection.n_matched, part.sizes).max()
+        most = counted(int(largest), "feature")
+        notes.warn(f"No set was tested: none has a size between min_size and max_size. The largest has {most} to use.")
     else:
         floor = 0.0 if model.exact or options.method == "mcc" else min(options.min_pvalue or 1, 1 / (1 + total))
         advice.about_floor(model, len(chosen), floor, notes)

@@ -10,6 +10,7 @@ from daskcov.cli.running import check_paths, cluster
 def add_arguments(parser: ArgumentParser) -> None:
     add = flags.add_reading(parser)
     add("--sets", dest="gene_sets", metavar="FILE", help="gene sets, to tell which way round a table is")
+    add("--obs", nargs="+", metavar="NAME", help="numeric lines of a table that describe the samples")
     parser.add_argument("out", metavar="OUT.zarr", help="the new store")
     parser.add_argument("--overwrite", action="store_true", help="replace a store that this command wrote")
     flags.add_running(parser)

@@ -21,6 +21,7 @@ class Data:
     rows: Array | None = None
     columns: Array | None = None
     others: tuple[str, ...] = ()  # what else an AnnData holds
+    is_mixed: bool = False  # a table that holds variables beside its features
 
 
 @dataclass(frozen=True)

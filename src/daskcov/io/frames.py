@@ -19,15 +19,12 @@ def frame_data(frame: pd.DataFrame, options: Options, hints: Hints, notes: Notes
     """A DataFrame is samples × features unless ``genes_in`` says otherwise."""
     by_sample = options.genes_in != "rows"
     kinds = np.array([getattr(dtype, "kind", "O") in "biuf" for dtype in frame.dtypes], bool)
-    numeric = kinds & ~(frame.columns.isin(list(hints.variables)) & by_sample)
+    labels = list(hints.variables) if by_sample else [options.gene_symbols]
+    numeric = kinds & ~frame.columns.isin(labels)
     converted = {}
     for at in np.flatnonzero(~kinds):
         cells = ["" if pd.isna(cell) else str(cell).strip() for cell in frame.iloc[:, at]]
-        if (
-            frame.columns[at] not in hints.variables
-            and frame.dtypes.iloc[at] != "category"
-            and is_mostly_numbers(cells)
-        ):
+        if frame.columns[at] not in labels and frame.dtypes.iloc[at] != "category" and is_mostly_numbers(cells):
             converted[at] = to_numbers(cells, options.decimal, f"Column {frame.columns[at]!r}", frame.index)
     values = frame if numeric.all() else frame.iloc[:, np.flatnonzero(numeric)]
     plain = all(isinstance(dtype, np.dtype) for dtype in values.dtypes) and values.dtypes.nunique() == 1
@@ -42,7 +39,7 @@ def frame_data(frame: pd.DataFrame, options: Options, hints: Hints, notes: Notes
     rest = frame.iloc[:, np.flatnonzero(~numeric)]
     report_annotations(rest.columns, options, hints, notes)
     if by_sample:
-        return Data(memory_matrix(numbers), rest, pd.DataFrame(index=names))
+        return Data(memory_matrix(numbers), rest, pd.DataFrame(index=names), is_mixed=rest.shape[1] > 0)
     return table_data(numbers.T, pd.DataFrame(index=names), rest, hints)
 
 
@@ -59,7 +56,7 @@ def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints
     if named.any():
         obs = obs.assign(**{str(var.index[at]): values[:, at] for at in np.flatnonzero(named)})
         values, var = values[:, ~named], var[~named]
-    return Data(memory_matrix(values), obs, var)
+    return Data(memory_matrix(values), obs, var, is_mixed=obs.shape[1] > 0)
 
 
 def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints) -> tuple[bool, str]:

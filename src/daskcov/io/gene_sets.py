@@ -58,7 +58,7 @@ def gene_sets_of(source: Any, encoding: str | None, notes: Notes) -> GeneSets:
     if is_path(source):
         entries = _file(resolve(source), encoding, notes)
     elif isinstance(source, pd.DataFrame):
-        entries = _long_table(source, "The table of gene sets")
+        entries = _long_table(source, "The table of gene sets", notes)
     elif isinstance(source, Mapping | pd.Series):
         descriptions = source.descriptions if isinstance(source, GeneSets) else {}
         entries = ((text_of(name), descriptions.get(name, ""), members) for name, members in source.items())
@@ -120,7 +120,7 @@ def _file(address: str, encoding: str | None, notes: Notes) -> Iterable[Entry]:
             sheet = open_sheet(address, OTHER_BYTES, file.encoding, notes, spaces=False)
         return _gmt(sheet, notes) if kind == "gmt" else _gmx(sheet, notes)
     sheet = open_sheet(address, OTHER_BYTES, encoding, notes)
-    return _long_table(find_table(sheet, notes, (*_SET_COLUMNS, *_GENE_COLUMNS)).frame(), sheet.name)
+    return _long_table(find_table(sheet, notes, (*_SET_COLUMNS, *_GENE_COLUMNS)).frame(), sheet.name, notes)
 
 
 def _gmt(sheet: Sheet, notes: Notes) -> Iterator[Entry]:
@@ -167,10 +167,15 @@ def _given(cells: list[str]) -> list[str]:
     return [cell for cell in cells if cell not in ("NA", "#N/A", "NaN")]
 
 
-def _long_table(frame: pd.DataFrame, name: str) -> Iterator[Entry]:
+def _long_table(frame: pd.DataFrame, name: str, notes: Notes) -> Iterator[Entry]:
     columns = [str(column).strip().casefold() for column in frame.columns]
+    # Beside "pathway" and "gene", a column "source" names a database.
+    is_standard = {"source", "target"} <= set(columns)
     chosen = [
-        next((columns.index(each) for each in known if each in columns), None)
+        next(
+            (columns.index(each) for each in (known if is_standard else (*known[1:], known[0])) if each in columns),
+            None,
+        )
         for known in (_SET_COLUMNS, _GENE_COLUMNS)
     ]
     if None in chosen:
@@ -178,6 +183,10 @@ def _long_table(frame: pd.DataFrame, name: str) -> Iterator[Entry]:
             f"{name} needs the columns 'source' (the set) and 'target' (the gene), and has "
             f"{examples(map(repr, frame.columns))}. Rename them; or, if it is GMT or GMX, "
             "end its name with .gmt or .gmx."
+        )
+    if not is_standard:
+        notes.note(
+            f"Took the sets from {frame.columns[chosen[0]]!r}, and the genes from {frame.columns[chosen[1]]!r}."
         )
     members: dict[str, list[Any]] = {}
     descriptions: dict[str, str] = {}

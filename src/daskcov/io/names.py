@@ -7,6 +7,10 @@ from typing import Any
 
 _VERSION = re.compile(r"^((?:ens[a-z]*[gtp]|[nx][mrp]_)\d+)\.\d+$")
 _PUNCTUATION = re.compile(r"[\W_]")
+_ID_LABEL = re.compile(
+    r"id([_. ]ref)?|names?|(samples?|cells?|barcode|patient|subject|genes?|symbol|probe)([_. ]?(id|name|symbol))?",
+    re.IGNORECASE,
+)
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]?"
 _DATE = re.compile(
     rf"\d{{1,2}}[-./ ] ?{_MONTH}([-. ]\d{{2,4}})?|{_MONTH}[-. ]\d\d"
@@ -42,6 +46,11 @@ def loose_sample(name: Any) -> str:
     text = _PUNCTUATION.sub(".", folded(text_of(name)))
     text = text[1:] if text[:1] == "x" and text[1:2].isdigit() else text
     return text.lstrip("0") or "0" if text.isdigit() else text
+
+
+def is_id_label(label: Any) -> bool:
+    """Whether a column's label says that it holds the names of its rows."""
+    return _ID_LABEL.fullmatch(text_of(label)) is not None
 
 
 def dates_among(names: Iterable[str]) -> list[str]:

@@ -121,7 +121,7 @@ class ResultStore:
                 raise self._refuse("other data")
             if ours["state"] == "finished":
                 return read_result(str(self.path))
-        else:
+        elif (ours["data"], ours.get("settings"), ours.get("state")) != (data, self._settings, "running"):
             for checkpoint in self.work.glob("counts-*"):
                 checkpoint.unlink()
         self._mark({}, "running", data, ours["entries"])
@@ -156,6 +156,8 @@ class ResultStore:
             with path.open("rb") as file, np.load(file) as arrays:
                 return dict(arrays)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            if self._overwrite:
+                return None
             raise ValueError(
                 f"The checkpoint {path} is damaged ({error}). Pass overwrite=True to start again."
             ) from error

@@ -8,7 +8,7 @@ from itertools import islice
 
 import pandas as pd
 
-from daskcov.io.names import text_of
+from daskcov.io.names import is_id_label, text_of
 from daskcov.io.numbers import MISSING_NUMBER, is_mostly_numbers, is_number
 from daskcov.io.paths import file_name, open_binary, suffix
 from daskcov.io.text import OTHER_BYTES, Row, TextFile, split, too_large
@@ -16,7 +16,6 @@ from daskcov.notes import Notes, counted, shortened
 
 HEAD_ROWS = 60
 _HEAD_BYTES = 2**22
-_CORNERS = ("id", "id_ref", "name", "gene", "genes", "gene_id", "geneid", "symbol", "probe", "sample", "sample_id")
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ def find_table(sheet: Sheet, notes: Notes, known: Collection[str] = ()) -> Table
     if len(header) == width - 1 and 2 * usual[width] >= usual.total() and header[0]:
         # R writes no name above its row names, and a spreadsheet then pads that header at its end.
         is_padded = len(rows[at]) >= len(rows[at + 1])
-        if is_padded and header[0].casefold() in _CORNERS:
+        if is_padded and is_id_label(header[0]):
             return Table(sheet, [*header, ""], head[at][0])
         if is_padded:
             notes.warn(

@@ -1,6 +1,6 @@
 """Matrices in CSV, TSV, GCT and xlsx files."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from daskcov.io.data import Data, Hints
 from daskcov.io.frames import genes_are_rows, report_annotations, table_data
+from daskcov.io.names import is_id_label, text_of
 from daskcov.io.numbers import MISSING_NUMBER, decimal_mark, is_mostly_numbers, is_number, parse_numbers
 from daskcov.io.paths import suffix
 from daskcov.io.tables import Sheet, Table, filled_width, find_table, open_sheet
@@ -28,11 +29,19 @@ def read_text_matrix(address: str, options: Options, hints: Hints, notes: Notes)
             return table_data(values, var, obs, hints)
         return table_data(values.T, obs, var, hints)
     table = find_table(sheet, notes)
-    text_rows, labels = _annotations(table)
-    values, rows, columns = _read(table, text_rows, labels, options, notes)
+    text_rows, labels, named_by = _annotations(table, options, hints)
+    values, rows, columns = _read(table, text_rows, labels, named_by, options, notes)
+    is_values = all(map(is_number, columns.index)) and 2 * sum(not each.isdecimal() for each in columns.index) > len(
+        columns
+    )
+    if is_values and not _are_known(columns.index, hints):
+        raise ValueError(
+            f"The first line of {sheet.name} holds values ({examples(columns.index, 3)}). Add a header with names."
+        )
     report_annotations([*rows.columns, *columns.columns], options, hints, notes)
     in_rows, reason = genes_are_rows(rows, columns, options, hints)
-    notes.note(f"Read {sheet.name} with genes in {'rows' if in_rows else 'columns'}, {reason}.")
+    names = "Its rows have no names" if named_by is None else f"Column {named_by + 1} names its rows"
+    notes.note(f"Read {sheet.name} with genes in {'rows' if in_rows else 'columns'}, {reason}. {names}.")
     return table_data(values.T, columns, rows, hints) if in_rows else table_data(values, rows, columns, hints)
 
 
@@ -42,21 +51,33 @@ def _is_text(cells: list[str]) -> bool:
     return any(cell.casefold() not in MISSING_NUMBER for cell in cells) and not is_mostly_numbers(cells)
 
 
-def _annotations(table: Table) -> tuple[int, list[int]]:
-    """How many first rows hold text, and which columns hold labels. The first of those has the names."""
-    head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(table.header), 8))]
-    body = head[len(head) // 2 :]
-    columns = [at for at in range(1, len(table.header)) if _is_text([cells[at] for cells in body])]
-    has_fractions = any(is_number(cells[0]) and not cells[0].isdecimal() for cells in body)
-    if not (columns and has_fractions and not _is_text([cells[0] for cells in body])):
-        columns.insert(0, 0)
-    skipped = set(columns)
+def _are_known(names: Collection[str], hints: Hints) -> bool:
+    return 2 * len({*map(text_of, hints.samples), *hints.genes} & set(map(text_of, names))) > len(set(names))
+
+
+def _annotations(table: Table, options: Options, hints: Hints) -> tuple[int, list[int], int | None]:
+    """How many first rows hold text, which columns hold labels, and which of those names the rows."""
+    header = table.header
+    head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(header), 8))]
+    body = [[cells[at] for cells in head[len(head) // 2 :]] for at in range(len(header))]
+    labels = [at for at, cells in enumerate(body) if _is_text(cells) or header[at] == options.gene_symbols]
+    distinct = [at for at in labels if 2 * len(set(body[at])) > len(body[at]) and header[at] not in hints.variables]
+    named_by: int | None = 0
+    if header[0] in hints.variables or header[0] in hints.genes:
+        named_by = 0 if 0 in labels and len(set(body[0])) == len(body[0]) else next(iter(distinct), None)
+    elif 0 not in labels and header[0] and not is_id_label(header[0]):
+        is_whole = all(text_of(cell).isdecimal() or not is_number(cell) for cell in body[0])
+        named_by = 0 if is_whole or _are_known(body[0], hints) else next(iter(distinct), None)
+    elif 1 in distinct and not header[0] and [cells[0] for cells in head] in _counters(len(head)):
+        labels, named_by = [0, *labels], 1  # the real names stand beside line numbers
+    skipped = {*labels, named_by}
     is_text = (_is_text([cell for at, cell in enumerate(cells) if at not in skipped]) for cells in head)
-    return next((at for at, text in enumerate(is_text) if not text), 0), columns
+    text_rows = 0 if named_by is None else next((at for at, text in enumerate(is_text) if not text), 0)
+    return text_rows, sorted(at for at in skipped if at is not None), named_by
 
 
 def _read(
-    table: Table, text_rows: int, labels: list[int], options: Options, notes: Notes
+    table: Table, text_rows: int, labels: list[int], named_by: int | None, options: Options, notes: Notes
 ) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
     """The numbers, the labels of their rows, and the labels of their columns."""
     name, header = table.sheet.name, table.header
@@ -80,7 +101,7 @@ def _read(
     if mark == "," and options.decimal is None:
         notes.note(f"Read {name} with decimal commas.")
     rows = table.rows(pad=False)
-    about = {cells[labels[0]]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
+    about = {cells[named_by or 0]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
     values, names = bytearray(), []
     for number, cells in rows:
         chosen = numbers_of(cells)
@@ -95,18 +116,14 @@ def _read(
         names.append([cells[at] for at in labels])
     if not names:
         raise ValueError(f"{name} has a header and no values.")
-    columns = [header[at] for at in numeric]
-    if (
-        all(is_number(cell) for cell in columns)
-        and sum("." in cell or "," in cell for cell in columns) > len(columns) / 2
-    ):
-        raise ValueError(f"The first line of {name} holds values ({examples(columns, 3)}). Add a header with names.")
-    frame = pd.DataFrame(names, columns=[header[at] for at in labels], dtype=object)
-    is_numbered = labels[:2] == [0, 1] and not header[0] and frame.iloc[:, 0].tolist() in _counters(len(frame))
-    if is_numbered and frame.iloc[:, 1].nunique() > len(frame) / 2:  # the real names stand beside line numbers
-        frame = frame.iloc[:, 1:]
-    row_labels = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist(), dtype=object))
-    column_labels = pd.DataFrame(about, index=pd.Index(columns, dtype=object), dtype=object)
+    about_rows = [place for place, at in enumerate(labels) if at != named_by and header[at]]
+    frame = pd.DataFrame(
+        np.array(names, object).reshape(len(names), len(labels)), columns=[header[at] for at in labels], dtype=object
+    )
+    row_labels = frame.iloc[:, about_rows]
+    if named_by is not None:
+        row_labels = row_labels.set_axis(pd.Index(frame.iloc[:, labels.index(named_by)].tolist(), dtype=object))
+    column_labels = pd.DataFrame(about, index=pd.Index([header[at] for at in numeric], dtype=object), dtype=object)
     return np.frombuffer(values).reshape(len(names), -1), row_labels, column_labels
 
 
@@ -129,7 +146,7 @@ def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFr
     stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
     if len(header) != 1 + gene_fields + samples:
         raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
-    found = _read(Table(sheet, header, line), sample_fields, list(range(1 + gene_fields)), options, notes)
+    found = _read(Table(sheet, header, line), sample_fields, list(range(1 + gene_fields)), 0, options, notes)
     if len(found[0]) != genes:
         doubt = "Check that it is not cut short." if len(found[0]) < genes else "All were read."
         notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}. {doubt}")

@@ -66,7 +66,7 @@ def about_nesting(variables: Variables, rows: Array, notes: Notes) -> None:
         levels, cells = int(codes.max()) + 1, len(np.unique(codes[known] * len(rows) + y[known]))
         if 2 * known.sum() < len(rows):
             continue
-        if cells == levels >= max(4, y.max() + 1 + (not named)) and known.sum() >= levels * (2 if named else 10):
+        if cells == levels >= max(4, y.max() + 1 + (not named)) and known.sum() >= levels * (2 if named else 15):
             found.append((not named, levels, f"{label!r} ({levels} levels) is nested in {name}", f"unit={label!r}"))
         elif named and levels >= 2 and cells > levels and y.max() < 5 and known.sum() >= 10 * cells:
             call = f"unit={[label, name]!r} and strata={label!r}"

@@ -78,7 +78,8 @@ def as_variable(column: pd.Series, options: Options, notes: Notes) -> Variable:
     cells = [spelling.strip() for spelling in spellings]
     if isinstance(column.dtype, pd.CategoricalDtype):
         # Saving an AnnData turns text into categories, so those alone do not show what was meant.
-        clusters = set(cells) in ({str(at + start) for at in range(len(cells))} for start in (0, 1))
+        known = set(map(str, column.cat.categories))
+        clusters = known in ({str(at + start) for at in range(len(known))} for start in (0, 1))
         if column.cat.ordered or clusters or column.cat.categories.dtype.kind != "O":
             return as_factor(column, notes)
     given = [cell for cell in cells if cell.casefold() not in MISSING_NUMBER]
@@ -89,6 +90,16 @@ def as_variable(column: pd.Series, options: Options, notes: Notes) -> Variable:
     first = column.index[np.unique(codes, return_index=True)[1][-len(cells) :]]
     remedy = f"; if these are labels, pass categorical={name!r}"
     numbers = to_numbers(cells, options.decimal, repr(name), first, remedy)
+    if (
+        column.dtype == "category"
+        and 2 < len(given) <= 30
+        and all(cell.isdecimal() and len(cell) < 3 for cell in given)
+    ):
+        notes.warn(f"The categories of {name!r} ({examples(given)}) were read as numbers{remedy}.")
+    if words := [cell for cell in cells if cell.casefold() in MISSING_NUMBER - MISSING]:
+        notes.warn(
+            f"Among the numbers of {name!r}, {examples(map(repr, words))} was read as missing. If it means 0, write 0."
+        )
     return _numeric(name, np.append(numbers, np.nan)[codes], column.index)
 
 

@@ -42,12 +42,12 @@ def prepare(variables: Variables, options: Options, notes: Notes) -> dict[str | 
     """For each level, its study or the reason why it has none."""
     if not variables.by:
         return {None: _study(None, variables, variables.rows, options, notes)}
-    parts = split_by(variables.by, variables.rows)
+    parts = split_by(variables.by, np.flatnonzero(~np.isnan(sum(each.values for each in variables.by))))
     studies: dict[str | None, Study | str] = {}
     for level, rows in sorted(parts, key=lambda part: [each.values[part[1][0]] for each in variables.by]):
         notes.prefix = prefix_of(level)
         try:
-            studies[level] = _study(level, variables, rows, options, notes)
+            studies[level] = _study(level, variables, np.intersect1d(rows, variables.rows), options, notes)
         except UntestableError as error:
             studies[level] = str(error)
             notes.warn(f"Not tested. {error}")

@@ -45,6 +45,11 @@ def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
 def select_all(data: Data, chosen: Array | None, options: Options, notes: Notes) -> Selection:
     """One set, of all columns or of the chosen ones."""
     names, labels = feature_names(data.var, options), data.var.index
+    if data.is_mixed and chosen is None:
+        notes.warn(
+            f"All {len(names):,} numeric lines of the table that the call does not name are tested: {examples(names)}. "
+            "If some describe the samples, pass the real ones as features."
+        )
     if chosen is not None:
         names, labels = names[chosen], labels[chosen]
     columns, bounds = np.arange(len(names)), np.arange(len(names) + 1)

@@ -72,6 +72,38 @@ def find_units(variables: Variables, rows: Array, options: Options, notes: Notes
         notes.leave_out("units", names, reason, warn=True)
     if undrawn:
         notes.leave_out("samples", samples[np.concatenate(undrawn)], "not drawn by cells_per_unit")
-    for each in of_cell:
-        notes.note(f"The covariate {each.name!r} varies within units, and is regressed out within each.")
-    return Units(kept, fits, [each for each in variables.covariates if all(each is not other for other in of_cell)])
+    of_unit = []
+    for each in variables.covariates:
+        if all(each is not other for other in of_cell):
+            of_unit.append(each)
+        elif kept and (summary := _between_units(each, kept, notes)) is not None:
+            of_unit.append(summary)
+    return Units(kept, fits, of_unit)
+
+
+def _between_units(covariate: Variable, units: list[Array], notes: Notes) -> Variable | None:
+    """A covariate that varies in few units, as a batch may, is also one of the whole unit."""
+    name, parts = covariate.name, [covariate.values[cells] for cells in units]
+    if 2 * sum(np.ptp(part) > 0 for part in parts) <= len(parts):
+        values = np.full(len(covariate.values), np.nan)
+        for cells, part in zip(units, parts, strict=True):
+            values[cells] = np.bincount(part.astype(np.intp)).argmax() if covariate.levels else np.median(part)
+        notes.note(
+            f"The covariate {name!r} varies within a few units. Between units, each counts with its typical value."
+        )
+        return Variable(name, values, covariate.levels)
+    notes.note(f"The covariate {name!r} varies within units, and is regressed out within each.")
+
+    def spread(part: Array) -> float:
+        return float(
+            len(part) - (np.bincount(part.astype(np.intp)) ** 2).sum() / len(part)
+            if covariate.levels
+            else len(part) * part.var()
+        )
+
+    if 2 * sum(map(spread, parts)) < spread(np.concatenate(parts)):
+        notes.warn(
+            f"{name!r} differs more between units than within them, and that difference is not adjusted for. "
+            "Add each unit's typical value as another covariate."
+        )
+    return None

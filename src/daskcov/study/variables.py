@@ -13,8 +13,9 @@ from daskcov.notes import Notes, examples
 from daskcov.options import Options, did_you_mean
 from daskcov.stats.names import Array
 from daskcov.study.labels import Variable, as_factor, as_variable
+from daskcov.study.pheno import with_phenotypes
 from daskcov.study.response import Response, response_of
-from daskcov.study.samples import align, attach, by_position, check_unique
+from daskcov.study.samples import align, by_position, check_unique
 
 _ROLES = ("covariates", "strata", "unit", "by")
 _MOST_NAMES = 100
@@ -34,24 +35,14 @@ class Variables:
 def named_columns(y: Any, options: Options) -> list[str]:
     """The strings in a call that may name columns."""
     specs = [y, options.mask_obs, *(getattr(options, role) for role in _ROLES)]
-    lists = [spec if isinstance(spec, list | tuple) else [spec] for spec in specs]
+    lists = [spec if isinstance(spec, list | tuple | pd.Index) else [spec] for spec in specs]
     return [
         name
         for names in lists
         if len(names) <= _MOST_NAMES
         for name in names
-        if isinstance(name, str) and names.count(name) == 1
+        if isinstance(name, str) and sum(isinstance(each, str) and each == name for each in names) == 1
     ]
-
-
-def with_phenotypes(obs: pd.DataFrame, pheno: pd.DataFrame | None, notes: Notes) -> tuple[pd.DataFrame, int]:
-    """The joined table, and how many of its first columns are pheno's."""
-    if pheno is None:
-        return obs, 0
-    own = attach(pheno, obs.index, notes)
-    if both := [name for name in own.columns if name in obs.columns]:
-        notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
-    return pd.concat([own, obs.drop(columns=both)], axis=1), own.shape[1]
 
 
 def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, options: Options, notes: Notes) -> Variables:
@@ -71,16 +62,17 @@ def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, option
         raise ValueError(f"y must be one variable, not {len(ys)}. Run a screen for each.")
 
     keep = sample_mask(options.mask_obs, obs, notes)
-    notes.leave_out("samples", obs.index[~keep], "outside mask_obs")
+    in_mask = keep.copy()
     response = response_of(ys[0].where(keep) if ys[0].dtype.kind == "O" else ys[0], keep, options, notes)
     keep &= ~np.isnan(response.values)
     found: dict[str, list[Variable]] = {role: [] for role in _ROLES}
     for role, each in columns.items():
         for column in each:
-            chosen = column[keep]
+            among = in_mask if role == "by" else keep  # a level that loses all its samples is still reported
+            chosen = column[among]
             part = as_variable(chosen, options, notes) if role == "covariates" else as_factor(chosen, notes)
             values = np.full(len(obs), np.nan)
-            values[keep] = part.values
+            values[among] = part.values
             notes.leave_out("samples", obs.index[keep & np.isnan(values)], f"no {part.name}", warn=True)
             keep &= ~np.isnan(values)
             found[role].append(Variable(part.name, values, part.levels))
@@ -109,6 +101,13 @@ def _columns(spec: Any, obs: pd.DataFrame, role: str, notes: Notes) -> list[pd.S
         return []
     if isinstance(spec, str):
         return [_named(obs, spec, role)]
+    if (
+        isinstance(spec, pd.Index | np.ndarray)
+        and spec.ndim == 1
+        and 0 < len(spec) != len(obs)
+        and isinstance(spec[0], str)
+    ):
+        spec = list(spec)
     if isinstance(spec, Mapping):
         if all(np.ndim(value) == 1 for value in spec.values()):
             return [_columns(value, obs, role, notes)[0].rename(str(name)) for name, value in spec.items()]
@@ -151,4 +150,5 @@ def sample_mask(spec: Any, obs: pd.DataFrame, notes: Notes) -> Array:
         keep &= np.isin([*words, ""], ("true", "1"))[codes]
     if not keep.any():
         raise ValueError("mask_obs leaves no sample. It must be True for the samples to keep.")
+    notes.leave_out("samples", obs.index[~keep], "outside mask_obs")
     return keep
