@@ -3,12 +3,15 @@
 A cost is wall time × cores ÷ (sets × 10,000), in products, on warm workers.
 """
 
+import os
 import subprocess
 import sys
+from collections import Counter
 
 import baselines
 import numpy as np
 from common import go_sized_sets, null_data, peak_memory, product_seconds, seconds, show, warm_cluster
+from distributed import get_task_stream
 from threadpoolctl import threadpool_limits
 
 import daskcov as dc
@@ -68,6 +71,29 @@ def maximum():
         show("M, against the multiplication", 2 * screen_seconds(sets=sets, statistics="M", **ALL) / 40 / bare)
 
 
+def many_hits():
+    """ALL, B against T, with GO. It needs the folder of real data in DASKCOV_TEST_DATA."""
+    if not (folder := os.environ.get("DASKCOV_TEST_DATA")):
+        return
+    with warm_cluster() as client:
+        for mode in ("each", "once"):
+            with get_task_stream(client) as stream:
+                wall = screen_seconds(
+                    f"{folder}/all_leukemia.h5ad", "lineage", f"{folder}/go_bp.symbols.gmt.gz", residualize=mode
+                )
+            spent = Counter()
+            for task in stream.data:
+                spent[task["key"][0].rpartition("-")[0]] += sum(
+                    step["stop"] - step["start"] for step in task["startstops"]
+                )
+            show(
+                f"{mode}: wall time, and core time permuting and splitting, s",
+                wall,
+                spent["permute"],
+                spent["split-tails"],
+            )
+
+
 def latency():
     """Start-up, and one small test."""
     command = [sys.executable, "-m", "daskcov", "--help"]
@@ -99,7 +125,7 @@ def growth():
             show(name, *cells)
 
 
-PARTS = {function.__name__: function for function in (workload, maximum, latency, growth)}
+PARTS = {function.__name__: function for function in (workload, maximum, many_hits, latency, growth)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

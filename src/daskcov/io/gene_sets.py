@@ -185,9 +185,7 @@ def _long_table(frame: pd.DataFrame, name: str, notes: Notes) -> Iterator[Entry]
             "end its name with .gmt or .gmx."
         )
     if not is_standard:
-        notes.note(
-            f"Took the sets from {frame.columns[chosen[0]]!r}, and the genes from {frame.columns[chosen[1]]!r}."
-        )
+        notes.note(f"Took the sets from {frame.columns[chosen[0]]!r}, and the genes from {frame.columns[chosen[1]]!r}.")
     members: dict[str, list[Any]] = {}
     descriptions: dict[str, str] = {}
     texts = frame.iloc[:, columns.index("description")] if "description" in columns else [""] * len(frame)

@@ -29,8 +29,8 @@ def about_design(model: Model, notes: Notes) -> None:
         )
     if model.design.unmatched >= 0.25:
         notes.warn(
-            "The strata are too small to match samples on a numeric covariate, as pairs are. If that covariate "
-            "changes the covariance and goes with y, p-values will be too small."
+            "The strata are too small to match samples on a numeric covariate, as pairs are. If it goes with y, "
+            "p-values can be much too small. Leave the covariate out, unless it is needed."
         )
 
 
