@@ -45,8 +45,10 @@ def workload():
                 f"{memory['worker'] / 1e6:.0f} MB",
             )
         show("MCC, products a set", 2 * screen_seconds(method="mcc") / len(SETS) / product)
+        third = dict(list(SETS.items())[::3])
+        two = screen_seconds(sets=third, **ALL)
     with warm_cluster(1):
-        show("two workers against one", screen_seconds(**ALL) / walls["all permutations"])
+        show("two workers against one, on a third of the sets", screen_seconds(sets=third, **ALL) / two)
 
     # The baselines would take days, so they run 200 permutations of 40 sets that span the sizes.
     sample, ours = list(go_sized_sets(40, X.shape[1]).values()), 2 * walls["all permutations"] / len(SETS) / 1e4

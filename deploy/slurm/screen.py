@@ -37,7 +37,7 @@ def main():
             shared_temp_directory=private,
             scheduler_options={"dashboard_address": "127.0.0.1:0"},
             worker_extra_args=["--dashboard-address", "127.0.0.1:0"],
-            job_script_prologue=["export MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432"],
+            job_script_prologue=["export MALLOC_TRIM_THRESHOLD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432"],
         )
         with cluster, Client(cluster) as client:
             print("Dashboard:", client.dashboard_link)

@@ -156,6 +156,6 @@ def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch)
 def test_what_does_not_fit_as_a_square_is_tiled(monkeypatch):
     x, y = dc.simulate.model(1, n=1500, p=60)
     expected = dc.covariance_test(x, y, n_permutations=200)
-    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 520_000_000))
+    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 580_000_000))
     assert dc.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
     assert_same(dc.covariance_test(x, y, n_permutations=200), expected)

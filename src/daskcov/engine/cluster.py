@@ -14,11 +14,11 @@ from daskcov.notes import Notes
 from daskcov.options import whole_number
 
 # What the interpreter and its libraries take on a worker.
-_BASE_BYTES = 250_000_000
+_BASE_BYTES = 300_000_000
 _VERSION = "daskcov:__version__"
 # Dask's default makes the allocator return every freed array at once, so each set would page-fault anew.
 _WORKER_SETTINGS = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.worker.profile.enabled": False,
 }

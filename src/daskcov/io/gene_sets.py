@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from daskcov.io.names import text_of
@@ -84,7 +85,9 @@ def read_features(path: Any, encoding: str | None, notes: Notes) -> list[str]:
 def members_of(members: Any, owner: str) -> list[str]:
     if isinstance(members, str | bytes) or not isinstance(members, Iterable):
         raise TypeError(f"The members of {owner} must be a list of names, not {shortened(repr(members))}.")
-    names = dict.fromkeys(sys.intern(str(text_of(member))) for member in members)
+    members = members.tolist() if isinstance(members, np.ndarray | pd.Index | pd.Series) else members
+    # Sets share their members' strings, or a large file would take ten times its size.
+    names = dict.fromkeys(sys.intern(str(each) if type(each) is int else str(text_of(each))) for each in members)
     names.pop("", None)
     return sorted(names) if isinstance(members, set | frozenset) else list(names)
 

@@ -71,19 +71,20 @@ def _from_rows(x: Array, model: Model) -> Kernel:
     subtract = not model.diagonal and not model.refits
     variances_of = x if not model.diagonal and model.refits else None
     corrected = model.residualize == "once" and not may_skip_correction(n, p)
-    if corrected or not through_features(n, p, model.largest_square):
+    if not through_features(n, p, model.largest_square):
         return _from_gram(gram(x), s, gram(x * x) if subtract else None, variances * subtract, model, variances_of)
 
     def form() -> QuadraticForm:
-        if not in_sample_space(n, p, model.largest_square):
+        if not corrected and not in_sample_space(n, p, model.largest_square):
             return FeatureSpace(x, diagonal=not subtract)
-        A = gram(x)
+        A = model.projector.correct(gram(x)) if corrected else gram(x)
         A *= A
         if subtract:
             A -= gram(x * x)
         return SampleSpace(A)
 
-    w, b = s * s, np.einsum("ji,ji->j", x @ (x.T @ x), x)
+    w = s * s
+    b = model.projector.squared_row_sums(x, variances) if corrected else np.einsum("ji,ji->j", x @ (x.T @ x), x)
     ties = tie_widths(w, b, variances)
     if subtract:
         w, b = w - variances, b - (x * x) @ np.einsum("ji,ji->i", x, x)
