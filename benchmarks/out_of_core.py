@@ -86,7 +86,7 @@ def projection():
     show("a task's overhead, ms; work, s; the client's own time, s", 1e3 * overhead, work, serial)
     for factor in (1, 100):
         for workers in (2, 100, 1000):
-            task = min(max(factor * work / (4 * workers), 0.02), 1)
+            task = min(max(factor * work / (4 * workers), min(0.002 * workers, (0.002 * factor * work) ** 0.5)), 1)
             wall = serial + max(factor * work / workers, factor * work / task * overhead) + task
             show(
                 f"{factor * 10_000:,} permutations, {workers:,} workers: s; speed-up",

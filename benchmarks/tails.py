@@ -31,8 +31,10 @@ if __name__ == "__main__":
         x, y, exact = data_with_tail(target, 30)
         compare("S", exact, x, y, statistics="S", residualize="none")
     y, sign = np.arange(24) < 10, np.resize([-1.0, 1.0], (24, 1))
-    for name, noise in (("Q", 0.55), ("C", 0.55), ("M", 0.3)):
+    for name in "QCM":
         signal = sign * np.where(y[:, None], 1, [1, -1, 0, 0]) if name == "M" else sign * y[:, None]
-        x = noise * np.random.default_rng(2).normal(size=(24, 4)) + signal
-        exact = dc.covariance_test(x, y, statistics=name, n_permutations=2_000_000, progress=False)["pvalue"].item()
+        noise, exact = 0.3, 0.0
+        while exact < 1.5e-6:  # clear of the smallest possible p-value, where estimates are cut off
+            x, noise = noise * np.random.default_rng(2).normal(size=(24, 4)) + signal, 1.1 * noise
+            exact = dc.covariance_test(x, y, statistics=name, n_permutations=2_000_000, progress=False)["pvalue"].item()
         compare(name, exact, x, y, statistics=name)

@@ -32,7 +32,6 @@ def leukemia(data, pictures):
     screen(path, "lineage", sets)
     result, table = screen(path, "lineage", sets, residualize="once")
     best = table.set_index("gene_set", drop=False).loc["GO:0019886"]
-    print(best)
     figure = plt.figure(figsize=(11, 7.6), layout="constrained")
     top, bottom = figure.subfigures(2, height_ratios=(3.7, 3.9))
     axes = top.subplots(1, 2, width_ratios=(3, 2))

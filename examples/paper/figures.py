@@ -22,6 +22,7 @@ def twins(path):
     figure, axes = plt.subplots(1, 4, figsize=(12, 3), layout="constrained")
     for ax, statistic, name, (ours, twin) in zip(axes, COLOURS, names, np.transpose(rows, (2, 1, 0)), strict=True):
         ax.plot(twin, ours, MARKERS[statistic], color=COLOURS[statistic], markersize=3)
+        ax.locator_params(nbins=4)
         ax.set(xlabel=name, ylabel=statistic, title=f"r = {np.corrcoef(twin, ours)[0, 1]:.3f}")
     figure.savefig(path, dpi=100)
 

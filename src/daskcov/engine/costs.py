@@ -64,7 +64,7 @@ def set_costs(model: Model, sizes: Array, entry_bytes: float = 8.0) -> Costs:
     if model.refits and not model.diagonal:
         flops += 12 * n * p
         memory += 40 * p * model.batch_rows
-    setup = 3e-4 + 1e-8 * n * p + np.where(square, n * n * (p / NOMINAL_FLOPS + 4e-9), 2e-9 * pairs * n)
+    setup = 8e-4 + 1e-8 * n * p + np.where(square, n * n * (p / NOMINAL_FLOPS + 4e-9), 2e-9 * pairs * n)
     if wanted[M]:
         versions = 1 if model.design.two_valued else 2
         flops += versions * (pairs * (2 * n + 40) + 8 * n * p)

@@ -20,6 +20,7 @@ from daskcov.stats.pvalues import FEW_EXTREME
 
 TASK_SECONDS = 1.0
 _LEAST_SECONDS = 0.02
+_SCHEDULER_SECONDS = 0.002
 # The work that may be spent on one set, for each slot, before its counts are looked at.
 _ROUND_SECONDS = 30.0
 # About how many arrangements splitting evaluates for one tail.
@@ -52,7 +53,10 @@ class Rounds:
             self._tails(self.options.min_pvalue)
 
     def _target(self, seconds: float) -> float:
-        return min(max(seconds / (4 * self.runner.slots), _LEAST_SECONDS), TASK_SECONDS)
+        """Short enough to share the work out, and long enough for the scheduler to keep up."""
+        slots = self.runner.slots
+        scheduling = min(slots * _SCHEDULER_SECONDS, math.sqrt(seconds * _SCHEDULER_SECONDS))
+        return min(max(seconds / (4 * slots), scheduling, _LEAST_SECONDS), TASK_SECONDS)
 
     def _groups(self, sets: Array, seconds: Array, target: float) -> Iterator[Array]:
         """Positions in ``sets``, the dearest first, so that the round does not end on one long task."""
