@@ -27,8 +27,7 @@ def test_files_as_found(real):
     for path in paths:
         lines = path.read_text().splitlines()
         if path.suffix == ".gct":
-            _, samples, _, fields = [*map(int, lines[1].lstrip("#").split()), 0, 0][:4]
-            genes = len(lines) - 3 - fields
+            genes, samples = map(int, lines[1].lstrip("#").split()[:2])
             assert open_data(path, Options(), Hints(), Notes()).matrix.shape == (samples, genes)
         elif path.suffix == ".cls":
             assert len(read_phenotypes(path, Options(), Notes())) == len(lines[2].split())

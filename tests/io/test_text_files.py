@@ -313,3 +313,13 @@ def test_convert_keeps_numeric_variables_and_dates(study, tmp_path):
         study.screen(dc.convert(path, tmp_path / "x.zarr", obs="age", pheno=pheno), "age"),
         study.screen(y=study.obs["age"]),
     )
+
+
+def test_a_gct_that_promises_too_many_annotation_rows_loses_no_gene(study, tmp_path):
+    body = pd.concat([study.obs[["age"]].T, study.x.T])
+    body.insert(0, "title", ["na", *study.x.columns])
+    result = study.screen(save(tmp_path / "x.gct", "#1.3\n40\t36\t1\t6\n" + tsv(body)))
+    assert_same(result, study.screen())
+    assert warned(result, "but it has 1")
+    with pytest.raises(ValueError, match="41 rows in all"):
+        study.screen(save(tmp_path / "x.gct", "#1.3\n40\t36\t0\t6\n" + tsv(body.drop(columns="title"))))

@@ -21,7 +21,7 @@ from daskcov.engine.runner import Runner
 from daskcov.engine.scratch import scratch_folder
 from daskcov.io.gene_sets import gene_sets_of
 from daskcov.io.names import text_of
-from daskcov.io.paths import check_writable
+from daskcov.io.paths import check_store_name, check_writable
 from daskcov.notes import Notes, counted, examples
 from daskcov.options import READING, check_options, local_path
 from daskcov.schema import FORMAT_VERSION
@@ -100,6 +100,7 @@ def convert(data: Any, out: Any, *, gene_sets: Any = None, obs: Sequence[str] = 
 
 
 def _check_target(target: Path, overwrite: bool) -> None:
+    check_store_name(str(target))
     check_writable(str(target), makes_folders=True)
     if not target.exists() or (target.is_dir() and not any(target.iterdir())):
         return

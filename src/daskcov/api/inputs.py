@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ class Inputs:
 
 def as_one_set(features: Any, options: Options, notes: Notes) -> Any:
     """Gene sets, where ``features`` names them; a mask or None is passed on."""
+    if isinstance(features, str) and not is_url(features) and not Path(features).expanduser().exists():
+        raise FileNotFoundError(f"There is no file {features!r}. For a set of that name, pass its list of members.")
     if is_path(features):
         features = read_features(features, options.encoding, notes)
     elif features is None or isinstance(features, slice) or _is_mask(features):

@@ -96,7 +96,8 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         strict=True,
     )
     each = ", ".join(f"{name} {count:,}" for name, count in hits)
-    return [f"{text}. At an FDR of {FDR}: {counted(int((result['combined_qvalue'] <= FDR).sum()), 'set')} ({each})."]
+    combined = counted(int((result["combined_qvalue"] <= FDR).sum()), "set")
+    return [f"{text}. At an FDR of {FDR}: {combined} by the combined q-value; by each statistic alone, {each}."]
 
 
 def summary(result: xr.Dataset) -> str:

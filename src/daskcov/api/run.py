@@ -54,7 +54,7 @@ def _settings(inputs: Inputs) -> dict[str, str]:
     variables, selection, rows = inputs.variables, inputs.selection, inputs.variables.rows
     settings = {name: _digest(getattr(inputs.options, name)) for name in DECISIVE}
     settings["samples"] = _digest(*(study.rows for study in inputs.studies))
-    settings["y"] = _digest(variables.y.name, variables.y.labels, variables.y.values[rows])
+    settings["y or groups"] = _digest(variables.y.name, variables.y.labels, variables.y.values[rows])
     for role in ("covariates", "strata", "unit", "by"):
         settings[role] = _digest(
             *(part for each in getattr(variables, role) for part in (each.name, each.levels, each.values[rows]))

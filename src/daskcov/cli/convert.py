@@ -20,6 +20,6 @@ def run(arguments: dict[str, Any]) -> None:
     import daskcov as dc
 
     data, out = arguments.pop("data"), arguments.pop("out")
-    check_paths([data, arguments.get("pheno"), arguments.get("gene_sets")], [])
+    check_paths([data, arguments.get("pheno"), arguments.get("gene_sets")])
     with cluster(arguments):
         dc.convert(data, out, **arguments)

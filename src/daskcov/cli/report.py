@@ -26,6 +26,6 @@ def run(arguments: dict[str, Any]) -> None:
     source, out = arguments.pop("result"), arguments.pop("out")
     result = dc.open_result(source)
     out = out or str(Path(file_name(source) if is_url(source) else source).absolute().with_suffix(".html"))
-    check_paths([source, *(arguments.get(name) for name in ("data", "gene_sets", "pheno"))], [out])
+    check_paths([source, *(arguments.get(name) for name in ("data", "gene_sets", "pheno"))], report=out)
     dc.pl.report(result, out, **arguments)
     say(f"Wrote {out}.")

@@ -63,13 +63,15 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def check_paths(inputs: list[Any], outputs: list[str | None]) -> None:
+def check_paths(inputs: list[Any], *, table: str | None = None, report: str | None = None) -> None:
     """Find a wrong path before a cluster starts, and never write over an input."""
     from daskcov.io.paths import check_writable, resolve
+    from daskcov.io.table_files import check_table_name
     from daskcov.options import local_path
 
+    check_table_name(table)
     taken = [Path(resolve(path)).resolve() for path in inputs if path is not None]
-    for path in filter(None, outputs):
+    for path in filter(None, (table, report)):
         target = Path(local_path("an output", path)).resolve()
         if target.is_dir():
             raise ValueError(f"{path!r} is a folder. Name the file to write.")

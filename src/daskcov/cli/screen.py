@@ -38,7 +38,7 @@ def run(arguments: dict[str, Any]) -> None:
     data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
     table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
     out = arguments.get("out")
-    check_paths([data, sets, arguments.get("pheno")], [table, report])
+    check_paths([data, sets, arguments.get("pheno")], table=table, report=report)
     if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):
         raise ValueError(f"{out!r} is named twice. Give each output its own name.")
     with cluster(library_options(arguments)):

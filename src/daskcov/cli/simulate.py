@@ -42,14 +42,17 @@ def run(arguments: dict[str, Any]) -> None:
     from daskcov.io.table_files import write_table_file
 
     path = arguments.pop("table", None)
-    check_paths([], [path])
+    check_paths([], table=path)
     with cluster(arguments):
         study = dc.simulate.study(**arguments)
     table = study[["rejection_rate", "standard_error"]].to_dataframe().reset_index()
+    table = table if study.attrs["model"] > 3 else table.drop(columns="rho")
     if path:
         write_table_file(table, path)
     say(
         f"Model {study.attrs['model']}: rejections at {study.attrs['alpha']}, "
         f"in {study.sizes['dataset']:,} simulated data sets a row."
     )
+    if study.attrs["model"] < 3 or (study.attrs["model"] > 3 and not table["rho"].any()):
+        say("Nothing changes in this data, so these are rates of false hits. For power, use Model 3, or --rho.")
     print_table(table)

@@ -22,7 +22,7 @@ def run(arguments: dict[str, Any]) -> None:
     data, y, features, table, dry_run = (
         arguments.pop(name, None) for name in ("data", "y", "features", "table", "dry_run")
     )
-    check_paths([data, features, arguments.get("pheno")], [table])
+    check_paths([data, features, arguments.get("pheno")], table=table)
     with cluster(library_options(arguments)):
         if dry_run:
             sys.stdout.write(f"{dc.plan(data, y, features=features, **arguments)}\n")

@@ -163,7 +163,11 @@ def stored_matrix(location: Location, notes: Notes) -> Matrix:
 def _shape(node: Any) -> Any:
     shape = node.shape if hasattr(node, "dtype") else node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
     if shape is None:
-        raise Refusal("This group is neither AnnData nor a matrix. Pass the array within it.")
+        raise Refusal(
+            "This is a result of daskcov, not data. Pass the expression matrix."
+            if node.attrs.get("software") == "daskcov"
+            else "The data is a group that is neither AnnData nor a matrix. Pass the array within it."
+        )
     return tuple(map(int, shape))
 
 

@@ -69,6 +69,11 @@ def check_writable(path: str, *, makes_folders: bool = False) -> None:
         raise ValueError(f"{path!r} cannot be written. Choose another place.")
 
 
+def check_store_name(path: str) -> None:
+    if suffix(path) in ("h5ad", "h5", "tsv", "csv", "txt", "xlsx", "xls", "html", "zip"):
+        raise ValueError(f"{file_name(path)!r} would be a Zarr folder, whatever its suffix. End its name with .zarr.")
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[IO[bytes]]:
     """Write a file so that it is whole or as it was, even if the disk fills or the process is killed."""

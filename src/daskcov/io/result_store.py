@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from daskcov.io.paths import check_writable, file_name, is_folder, replacing
+from daskcov.io.paths import check_store_name, check_writable, file_name, is_folder, replacing, suffix
 from daskcov.io.stores import Location, Refusal, unwritten_chunks
 from daskcov.schema import FORMAT_VERSION
 from daskcov.stats.names import Array
@@ -37,6 +37,8 @@ def _check_version(attributes: Mapping[str, Any], name: str) -> None:
 
 def read_result(address: str) -> xr.Dataset:
     name = file_name(address)
+    if not is_folder(address) and suffix(address) != "zip":
+        raise ValueError(f"{name} is not a result store. Pass the Zarr folder that out= named.")
     with Location(address, "zarr" if is_folder(address) else "zip").open() as group, warnings.catch_warnings():
         _check_version(group.attrs, name)
         ours = group.attrs.get(_KEY)  # absent where the user saved a result with to_zarr
@@ -77,6 +79,7 @@ class ResultStore:
         )
 
     def check(self) -> None:
+        check_store_name(str(self.path))
         check_writable(str(self.path), makes_folders=True)
         ours = self._ours()
         if ours is not None and not self._overwrite:

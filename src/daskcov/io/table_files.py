@@ -27,7 +27,13 @@ def table_text(table: pd.DataFrame, delimiter: str = "\t") -> str:
     return str(safe.rename(columns=_guarded).to_csv(sep=delimiter, index=False, na_rep="NA", lineterminator="\n"))
 
 
+def check_table_name(path: str | None) -> None:
+    if path and suffix(path) in ("xls", "ods", "zarr", "h5ad", "html", "json", "parquet"):
+        raise ValueError(f"A table cannot be written as .{suffix(path)}. End its name with .tsv, .csv or .xlsx.")
+
+
 def write_table_file(table: pd.DataFrame, path: str) -> None:
+    check_table_name(path)
     kind = suffix(path)
     with replacing(path) as file:
         if kind == "xlsx":

@@ -146,9 +146,30 @@ def _gct(sheet: Sheet, options: Options, notes: Notes) -> tuple[Array, pd.DataFr
     stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
     if len(header) != 1 + gene_fields + samples:
         raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
-    found = _read(Table(sheet, header, line), sample_fields, list(range(1 + gene_fields)), 0, options, notes)
+    table = Table(sheet, header, line)
+    if sample_fields:
+        sample_fields = _annotation_rows(table, genes, gene_fields, sample_fields, notes)
+    found = _read(table, sample_fields, list(range(1 + gene_fields)), 0, options, notes)
     if len(found[0]) != genes:
         doubt = "Check that it is not cut short." if len(found[0]) < genes else "All were read."
         notes.warn(f"{sheet.name} has {counted(len(found[0]), 'gene')}. {stated}. {doubt}")
     # GCT's own spelling of a missing annotation.
     return found[0], found[1], found[2].where(found[2] != "-666", "")
+
+
+def _annotation_rows(table: Table, genes: int, gene_fields: int, stated: int, notes: Notes) -> int:
+    """How many rows of a GCT describe the samples. Too high a count would take genes for such rows."""
+    blank = [
+        all(cell.casefold() in (*MISSING_NUMBER, "-666") for cell in cells[1 : 1 + gene_fields])
+        for _, cells in table.rows(pad=False)
+    ]
+    actual = len(blank) - genes
+    if actual >= stated or (gene_fields and all(blank[:stated]) and not all(blank)):
+        return stated
+    promise = f"The second line of {table.sheet.name} promises {counted(stated, 'row')} about the samples"
+    if actual < 0 or not all(blank[:actual]) or blank[actual]:
+        raise ValueError(
+            f"{promise} and {counted(genes, 'gene')}, but it has {len(blank):,} rows in all. Correct that line."
+        )
+    notes.warn(f"{promise}, but it has {actual}. The rest were read as genes.")
+    return actual

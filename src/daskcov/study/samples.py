@@ -39,7 +39,7 @@ def by_position(table: pd.DataFrame, samples: pd.Index, where: str) -> pd.DataFr
     if len(table) != len(samples):
         raise ValueError(
             f"{where} has {counted(len(table), 'value')}, and the data has {counted(len(samples), 'sample')}. "
-            "The data must be samples × features, with one value for each sample."
+            "Check that they belong together, and that an array or DataFrame is samples × features."
         )
     return table.set_axis(samples)
 
@@ -66,7 +66,8 @@ def align(table: pd.DataFrame, samples: pd.Index, where: str, notes: Notes) -> p
     if (found < 0).all() or (is_unnamed(table.index) and (found < 0).any()):
         raise ValueError(
             f"The samples of {where} ({examples(table.index, 3)}) are not those of the data ({examples(samples, 3)}). "
-            "Give both the same names; or, if the orders agree, pass the values with .to_numpy()."
+            "Check that the data is samples × features, and give both the same names; or, if the orders agree, "
+            "pass the values with .to_numpy()."
         )
     if loosely:
         notes.note(f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation or leading zeros.")

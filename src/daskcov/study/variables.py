@@ -90,7 +90,10 @@ def _known(obs: pd.DataFrame) -> str:
 
 def _named(obs: pd.DataFrame, name: str, role: str) -> pd.Series:
     if name not in obs.columns:
-        raise KeyError(f"{role}={name!r} is not a column.{did_you_mean(name, obs.columns)} {_known(obs)}")
+        hint = did_you_mean(name, obs.columns)
+        if all(part.strip() in obs.columns for part in name.split(",")):
+            hint = " Give several as a list, or on the command line between spaces."
+        raise KeyError(f"{role}={name!r} is not a column.{hint} {_known(obs)}")
     if obs[name].ndim > 1:
         raise ValueError(f"Several columns are called {name!r}. Rename all but one.")
     return obs[name]
