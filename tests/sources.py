@@ -20,9 +20,9 @@ CHUNKS = {"rows": (5, 40), "columns": (36, 7), "both": (10, 9)}
 
 
 def write_zarr(adata, path, version=3):
-    with warnings.catch_warnings(), anndata.settings.override(zarr_write_format=version):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        adata.write_zarr(path)
+        anndata.io.write_elem(zarr.open_group(path, mode="w", zarr_format=version), "/", adata)
     return path
 
 

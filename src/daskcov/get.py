@@ -26,8 +26,8 @@ def screen_df(adata: Any, key: str = "daskcov") -> pd.DataFrame:
     if entry["format_version"] > FORMAT_VERSION:
         raise ValueError(f"adata.uns[{key!r}] was written by a newer daskcov. Upgrade daskcov.")
     table = entry["table"] if isinstance(entry["table"], pd.DataFrame) else entry["table"].to_memory()
-    texts = [name for name, dtype in table.dtypes.items() if dtype.kind not in "iuf"]
-    return table.astype(dict.fromkeys(texts, object)).reset_index(drop=True)
+    # Text gets the type that this pandas would give it, whichever wrote the file.
+    return pd.DataFrame({name: np.array(column) for name, column in table.items()})
 
 
 def screen_result(adata: Any, key: str = "daskcov") -> xr.Dataset:

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import psutil
@@ -153,7 +154,11 @@ def test_ctrl_c_stops_the_cluster_and_says_how_to_resume(tmp_path):
         "--dashboard-port",
         "0",
     ]
-    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    # A test run in the background would pass on a SIGINT that is ignored.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        [*COMMAND, *words], preexec_fn=listen, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
         while not list(tmp_path.glob("r.zarr/.work/counts-*")) and process.poll() is None:
             time.sleep(0.1)
         children = psutil.Process(process.pid).children()

@@ -34,10 +34,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: dict[str, Any]) -> None:
     import daskcov as dc
     from daskcov.api.results import outcome_lines
+    from daskcov.io.paths import check_store_name
 
     data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
     table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
-    out = arguments.get("out")
+    if out := arguments.get("out"):
+        check_store_name(out)
     check_paths([data, sets, arguments.get("pheno")], table=table, report=report)
     if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):
         raise ValueError(f"{out!r} is named twice. Give each output its own name.")

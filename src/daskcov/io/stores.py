@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import zarr
 from zarr.core.sync import collect_aiterator
-from zarr.storage import FsspecStore, LocalStore, WrapperStore, ZipStore
+from zarr.storage import FsspecStore, LocalStore, MemoryStore, WrapperStore, ZipStore
 
 from daskcov.io.paths import file_name, is_url, open_binary
 
@@ -63,7 +63,7 @@ def _ends_early(value: Any) -> bool:
 def guarded(store: Any) -> Any:
     if type(store) is LocalStore:
         store = LocalStore(Path(store.root).absolute(), read_only=True)
-    return Guard(store)
+    return Guard(store.with_read_only(True) if isinstance(store, MemoryStore | FsspecStore) else store)
 
 
 def unwritten_chunks(array: Any) -> int:
