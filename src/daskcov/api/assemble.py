@@ -13,9 +13,10 @@ from daskcov.io.names import text_of
 from daskcov.options import READING
 from daskcov.schema import BY_SET, BY_STATISTIC, DIMENSIONS, FORMAT_VERSION, TESTED
 from daskcov.stats import pvalues
-from daskcov.stats.names import STATISTICS, Array
+from daskcov.stats.names import Array
 from daskcov.stats.set_test import reported
 from daskcov.study.prepare import Study, prefix_of
+from daskcov.study.variables import ROLES
 
 # The options that decide the numbers, besides the variables and the choice of matrix.
 DECISIVE = (
@@ -45,7 +46,7 @@ def _by_statistic(tested: Tested, is_mcc: bool) -> dict[str, Array]:
     pvalue[far], error[far] = tally.tail[far], tally.tail_error[far]
     method[far] = "mcc" if is_mcc else np.where(tally.is_bound[far], "bound", "splitting").tolist()
     observed = reported(tally.observed, tally.exponent[:, None], model)
-    columns = [STATISTICS.index(name) for name in model.statistics]
+    columns = model.positions
     qvalue = np.column_stack([pvalues.benjamini_hochberg(pvalue[:, at]) for at in columns])
     found = {"observed": observed, "pvalue": pvalue, "n_permutations": used, "n_extreme": tally.extreme}
     found |= {"pvalue_method": method, "log10_error": error}
@@ -66,7 +67,7 @@ def _level(inputs: Inputs, tested: Tested | str) -> dict[str, Array]:
     )
     if isinstance(tested, str):
         return out | {"status": np.full(count, f"not tested: {tested}", object)}
-    sizes = out["n_features"] = np.where(selection.n_matched < inputs.least, out["n_features"], tested.sizes)
+    sizes = out["n_features"] = tested.sizes
     out["status"] = status = np.full(count, "too many features", object)
     status[sizes < inputs.least] = "too few features"
     status[selection.n_matched == 0] = "no members in the data"
@@ -98,7 +99,7 @@ def attributes_of(inputs: Inputs) -> dict[str, Any]:
         variables.y.name,
         options.groups and [text_of(level) for level in options.groups],
     )
-    for role in ("covariates", "strata", "unit", "by"):
+    for role in ROLES:
         out[role] = [each.name for each in getattr(variables, role)] or None
     out["mask_obs"] = options.mask_obs if isinstance(options.mask_obs, str | None) else "(values)"
     out["contrast"] = " ".join(study.prefix + study.contrast for study in inputs.studies)

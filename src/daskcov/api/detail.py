@@ -8,27 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from daskcov.api.assemble import attributes_of
-from daskcov.api.inputs import Inputs, as_one_set, gather
+from daskcov.api.inputs import Inputs, gather, inputs_of
 from daskcov.api.staging import Staged, check_testable, staged
 from daskcov.engine.pieces import Stage
 from daskcov.engine.plan import check_memory, check_need, permutations_of
 from daskcov.io.gene_sets import GeneSets, gene_sets_of
 from daskcov.io.paths import is_url
 from daskcov.notes import Notes, counted, examples
-from daskcov.options import NAMES, OF_ONE_SET, check_options
+from daskcov.options import NAMES, check_options
 from daskcov.stats.build import build_test
 from daskcov.stats.detail import Detail, pair_detail
 from daskcov.stats.model import Model
-from daskcov.stats.names import STATISTICS, Array
+from daskcov.stats.names import Array
 from daskcov.stats.set_test import reported
 
 PAIR = ("feature", "other_feature")
-
-
-def _inputs(function: str, data: Any, y: Any, features: Any, given: dict[str, Any]) -> Inputs:
-    options = check_options(function, given, OF_ONE_SET)
-    notes = Notes(show=options.progress)
-    return gather(data, y, as_one_set(features, options, notes), options, notes)
 
 
 def _check_pairs(inputs: Inputs) -> None:
@@ -58,7 +52,7 @@ def _explained(inputs: Inputs, part: Staged, at: int) -> xr.Dataset:
             "slope": (PAIR, detail.slope),
             "t": (PAIR, detail.t),
             "share": ("feature", detail.share),
-            "observed": ("statistic", observed[[STATISTICS.index(name) for name in model.statistics]]),
+            "observed": ("statistic", observed[model.positions]),
         },
         dict.fromkeys(PAIR, names) | {"statistic": np.array(model.statistics, object)},
         attributes_of(inputs) | {"contrast": part.study.prefix + part.study.contrast},
@@ -94,7 +88,7 @@ def explain(data: Any, y: Any, features: Any, **options: Any) -> xr.Dataset:
     >>> sorted(detail["share"].to_series().nlargest(2).index) == gene_sets["one_pair_1"][:2]
     True
     """
-    inputs = _inputs("explain", data, y, features, options)
+    inputs = inputs_of("explain", data, y, options, features=features)
     _check_pairs(inputs)
     with staged(inputs) as (part,):
         check_testable(inputs, part)
@@ -168,7 +162,7 @@ def null_distribution(data: Any, y: Any, features: Any = None, **options: Any) -
     >>> dict(dc.null_distribution(*dc.simulate.model(1, n=20, p=8), n_permutations=99).sizes)
     {'statistic': 3, 'permutation': 99}
     """
-    inputs = _inputs("null_distribution", data, y, features, options)
+    inputs = inputs_of("null_distribution", data, y, options, features=features)
     runner, model = inputs.runner, inputs.studies[0].model
     sizes = np.diff(inputs.selection.members.indptr)
     check_memory(inputs.layout, [model], sizes, list(inputs.sets), runner.resources, inputs.options)
@@ -182,7 +176,7 @@ def null_distribution(data: Any, y: Any, features: Any = None, **options: Any) -
         check_testable(inputs, part)
         arguments = part.handle, part.members.indices, model, permutations_of(model, inputs.options)
         (values,) = runner.results([runner.task("permute", _null, *arguments)])
-    values = values[:, [STATISTICS.index(name) for name in model.statistics]]
+    values = values[:, model.positions]
     variables = {"observed": ("statistic", values[0]), "centre": ("statistic", values[1])}
     variables["null"] = ("statistic", "permutation"), values[2:].T  # type: ignore[assignment]
     return xr.Dataset(variables, {"statistic": np.array(model.statistics, object)}, attributes_of(inputs))

@@ -13,13 +13,13 @@ from daskcov.engine.layout import Layout
 from daskcov.engine.plan import fitted
 from daskcov.engine.runner import Runner
 from daskcov.io.data import Data, Hints
-from daskcov.io.gene_sets import GeneSets, members_of, read_features
+from daskcov.io.gene_sets import GeneSets, gene_sets_of, members_of, read_features
 from daskcov.io.names import is_id_label
 from daskcov.io.paths import is_path, is_url, resolve
 from daskcov.io.phenotypes import BY_POSITION, read_phenotypes
 from daskcov.io.sources import open_data
 from daskcov.notes import Notes
-from daskcov.options import Options
+from daskcov.options import NAMES, OF_ONE_SET, Options, check_options
 from daskcov.stats.names import Array
 from daskcov.study.prepare import Study, prepare
 from daskcov.study.sets import Selection, feature_names, select_all, select_sets
@@ -130,3 +130,14 @@ def gather(data: Any, y: Any, sets: Any, options: Options, notes: Notes, *, gene
     named = sets if isinstance(sets, GeneSets) else GeneSets({ONE_SET: []})
     layout = layout_of(opened, rows, selection, options)
     return Inputs(options, notes, runner, variables, levels, named, selection, layout, paths, least)
+
+
+def inputs_of(
+    function: str, data: Any, y: Any, given: dict[str, Any], *, gene_sets: Any = None, features: Any = None
+) -> Inputs:
+    """Of a screen if there are gene sets, and else of one set."""
+    options = check_options(function, given, OF_ONE_SET if gene_sets is None else NAMES)
+    notes = Notes(show=options.progress)
+    if gene_sets is None:
+        return gather(data, y, as_one_set(features, options, notes), options, notes)
+    return gather(data, y, gene_sets_of(gene_sets, options.encoding, notes), options, notes, gene_sets=gene_sets)

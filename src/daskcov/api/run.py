@@ -22,6 +22,7 @@ from daskcov.io.result_store import ResultStore
 from daskcov.notes import counted
 from daskcov.stats.names import Array
 from daskcov.study import advice
+from daskcov.study.variables import ROLES
 
 
 def _checked_sizes(inputs: Inputs) -> tuple[Array, float]:
@@ -55,7 +56,7 @@ def _settings(inputs: Inputs) -> dict[str, str]:
     settings = {name: _digest(getattr(inputs.options, name)) for name in DECISIVE}
     settings["samples"] = _digest(*(study.rows for study in inputs.studies))
     settings["y or groups"] = _digest(variables.y.name, variables.y.labels, variables.y.values[rows])
-    for role in ("covariates", "strata", "unit", "by"):
+    for role in ROLES:
         settings[role] = _digest(
             *(part for each in getattr(variables, role) for part in (each.name, each.levels, each.values[rows]))
         )
@@ -100,11 +101,13 @@ def _test(inputs: Inputs, part: Staged, number: int, store: ResultStore | None, 
     options, notes, runner, model = inputs.options, inputs.notes, inputs.runner, part.study.model
     notes.prefix = part.study.prefix
     chosen = np.flatnonzero(inputs.within_limits(part.sizes))
+    # Nothing was read for the sets that matched too few features.
+    matched = inputs.selection.n_matched.astype(np.int64)
+    sizes = np.where(matched < inputs.least, matched, part.sizes)
     total = permutations_of(model, options)
     tally = Tally(len(chosen), model.wanted, total, None if model.exact else options.stop_after)
     if not len(chosen):
-        largest = np.where(inputs.selection.n_matched < inputs.least, inputs.selection.n_matched, part.sizes).max()
-        most = counted(int(largest), "feature")
+        most = counted(int(sizes.max()), "feature")
         notes.warn(f"No set was tested: none has a size between min_size and max_size. The largest has {most} to use.")
     else:
         floor = 0.0 if model.exact or options.method == "mcc" else min(options.min_pvalue or 1, 1 / (1 + total))
@@ -126,4 +129,4 @@ def _test(inputs: Inputs, part: Staged, number: int, store: ResultStore | None, 
             Rounds(runner, model, options, costs, tally, *handles, memory, part.study.prefix, saved).run()
         advice.about_mean_shift(model, tally.mean_shift, notes)
     notes.prefix = ""
-    return Tested(part.study, part.sizes, chosen, tally)
+    return Tested(part.study, sizes, chosen, tally)

@@ -4,20 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from daskcov.api.inputs import Inputs, as_one_set, gather
+from daskcov.api.inputs import inputs_of
 from daskcov.api.run import plan_of, run
 from daskcov.engine.plan import Plan
-from daskcov.io.gene_sets import gene_sets_of
-from daskcov.notes import Notes
-from daskcov.options import NAMES, OF_ONE_SET, check_options
-
-
-def _inputs(function: str, data: Any, y: Any, given: dict[str, Any], *, gene_sets: Any, features: Any) -> Inputs:
-    options = check_options(function, given, OF_ONE_SET if gene_sets is None else NAMES)
-    notes = Notes(show=options.progress)
-    if gene_sets is None:
-        return gather(data, y, as_one_set(features, options, notes), options, notes)
-    return gather(data, y, gene_sets_of(gene_sets, options.encoding, notes), options, notes, gene_sets=gene_sets)
 
 
 def screen(data: Any, y: Any, gene_sets: Any, **options: Any) -> xr.Dataset:
@@ -71,7 +60,7 @@ def screen(data: Any, y: Any, gene_sets: Any, **options: Any) -> xr.Dataset:
     """
     if gene_sets is None:
         raise TypeError("screen() needs gene_sets. To test all features as one set, use covariance_test().")
-    return run(_inputs("screen", data, y, options, gene_sets=gene_sets, features=None), one_set=False)
+    return run(inputs_of("screen", data, y, options, gene_sets=gene_sets), one_set=False)
 
 
 def covariance_test(data: Any, y: Any, features: Any = None, **options: Any) -> xr.Dataset:
@@ -99,7 +88,7 @@ def covariance_test(data: Any, y: Any, features: Any = None, **options: Any) -> 
     >>> bool(dc.covariance_test(x, y, progress=False)["pvalue"].sel(statistic="C") < 0.01)
     True
     """
-    return run(_inputs("covariance_test", data, y, options, gene_sets=None, features=features), one_set=True)
+    return run(inputs_of("covariance_test", data, y, options, features=features), one_set=True)
 
 
 def plan(data: Any, y: Any, gene_sets: Any = None, *, features: Any = None, **options: Any) -> Plan:
@@ -126,4 +115,4 @@ def plan(data: Any, y: Any, gene_sets: Any = None, *, features: Any = None, **op
     """
     if gene_sets is not None and features is not None:
         raise TypeError("plan() takes gene_sets or features, not both.")
-    return plan_of(_inputs("plan", data, y, options, gene_sets=gene_sets, features=features))
+    return plan_of(inputs_of("plan", data, y, options, gene_sets=gene_sets, features=features))

@@ -63,6 +63,7 @@ def print_table(table: Any) -> None:
 
     columns = [[printable(str(name)), *map(cell, column)] for name, column in table.items()]
     room = shutil.get_terminal_size().columns
-    for row in zip(*([text.ljust(max(map(len, column))) for text in column] for column in columns), strict=True):
-        line = "  ".join(row).rstrip()
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        line = "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip()
         sys.stdout.write((shortened(line, room) if "description" in table else line) + "\n")

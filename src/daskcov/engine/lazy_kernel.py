@@ -12,7 +12,7 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from daskcov.engine.layout import Layout
-from daskcov.engine.quality import MISSING, Quality
+from daskcov.engine.quality import MISSING, USABLE, Quality
 from daskcov.engine.reading import Reading, scan
 from daskcov.engine.runner import Runner
 from daskcov.notes import Notes, counted
@@ -41,7 +41,7 @@ def _finish(moments: Moments, folder: str | None, missing: str, *parts: Quality)
             raise ValueError(f"{text} Pass missing='drop' or missing='mean'.")
         if (quality.status == MISSING).any():
             Notes().warn(f"{text} The variable 'used' shows which features were left out.")
-    return *kernel_arrays(moments), quality.status == 0
+    return *kernel_arrays(moments), quality.status == USABLE
 
 
 def lazy_arrays(layout: Layout, runner: Runner, reading: Reading, missing: str, scratch: str | None) -> list[Any]:

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from daskcov.engine.layout import Layout
 from daskcov.engine.pieces import Stage, by_column, keep, stacked
-from daskcov.engine.progress import progress_bar
 from daskcov.engine.quality import USABLE, Quality, clean
 from daskcov.engine.runner import Runner
 from daskcov.io.matrices import as_numbers
@@ -68,10 +67,10 @@ def tile(block: Any, rows: Index, columns: Index) -> Any:
     return block
 
 
-def tile_of(layout: Layout, runner: Runner | None, i: int, j: int, rows: Index, columns: Index) -> Any:
+def tile_of(layout: Layout, runner: Runner, i: int, j: int, rows: Index, columns: Index) -> Any:
     """What a task takes as its argument. Of data in the client's memory, only the wanted part travels."""
     block = layout.matrix.block(i, j)
-    if layout.matrix.on_client and runner is not None and runner.client is not None:
+    if layout.matrix.on_client and runner.client is not None:
         return runner.share("data", tile(block, rows, columns))
     return Task(None, tile, block, rows, columns)
 
@@ -206,17 +205,10 @@ def read(
     tasks, count = scan(layout, runner, reading, reduces=reduces, model=model), len(layout.panel_bounds) - 1
     # Tiles take long, and give nothing back by which to show progress.
     reports = tasks.checks + [runner.task("check", bool, TaskRef(task.key)) for task in tasks.tiles if reading.progress]
-    found: dict[int, Quality] = {}
-    with progress_bar("Reading", len(reports), show=reading.progress) as advance:
-
-        def collect(position: int, quality: Quality) -> None:
-            found[position] = quality
-            advance(1)
-
-        handles = runner.run(reports, collect, hold=tasks.wholes, needs=tasks.graph)
+    found = runner.results(reports, hold=tasks.wholes, needs=tasks.graph, title="Reading", show=reading.progress)
     return [
-        (handle, Quality.joined([found[study * count + at] for at in range(count)]))
-        for study, handle in enumerate(handles)
+        (handle, Quality.joined(found[study * count : (study + 1) * count]))
+        for study, handle in enumerate(found[len(reports) :])
     ]
 
 
@@ -231,4 +223,4 @@ def reduce_set(runner: Runner, stage: Any, columns: Array, model: Any, step: int
         runner.task("reduce", _reduce_part, stage, columns[at : at + step], model)
         for at in range(0, len(columns), step)
     ]
-    return runner.run([], lambda *_: None, hold=[summed(runner, parts, graph)], needs=graph)[0]
+    return runner.results([], hold=[summed(runner, parts, graph)], needs=graph)[0]

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 import zarr
-from dask.task_spec import Task
 from scipy import sparse
 
 from daskcov.engine.layout import Layout
 from daskcov.engine.pieces import Stage, keep
-from daskcov.engine.progress import progress_bar
 from daskcov.engine.reading import panel_values
 from daskcov.engine.runner import Runner
 from daskcov.io import matrices
@@ -45,18 +43,6 @@ def _write_sparse(path: str, stage: Stage, first: int, last: int, skip: int, spa
         _write(f"{path}/{name}", span, getattr(values, name)[skip : skip + size])
 
 
-def _run(runner: Runner, title: str, tasks: list[Task], graph: dict[Any, Any], show: bool) -> list[Any]:
-    found: dict[int, Any] = {}
-    with progress_bar(title, len(tasks), show=show) as advance:
-
-        def collect(position: int, result: Any) -> None:
-            found[position] = result
-            advance(1)
-
-        runner.run(tasks, collect, needs=graph)
-    return [found[position] for position in range(len(tasks))]
-
-
 def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills: bool, progress: bool) -> None:
     """Write ``root``/X: dense in chunks of all samples, or CSC."""
     graph, group, path = dict(layout.matrix.graph), zarr.open_group(root, mode="r+"), str(root / "X")
@@ -72,13 +58,13 @@ def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills:
         tasks = [
             runner.task("write", _write_dense, path, int(start), values(0, at)) for at, start in enumerate(bounds[:-1])
         ]
-        _run(runner, "Writing", tasks, graph, progress)
+        runner.results(tasks, needs=graph, title="Writing", show=progress)
         return
     # Where a feature's values go is known only once all before it are counted.
     tasks = [
         runner.task("stage", _keep_sparse, values(0, at), f"{scratch}/panel-{at}") for at in range(len(bounds) - 1)
     ]
-    pieces, counts = zip(*_run(runner, "Reading", tasks, graph, progress), strict=True)
+    pieces, counts = zip(*runner.results(tasks, needs=graph, title="Reading", show=progress), strict=True)
     indptr = np.append(0, np.cumsum(np.concatenate(counts)))
     stored, step = int(indptr[-1]), matrices.BLOCK_BYTES // 32
     attributes = {
@@ -99,4 +85,4 @@ def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills:
         span = slice(start, min(start + step, stored))
         first, last = np.searchsorted(indptr, span.start, "right") - 1, np.searchsorted(indptr, span.stop)
         tasks.append(runner.task("write", _write_sparse, path, stage, first, last, start - indptr[first], span))
-    _run(runner, "Writing", tasks, {}, progress)
+    runner.results(tasks, title="Writing", show=progress)

@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from daskcov._version import __version__
 from daskcov.engine.cluster import Resources, cluster_resources, version_error
+from daskcov.engine.progress import progress_bar
 from daskcov.notes import Notes
 
 # Dask warns of graphs above 10 MB.
@@ -103,10 +104,25 @@ class Runner:
         self.slots = max(sum(self.client.nthreads().values()), 1)  # a cluster may grow during a run
         return futures[len(tasks) :]
 
-    def results(self, tasks: Sequence[Task], needs: Mapping[Any, Any] | None = None) -> list[Any]:
+    def results(
+        self,
+        tasks: Sequence[Task],
+        *,
+        hold: Sequence[Task] = (),
+        needs: Mapping[Any, Any] | None = None,
+        title: str = "",
+        show: bool = False,
+    ) -> list[Any]:
+        """The tasks' results in order, and after them the handles to ``hold``."""
         found: dict[int, Any] = {}
-        self.run(tasks, found.__setitem__, needs=needs)
-        return [found[position] for position in range(len(tasks))]
+        with progress_bar(title, len(tasks), show=show) as advance:
+
+            def collect(position: int, result: Any) -> None:
+                found[position] = result
+                advance(1)
+
+            handles = self.run(tasks, collect, hold=hold, needs=needs)
+        return [*(found[position] for position in range(len(tasks))), *handles]
 
 
 def _find_client(client: Any) -> Any:

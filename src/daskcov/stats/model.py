@@ -44,6 +44,11 @@ class Model:
         return np.array([name in self.statistics for name in STATISTICS])
 
     @property
+    def positions(self) -> list[int]:
+        """Where its statistics are among all four."""
+        return [STATISTICS.index(name) for name in self.statistics]
+
+    @property
     def refits(self) -> bool:
         """Whether S, Q and C residualise on every u."""
         return self.residualize == "each" and self.units is None

@@ -17,7 +17,7 @@ from daskcov.study.pheno import with_phenotypes
 from daskcov.study.response import Response, response_of
 from daskcov.study.samples import align, by_position, check_unique
 
-_ROLES = ("covariates", "strata", "unit", "by")
+ROLES = ("covariates", "strata", "unit", "by")
 _MOST_NAMES = 100
 
 
@@ -34,7 +34,7 @@ class Variables:
 
 def named_columns(y: Any, options: Options) -> list[str]:
     """The strings in a call that may name columns."""
-    specs = [y, options.mask_obs, *(getattr(options, role) for role in _ROLES)]
+    specs = [y, options.mask_obs, *(getattr(options, role) for role in ROLES)]
     lists = [spec if isinstance(spec, list | tuple | pd.Index) else [spec] for spec in specs]
     return [
         name
@@ -53,7 +53,7 @@ def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, option
         if added != 1:
             raise ValueError(f"y is needed: the variable that the covariance may change with. {_known(obs)}")
         y = obs.iloc[:, 0].rename(str(obs.columns[0]))
-    columns = {role: _columns(getattr(options, role), obs, role, notes) for role in _ROLES}
+    columns = {role: _columns(getattr(options, role), obs, role, notes) for role in ROLES}
     ys = _columns(y, obs, "y", notes)
     for name in set(options.categorical) - {column.name for column in (*ys, *columns["covariates"])}:
         _named(obs, name, "categorical")
@@ -65,7 +65,7 @@ def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: Any, option
     in_mask = keep.copy()
     response = response_of(ys[0].where(keep) if ys[0].dtype.kind == "O" else ys[0], keep, options, notes)
     keep &= ~np.isnan(response.values)
-    found: dict[str, list[Variable]] = {role: [] for role in _ROLES}
+    found: dict[str, list[Variable]] = {role: [] for role in ROLES}
     for role, each in columns.items():
         for column in each:
             among = in_mask if role == "by" else keep  # a level that loses all its samples is still reported
