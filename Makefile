@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest test-install
+.PHONY: demo generated test test-oldest test-install
 
 demo: $(VENV)/.installed
 	$(BIN)/daskcov demo
@@ -14,6 +14,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# What follows from the declarations of options and result variables.
+generated: $(VENV)/.installed
+	$(BIN)/python tools/generate.py
 
 # The tests, with every dependency at the lower bound that pyproject.toml states.
 test-oldest:

@@ -12,8 +12,7 @@ from common import go_sized_sets, seconds, show
 import daskcov as dc
 from daskcov.io.data import Hints
 from daskcov.io.sources import open_data
-from daskcov.notes import Notes
-from daskcov.options import Options
+from daskcov.options import check_options
 
 
 def write(path, factor):
@@ -35,7 +34,7 @@ def measure(path):
     if path.suffix == ".gmt":
         time = seconds(lambda: dc.read_gene_sets(path))
     else:
-        time = seconds(lambda: open_data(path, Options(genes_in="rows"), Hints(), Notes()))
+        time = seconds(lambda: open_data(path, check_options("", "screen", {"genes_in": "rows"}), Hints()))
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return time, (1024 * int(peak.split()[1]) - before) // 10**6
 

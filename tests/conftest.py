@@ -3,7 +3,7 @@ import pytest
 from distributed import Client, LocalCluster
 from helpers import REAL_DATA, make_study
 
-from daskcov.io import matrices
+from daskcov.io.matrices import matrix
 
 matplotlib.use("Agg")
 
@@ -21,9 +21,9 @@ def study():
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
+def small_chunks(monkeypatch):
     """Small matrices then take the paths of large ones."""
-    monkeypatch.setattr(matrices, "BLOCK_BYTES", 2048)
+    monkeypatch.setattr(matrix, "CHUNK_BYTES", 2048)
 
 
 @pytest.fixture(scope="session")

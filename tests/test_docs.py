@@ -5,14 +5,14 @@ import pytest
 from helpers import ROOT
 
 import daskcov as dc
-from daskcov.options import NAMES
+from daskcov.options import OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_reference_names_every_function_option_and_variable(study):
     text, result = (ROOT / "docs/reference.md").read_text(), study.screen()
-    names = {*dc.__all__, *NAMES, *result.variables, *result.attrs} - {"__version__"}
+    names = {*dc.__all__, *OPTIONS, *result.variables, *result.attrs} - {"__version__"}
     assert {name for name in names if not re.search(rf"`{name}\b", text) and "_left_out_" not in name} == set()
 
 

@@ -45,12 +45,7 @@ def power_curves(datasets, steps):
     settings = [(4, 100, 0.8), (5, 400, 0.6)]
     studies = [
         dc.simulate.study(
-            model,
-            n,
-            50,
-            rho=np.linspace(0, top, steps).round(3),
-            methods=["S", "Q", "C", "M"],
-            n_datasets=datasets,
+            model, n, 50, rho=np.linspace(0, top, steps).round(3), methods=["S", "Q", "C", "M"], n_datasets=datasets
         )
         for model, n, top in settings
     ]

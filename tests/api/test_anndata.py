@@ -38,7 +38,7 @@ def test_layers_raw_symbols_and_masks(study, tmp_path, where, choice):
 
 @pytest.mark.parametrize("where", ["memory", "backed", "lazy"])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
-def test_views(study, tmp_path, where, form, small_blocks):
+def test_views(study, tmp_path, where, form, small_chunks):
     adata = study.adata(form(study.x))
     adata.write_h5ad(tmp_path / "a.h5ad")
     if where != "memory":

@@ -30,7 +30,7 @@ def test_counts_depend_on_nothing_but_the_seed(study, monkeypatch):
     assert_same(dc.covariance_test(study.x, study.y, study.sets["hit"], **options), expected.sel(gene_set="hit"))
     monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-9)
     monkeypatch.setattr(rounds, "first_range", lambda model: 20)
-    monkeypatch.setattr("daskcov.stats.model.KEPT_ENTRIES", 0)
+    monkeypatch.setattr("daskcov.design.arrangements.KEPT_ENTRIES", 0)
     assert_same(study.screen(**options), expected)
     assert (study.screen(rng=1, **options)["pvalue"] != expected["pvalue"]).any()
 

@@ -11,7 +11,7 @@ import daskcov as dc
 
 @pytest.mark.parametrize("diagonal", [True, False])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_array])
-def test_units_give_the_oracles_statistics(diagonal, form, small_blocks):
+def test_units_give_the_oracles_statistics(diagonal, form, small_chunks):
     cells = make_cells()
     x, obs = cells.X, cells.obs
     cells.X = form(x)

@@ -14,7 +14,7 @@ from helpers import assert_same
 import daskcov as dc
 from daskcov import cli
 from daskcov.cli.messages import as_flags
-from daskcov.options import NAMES
+from daskcov.options import OPTIONS
 
 SCREEN = ["screen", "a.h5ad", "--y", "group", "--sets", "sets.gmt", "--n-permutations", "300", "--min-pvalue", "none"]
 COMMAND = [sys.executable, "-m", "daskcov"]
@@ -68,7 +68,7 @@ def test_every_option_has_a_flag(capsys):
     with pytest.raises(SystemExit):
         cli.main(["screen", "--help"])
     text = capsys.readouterr().out
-    assert [name for name in NAMES if f"--{name.replace('_', '-')}" not in text] == ["client"]
+    assert [name for name in OPTIONS if f"--{name.replace('_', '-')}" not in text] == ["client"]
 
 
 def test_help_imports_no_library():

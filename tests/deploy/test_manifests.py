@@ -48,5 +48,5 @@ def test_the_compose_file_fits_its_schema_and_publishes_no_port():
 def test_the_image_copies_files_that_exist():
     lines = (ROOT / "deploy/docker/Dockerfile").read_text().splitlines()
     sources = [name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]]
-    assert "src" in sources
+    assert "daskcov" in sources
     assert all((ROOT / name).exists() for name in sources)

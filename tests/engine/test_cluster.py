@@ -15,7 +15,6 @@ import daskcov as dc
 from daskcov.engine import rounds
 from daskcov.engine.cluster import Resources
 from daskcov.engine.runner import Runner
-from daskcov.notes import Notes
 
 
 def test_workers_give_the_counts_of_threads(study, client):
@@ -132,7 +131,7 @@ def test_tasks_get_one_blas_thread_and_the_caller_keeps_theirs():
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    runner = Runner(None, Notes())
+    runner = Runner(None)
     before = threads()
     assert runner.results([runner.task("look", threads) for _ in range(30)]) == [{1}] * 30
     assert threads() == before
@@ -141,7 +140,7 @@ def test_tasks_get_one_blas_thread_and_the_caller_keeps_theirs():
 def test_compiling_needs_no_writable_cache(monkeypatch):
     from numba.core import caching
 
-    from daskcov.stats.compiled import compiled
+    from daskcov.numerics.compiled import compiled
 
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert compiled(lambda x: x + 1)(1) == 2
@@ -149,13 +148,13 @@ def test_compiling_needs_no_writable_cache(monkeypatch):
 
 def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch):
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 400_000_000))
-    monkeypatch.setattr("daskcov.api.staging.read", None)
+    monkeypatch.setattr("daskcov.pipeline.staging.read", None)
     x, y = dc.simulate.model(1, n=20, p=3000)
     with pytest.raises(ValueError, match=r"needs about [\d.]+ .B, and a task may take [\d.]+ MB.*leave out M"):
         dc.covariance_test(x, y, statistics="M")
 
 
-def test_what_does_not_fit_as_a_square_is_tiled(monkeypatch):
+def test_what_does_not_fit_as_a_square_runs_in_feature_space(monkeypatch):
     x, y = dc.simulate.model(1, n=1500, p=60)
     expected = dc.covariance_test(x, y, n_permutations=200)
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 580_000_000))

@@ -14,13 +14,13 @@ from scipy import sparse
 from sources import KINDS, make_source, screen_of, write_zarr
 
 import daskcov as dc
-from daskcov.engine import costs
+from daskcov.arrays import dense
 from daskcov.engine.cluster import Resources
-from daskcov.stats.features import dense
+from daskcov.measures import costs
 
 
 @pytest.fixture(params=KINDS)
-def source(request, study, tmp_path, small_blocks):
+def source(request, study, tmp_path, small_chunks):
     return make_source(request.param, study, tmp_path)
 
 
@@ -63,14 +63,14 @@ def test_convert(study, source, tmp_path):
     assert [entry.name for entry in path.parent.iterdir()] == ["converted.zarr"]
 
 
-def test_large_sets_of_a_screen_are_reduced_from_the_stage(study, client, small_blocks, monkeypatch):
+def test_large_sets_of_a_screen_are_reduced_from_the_stage(study, client, small_chunks, monkeypatch):
     expected = study.screen(residualize="once")
     monkeypatch.setattr(costs, "worth_reducing", lambda values, *_: values > 8 * 36 * 7)
     assert_same(study.screen(residualize="once", client=client), expected)
 
 
 @pytest.mark.parametrize("kind", ["zarr3 csr", "zarr-path both", "dask columns"])
-def test_a_kernel_of_stored_data_is_lazy(study, tmp_path, kind, small_blocks, on_disk):
+def test_a_kernel_of_stored_data_is_lazy(study, tmp_path, kind, small_chunks, on_disk):
     source = make_source(kind, study, tmp_path)
     with (
         dask.config.set(scheduler=mock.Mock(side_effect=AssertionError)),
@@ -92,7 +92,7 @@ def test_a_lazy_kernel_reports_missing_values(study):
 
 
 @pytest.mark.parametrize("kind", ["zarr-path rows", "zarr-path columns", "zarr3 csr", "zarr3 csc"])
-def test_the_source_is_scanned_once_however_many_sets(study, tmp_path, kind, small_blocks, on_disk, monkeypatch):
+def test_the_source_is_scanned_once_however_many_sets(study, tmp_path, kind, small_chunks, on_disk, monkeypatch):
     source, reads, get = make_source(kind, study, tmp_path), Counter(), zarr.storage.LocalStore.get
 
     def counting(self, key, *arguments, **settings):
@@ -106,7 +106,7 @@ def test_the_source_is_scanned_once_however_many_sets(study, tmp_path, kind, sma
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 @pytest.mark.parametrize("missing", ["drop", "mean"])
-def test_collapse_out_of_core(study, tmp_path, small_blocks, on_disk, form, missing):
+def test_collapse_out_of_core(study, tmp_path, small_chunks, on_disk, form, missing):
     x = study.x.copy()
     x.iloc[4, 6] = np.nan
     adata = study.adata(form(x))

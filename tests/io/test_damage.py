@@ -52,7 +52,7 @@ def test_sparse_indices_out_of_range(study, tmp_path):
 
 
 @pytest.mark.parametrize(("form", "chunk"), [(np.asarray, "X/c/0/1"), (sparse.csr_matrix, "X/data/c/1")])
-def test_a_converted_store_that_lost_a_chunk(study, tmp_path, small_blocks, form, chunk):
+def test_a_converted_store_that_lost_a_chunk(study, tmp_path, small_chunks, form, chunk):
     x = study.x.to_numpy() * (np.arange(40) < 10)
     path = dc.convert(form(x), tmp_path / "a.zarr")
     assert not screen_of(study, path).attrs["warnings"]

@@ -1,0 +1,88 @@
+"""The options of each call, for editors and type checkers. `make generated` writes this from options.py."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, TypedDict
+
+from daskcov.argument_types import Column, PathLike, Seed
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class OneSetOptions(TypedDict, total=False):
+    statistics: Sequence[str] | None
+    residualize: Literal["each", "once", "none"] | None
+    method: Literal["permutation", "mcc"]
+    n_permutations: int
+    stop_after: int | None
+    min_pvalue: float | None
+    scale: bool
+    diagonal: bool
+    collapse: Literal["mean"] | None
+    missing: Literal["drop", "mean", "raise"]
+    rng: Seed | None
+    groups: Sequence[object] | None
+    covariates: Column | None
+    categorical: str | Sequence[str] | None
+    strata: Column | None
+    unit: Column | None
+    min_cells: int
+    cells_per_unit: int | None
+    mask_obs: Column | None
+    layer: str | None
+    use_raw: bool | None
+    gene_symbols: str | None
+    pheno: Column | PathLike | None
+    genes_in: Literal["rows", "columns"] | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    client: "Client | None"
+    scratch: PathLike | None
+    progress: bool
+
+
+class ScreenOptions(OneSetOptions, total=False):
+    min_size: int
+    max_size: int | None
+    by: Column | None
+    out: PathLike | None
+    overwrite: bool
+
+
+class KernelOptions(TypedDict, total=False):
+    scale: bool
+    collapse: Literal["mean"] | None
+    missing: Literal["drop", "mean", "raise"]
+    mask_obs: Column | None
+    layer: str | None
+    use_raw: bool | None
+    gene_symbols: str | None
+    genes_in: Literal["rows", "columns"] | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    client: "Client | None"
+    scratch: PathLike | None
+    progress: bool
+
+
+class ConvertOptions(TypedDict, total=False):
+    layer: str | None
+    use_raw: bool | None
+    pheno: Column | PathLike | None
+    genes_in: Literal["rows", "columns"] | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    client: "Client | None"
+    overwrite: bool
+    progress: bool
+
+
+class StudyOptions(TypedDict, total=False):
+    residualize: Literal["each", "once", "none"] | None
+    n_permutations: int
+    stop_after: int | None
+    scale: bool
+    diagonal: bool
+    rng: Seed | None
+    client: "Client | None"
+    progress: bool

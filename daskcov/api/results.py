@@ -1,0 +1,69 @@
+"""A result: opened, as a table, and in words."""
+
+import pandas as pd
+import xarray as xr
+
+from daskcov.argument_types import PathLike
+from daskcov.io.paths import resolve
+from daskcov.io.table_files import write_table_file
+from daskcov.results.store import read_result
+from daskcov.results.summary import outcome_lines
+from daskcov.results.table import table_of
+from daskcov.results.variables import check_result
+from daskcov.words import printable
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Load the result that ``screen(..., out=path)`` stored.
+
+    An unfinished or damaged store is an error.
+
+    Examples
+    --------
+    >>> result = open_result("result.zarr")  # doctest: +SKIP
+    """
+    return read_result(resolve(path))
+
+
+def to_table(result: xr.Dataset) -> pd.DataFrame:
+    """Turn a result into a table with a row for each set (and level of ``by``), best first.
+
+    Each variable over the statistics gives columns such as ``S_pvalue``. Untested sets come last.
+
+    Examples
+    --------
+    >>> import daskcov as dc
+    >>> data, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=3)
+    >>> table = dc.to_table(dc.screen(data, "group", gene_sets, progress=False))
+    >>> list(table.columns[:5])
+    ['gene_set', 'status', 'n_features', 'combined_pvalue', 'combined_qvalue']
+    """
+    return table_of(check_result(result))
+
+
+def write_table(result: xr.Dataset, path: PathLike) -> None:
+    """Write a result's table as TSV, or as CSV or xlsx if the name ends so.
+
+    A further .gz, .bz2, .xz or .zip compresses it.
+    In TSV and CSV, text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Examples
+    --------
+    >>> write_table(result, "result.tsv")  # doctest: +SKIP
+    """
+    write_table_file(to_table(result), path)
+
+
+def summary(result: xr.Dataset) -> str:
+    """Say what was compared, what was found, what was left out, and what to beware of.
+
+    Examples
+    --------
+    >>> import daskcov as dc
+    >>> print(dc.summary(dc.covariance_test(*dc.simulate.model(1, n=20, p=8))))  # doctest: +ELLIPSIS
+    y: 1 (20 samples) against 0 (20 samples). S and C are positive when covariance is larger in 1.
+    Tested 8 features: S p = ...
+    """
+    attributes = check_result(result).attrs
+    lines = [attributes["contrast"], *outcome_lines(result), *attributes["notes"]]
+    return "\n".join(map(printable, [*lines, *(f"Warning: {text}" for text in attributes["warnings"])]))

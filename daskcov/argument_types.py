@@ -1,0 +1,17 @@
+"""The types of what users pass."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+PathLike: TypeAlias = str | os.PathLike[str]
+# An array of any library, a DataFrame, a DataArray, an AnnData, or a path. Several of those ship no types.
+DataLike: TypeAlias = Any
+# A column's name, or a value for each sample, which may be labelled.
+Column: TypeAlias = str | ArrayLike | Mapping[str, object] | Sequence[object]
+GeneSetsLike: TypeAlias = PathLike | Mapping[str, Iterable[object]] | Mapping[int, Iterable[object]] | ArrayLike
+FeaturesLike: TypeAlias = PathLike | Iterable[object] | slice
+Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator

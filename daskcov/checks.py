@@ -1,0 +1,157 @@
+"""The kinds of value that options take: each with its type, its check and its flag.
+
+`daskcov --help` imports this, so it imports nothing heavy.
+"""
+
+import os
+import pkgutil
+from argparse import ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+
+from daskcov.words import listed
+
+
+@dataclass(frozen=True)
+class Kind:
+    annotation: str
+    check: Callable[[str, object], object] = lambda name, value: value  # returns the value in its one spelling
+    flag: Mapping[str, object] | None = field(default_factory=dict)  # for argparse; None if there is no flag
+    choices: Callable[[], Iterable[str]] | None = None
+    is_value: bool = True  # False where it names columns or levels
+
+
+def count(text: str) -> int:
+    """A whole number on the command line, also as 1e5 or 10,000."""
+    try:
+        value = int(text) if text.isdecimal() else float(text.replace(",", ""))
+        if value >= 0 and value == int(value):
+            return int(value)
+    except (ValueError, OverflowError):
+        pass
+    raise ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not (isinstance(value, Integral) or float(value).is_integer()) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def local_path(name: str, path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, not {type(path).__name__}.")
+    text = str(os.fspath(path)).removeprefix("file://")
+    if "://" in text or not text:
+        raise ValueError(f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after.")
+    return os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - a link keeps its own name
+
+
+def optional(kind: Kind) -> Kind:
+    """None is allowed too. On the command line, a number can then be "none"."""
+
+    def number(text: str) -> object:
+        return None if text.casefold() in ("none", "off") else parse(text)  # type: ignore[operator]
+
+    parse = (kind.flag or {}).get("type")
+    return replace(
+        kind,
+        annotation=f"{kind.annotation} | None",
+        check=lambda name, value: None if value is None else kind.check(name, value),
+        flag={**kind.flag, "type": number} if kind.flag and parse in (count, float) else kind.flag,
+    )
+
+
+def at_least(least: int) -> Kind:
+    return Kind("int", lambda name, value: whole_number(name, value, least), {"type": count, "metavar": "N"})
+
+
+def one_of(*known: str, listed_by: str = "") -> Kind:
+    """``listed_by`` names a function that gives the choices. It is imported only once a value is checked."""
+
+    def choices() -> Sequence[str]:
+        return known or list(pkgutil.resolve_name(listed_by)())
+
+    def check(name: str, value: object) -> object:
+        if not isinstance(value, str) or value not in choices():
+            raise ValueError(f"{name}={value!r} is not known. Choose from {', '.join(map(repr, choices()))}.")
+        return value
+
+    def choice(text: str) -> str:
+        if text not in choices():
+            raise ArgumentTypeError(f"{text!r} is not known; choose from {', '.join(map(repr, choices()))}")
+        return text
+
+    return Kind("Literal", check, {"type": choice, "metavar": "NAME"}, choices)
+
+
+def _switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool) and type(value).__name__ != "bool":  # NumPy's is no subclass
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _name(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a name, not {type(value).__name__}.")
+    return value
+
+
+def _names(name: str, value: object) -> tuple[str, ...]:
+    if not isinstance(value, Iterable | None):
+        raise TypeError(f"{name} must be a name or a list of names, not {type(value).__name__}.")
+    return (value,) if isinstance(value, str) else tuple(map(str, () if value is None else value))
+
+
+def _seed(name: str, rng: object) -> int:
+    """A Generator, or None, gives a fresh seed; the result records it."""
+    import numpy as np
+
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
+        return int(np.random.default_rng(rng).integers(2**53))
+    return whole_number("rng (a seed or a numpy Generator)", rng, 0)
+
+
+def _statistics(name: str, value: object) -> tuple[str, ...]:
+    """Names in a list or in one text, where single letters may also be run together."""
+    from daskcov.statistics import by_name
+
+    if not isinstance(value, Iterable):
+        raise TypeError(f"statistics must be a sequence such as ('S', 'Q'), not {value!r}.")
+    known, words = by_name(), " ".join(_names(name, value)).upper().replace(",", " ").split()
+    names = tuple(dict.fromkeys(each for word in words for each in ([word] if word in known else word)))
+    if not names or not set(names) <= set(known):
+        raise ValueError(f"statistics={value!r} is not known. Choose one or more of {listed(map(repr, known))}.")
+    return names
+
+
+def _small_pvalue(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 1e-100 <= float(value) < 1:
+        raise ValueError(f"{name} must be from 1e-100 to below 1, or None for no splitting; got {value!r}.")
+    return float(value)
+
+
+def _groups(name: str, value: object) -> tuple[object, ...]:
+    is_ordered = not isinstance(value, str | set | frozenset | Mapping)
+    pair = tuple(value) if is_ordered and isinstance(value, Iterable) else ()
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(f"groups must be two different levels of y, as (reference, other); got {value!r}.")
+    return pair
+
+
+_SEVERAL = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+SWITCH = Kind("bool", _switch, {"action": BooleanOptionalAction})
+NAME = optional(Kind("str", _name, {"metavar": "NAME"}))
+NAMES = Kind("str | Sequence[str] | None", _names, _SEVERAL, is_value=False)
+COLUMNS = Kind("Column | None", flag=_SEVERAL, is_value=False)
+MASK = Kind("Column | None", flag={"metavar": "COLUMN"}, is_value=False)
+TABLE = Kind("Column | PathLike | None", flag={"metavar": "FILE"})
+FOLDER = optional(Kind("PathLike", local_path, {"metavar": "FOLDER"}))
+CLIENT = Kind("Client | None", flag=None)
+SEED = Kind("Seed | None", _seed, at_least(0).flag)
+STATISTICS = optional(Kind("Sequence[str]", _statistics, _SEVERAL | {"metavar": "LETTER"}))
+SMALL_PVALUE = optional(Kind("float", _small_pvalue, {"type": float, "metavar": "P"}))
+GROUPS = optional(Kind("Sequence[object]", _groups, {"nargs": 2, "metavar": ("REFERENCE", "OTHER")}, is_value=False))

@@ -1,0 +1,64 @@
+"""The command line. Each command imports the library only when it runs, so that ``--help`` is quick."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from daskcov._version import __version__
+from daskcov.cli import convert, demo, report, screen, simulate, test
+from daskcov.cli.messages import error_text, say
+from daskcov.notes import DaskcovWarning
+
+__all__ = ["main"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"Error: {message}. See '{self.prog} --help'.")
+        raise SystemExit(2)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # An abbreviation that works today would break when a flag is added.
+    about = "Find the gene sets whose covariance changes with a variable."
+    parser = _Parser(prog="daskcov", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (screen, test, demo, convert, report, simulate):
+        name, about = module.__name__.rpartition(".")[2], str(module.__doc__)
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _interrupt(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = vars(_parser().parse_args(argv))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DaskcovWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {error_text(message)}")
+        if argv is None:  # a batch system stops a job with SIGTERM
+            signal.signal(signal.SIGTERM, _interrupt)
+        try:
+            arguments.pop("run")(arguments)
+            sys.stdout.flush()
+        except KeyboardInterrupt as stop:
+            say(f"Stopped. {str(stop).replace('the call', 'the command') or 'With --out, a screen can be resumed.'}")
+            return 130
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except Exception as error:
+            if os.environ.get("DASKCOV_DEBUG"):
+                raise
+            say(f"Error: {error_text(error)}")
+            return 1
+    return 0

@@ -1,0 +1,51 @@
+"""The flags that commands share. A flag that is not given is left out, so the library's default holds."""
+
+from argparse import SUPPRESS, ArgumentParser
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+from daskcov.checks import count
+from daskcov.options import options_of
+
+Arguments: TypeAlias = dict[str, Any]  # as argparse gives them
+Adder: TypeAlias = Callable[..., object]
+
+
+def group(parser: ArgumentParser, title: str) -> Adder:
+    return partial(parser.add_argument_group(title).add_argument, default=SUPPRESS)
+
+
+def add_options(parser: ArgumentParser, call: str, defaults: Mapping[str, object] | None = None) -> dict[str, Adder]:
+    """A flag for each option of the call, and those of the cluster. Returns what adds to each group of flags."""
+    groups = {title: group(parser, title) for title in ("reading", "design", "test", "output", "running")}
+    for name, option in options_of(call).items():
+        if option.kind.flag is not None:
+            default = (defaults or {}).get(name, option.default)
+            default = {True: "yes", False: "no"}[default] if isinstance(default, bool) else default
+            text = option.help.replace("None ", "'none' ") + ("" if default is None else f" Default: {default}.")
+            spellings = ["--seed"] * (name == "rng") + [f"--{name.replace('_', '-')}"]
+            groups[option.group](*spellings, dest=name, help=text, **option.kind.flag)
+    add_cluster(groups["running"])
+    return groups
+
+
+def add_cluster(add: Adder) -> None:
+    add("--workers", type=count, metavar="N", help="Local processes, one a core. 0 uses threads and no cluster.")
+    add("--memory-limit", metavar="SIZE", help="Of each local worker, such as 4GB.")
+    add("--dashboard-port", type=count, metavar="PORT", help="Of the local cluster. Default: 8787.")
+    add("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, or scheduler file, and start no cluster.")
+
+
+def add_data(parser: ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA", help="An h5ad, Zarr, CSV, TSV or GCT file, as a path or a URL.")
+
+
+def add_test(parser: ArgumentParser, call: str) -> Adder:
+    """Returns what adds to the flags of the output."""
+    add_data(parser)
+    parser.add_argument("--y", metavar="COLUMN", help="The variable. It is not needed if --pheno has only one.")
+    groups = add_options(parser, call)
+    groups["running"]("--dry-run", action="store_true", help="Check the input, and print the plan and its time.")
+    groups["output"]("--table", metavar="FILE.tsv", help="Write the whole result as TSV, CSV or xlsx.")
+    return groups["output"]

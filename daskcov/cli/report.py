@@ -1,0 +1,32 @@
+"""Write the HTML report of a stored result."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from daskcov.checks import count
+from daskcov.cli import flags
+from daskcov.cli.flags import Arguments
+from daskcov.cli.messages import say
+from daskcov.cli.running import check_paths
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
+    parser.add_argument("--out", "--report", "-o", metavar="FILE.html", help="The report (beside the result).")
+    add = flags.group(parser, "heatmaps of the top hits")
+    add("--top", type=count, metavar="N", help="How many hits get them. Default: 5.")
+    add("--data", metavar="DATA", help="The screen's data, if it has moved.")
+    add("--sets", dest="gene_sets", metavar="FILE", help="Its gene sets, if they have moved.")
+    add("--pheno", metavar="FILE", help="Its phenotypes, if they have moved.")
+
+
+def run(arguments: Arguments) -> None:
+    import daskcov
+    from daskcov.io.paths import file_name, is_url
+
+    source, out = arguments.pop("result"), arguments.pop("out")
+    result = daskcov.open_result(source)
+    out = out or str(Path(file_name(source) if is_url(source) else source).absolute().with_suffix(".html"))
+    check_paths([source, *(arguments.get(name) for name in ("data", "gene_sets", "pheno"))], report=out)
+    daskcov.pl.report(result, out, **arguments)
+    say(f"Wrote {out}.")

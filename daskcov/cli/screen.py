@@ -1,0 +1,55 @@
+"""Test every gene set for a change in covariance."""
+
+import sys
+from argparse import ArgumentParser
+from pathlib import Path
+
+from daskcov.checks import count
+from daskcov.cli import flags
+from daskcov.cli.flags import Arguments
+from daskcov.cli.messages import print_table, say
+from daskcov.cli.running import check_paths, cluster, library_options
+
+TOP = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--sets", required=True, metavar="FILE", help="GMT, GMX, or a table of source and target.")
+    add = flags.add_test(parser, "screen")
+    add("--report", metavar="FILE.html", help="Write a report.")
+    add("--top", type=count, metavar="N", help=f"Rows to print: {TOP}, or all into a pipe if no file is written.")
+
+
+def run(arguments: Arguments) -> None:
+    import daskcov
+    from daskcov.io.paths import check_store_name
+    from daskcov.results.summary import outcome_lines
+    from daskcov.results.table import label_columns
+
+    data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
+    table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
+    if out := arguments.get("out"):
+        check_store_name(out)
+    check_paths([data, sets, arguments.get("pheno")], table=table, report=report)
+    if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):
+        raise ValueError(f"{out!r} is named twice. Give each output its own name.")
+    with cluster(library_options(arguments)):
+        if dry_run:
+            sys.stdout.write(f"{daskcov.plan(data, y, sets, **arguments)}\n")
+            return
+        result = daskcov.screen(data, y, sets, **arguments)
+        if table:
+            daskcov.write_table(result, table)
+        if report:
+            daskcov.pl.report(result, report, client=arguments.get("client"))
+    for line in [result.attrs["contrast"]] * (not arguments.get("progress", True)) + outcome_lines(result):
+        say(line)
+    if written := [path for path in (out, table, report) if path]:
+        say(f"Wrote {', '.join(written)}.")
+    rows = daskcov.to_table(result)
+    if top is not None or written or sys.stdout.isatty():
+        rows = rows.head(TOP if top is None else top)
+    if sys.stdout.isatty():
+        pvalues = [f"{each}_pvalue" for each in result.attrs["statistics"]]
+        rows = rows[[*label_columns(rows), "n_features", "combined_qvalue", *pvalues, "description"]]
+    print_table(rows)

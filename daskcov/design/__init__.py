@@ -1,0 +1,1 @@
+"""What is compared with what, and what may be permuted. Internal, and on NumPy arrays alone."""

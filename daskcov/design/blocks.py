@@ -1,0 +1,95 @@
+"""From y, strata and covariates to a design: the blocks of samples that are alike, and y's residual."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.design.contrasts import contrast_for
+from daskcov.design.design import Design
+from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
+
+BLOCK_SIZE = 8
+
+
+class NothingToTestError(ValueError):
+    """The covariates or strata explain y fully."""
+
+
+def make_design(
+    y: Array, *, strata: Sequence[Array] = (), factors: Sequence[Array] = (), numbers: Sequence[Array] = ()
+) -> Design:
+    """Prepare y. Strata and categorical covariates (factors) are integer codes; numbers are numeric covariates."""
+    n = len(y)
+    stratum = cross(strata, n)
+    dummies, numeric = indicator_columns(factors, n), standard_columns(numbers, n)
+    categorical = orthonormal(_centre_within(dummies, stratum))
+    matched = orthonormal(remove(_centre_within(numeric, stratum), categorical))
+
+    peak = np.abs(y).max()
+    centred = centre_columns(np.ldexp(y, -np.frexp(peak)[1]))
+    values = remove(_centre_within(centred[:, None], stratum)[:, 0], categorical)
+    residual = remove(values, matched)
+    if np.linalg.norm(residual) <= 1e-7 * np.linalg.norm(centred):
+        raise NothingToTestError
+
+    blocks, unmatched = cross([stratum, *factors], n), 0.0
+    if matched.shape[1]:
+        blocks, unmatched = _cut(blocks, (values - residual) / np.abs(values).max())
+    distinct, levels = np.unique(y, return_inverse=True)
+    return Design(
+        contrast=contrast_for(len(distinct), ordered=True),
+        y=values / np.linalg.norm(values),
+        levels=levels,
+        members=np.argsort(blocks, kind="stable"),
+        bounds=np.concatenate([[0], np.cumsum(np.bincount(blocks))]),
+        numeric=matched,
+        covariates=orthonormal(centre_columns(np.hstack([dummies, numeric]))),
+        length=float(np.ldexp(np.linalg.norm(residual), np.frexp(peak)[1])),
+        unmatched=unmatched,
+    )
+
+
+def _cut(strata: Array, fitted: Array) -> tuple[Array, float]:
+    """Cut each stratum into blocks of like fitted value, never between equal values."""
+    places = np.zeros(len(strata), np.intp)
+    unmatched = 0
+    order = np.lexsort((fitted, strata))
+    for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        gaps = np.flatnonzero(np.diff(fitted[members]) > NEGLIGIBLE) + 1
+        count = int(len(members) / BLOCK_SIZE + 0.5)
+        if len(gaps) and count < 2:
+            unmatched += len(members)
+        elif len(gaps):
+            ideal = np.arange(1, count) * len(members) / count
+            cuts = np.unique(gaps[np.searchsorted((gaps[:-1] + gaps[1:]) / 2, ideal)])
+            places[members] = np.searchsorted(cuts, np.arange(len(members)), side="right")
+    return cross([strata, places], len(strata)), unmatched / len(strata)
+
+
+def cross(factors: Sequence[Array], n: int) -> Array:
+    """One code for each combination of levels, numbered by first appearance so that their names do not matter."""
+    codes = np.zeros(n, np.intp)
+    for factor in factors:
+        _, first, inverse = np.unique(
+            codes * (factor.max(initial=0) + 1) + factor, return_index=True, return_inverse=True
+        )
+        codes = np.argsort(np.argsort(first))[inverse]
+    return codes
+
+
+def indicator_columns(factors: Sequence[Array], n: int) -> Array:
+    columns = [factor[:, None] == np.unique(factor)[1:] for factor in factors]
+    return np.hstack([np.empty((n, 0)), *columns])
+
+
+def standard_columns(numbers: Sequence[Array], n: int) -> Array:
+    """The covariates that vary, centred and with a largest value of 1."""
+    columns = [centre_columns(values / np.abs(values).max()) for values in numbers if values.min() < values.max()]
+    return np.column_stack([np.empty((n, 0)), *(column / np.abs(column).max() for column in columns)])
+
+
+def _centre_within(columns: Array, groups: Array) -> Array:
+    sums = np.zeros((groups.max() + 1, columns.shape[1]))
+    np.add.at(sums, groups, columns)
+    return columns - (sums / np.bincount(groups)[:, None])[groups]

@@ -1,0 +1,29 @@
+"""What every contrast declares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from daskcov.arrays import Array
+
+
+class Contrast(ABC):
+    """How the values of y are compared."""
+
+    # Whether the residuals on y are those about each group's own mean, so that each group has a matrix.
+    has_groups: bool
+
+    @abstractmethod
+    def fits(self, levels: int, ordered: bool) -> bool:
+        """Whether this is the contrast for a y with so many distinct values. Numbers are ordered."""
+
+    @abstractmethod
+    def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
+        """What is compared, in a sentence or two. ``labels`` names the values, and is empty for a continuous y."""
+
+    @abstractmethod
+    def span(self, u: Array, levels: Array) -> float:
+        """The distance along u from the reference to what is compared with it."""
+
+
+def sized_labels(y: Array, labels: Mapping[float, str], noun: str) -> list[str]:
+    return [f"{label} ({(y == value).sum():,} {noun}s)" for value, label in labels.items()]

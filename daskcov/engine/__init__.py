@@ -1,0 +1,1 @@
+"""Dask: the plan, the one scan of the data, rounds of tasks, checkpoints and the cluster. Internal."""

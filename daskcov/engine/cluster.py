@@ -1,0 +1,125 @@
+"""Starting a local cluster, and checking any cluster before work starts."""
+
+import logging
+import pkgutil
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import dask
+from dask.system import CPU_COUNT
+
+from daskcov import notes
+from daskcov._version import __version__
+from daskcov.checks import whole_number
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# What the interpreter and its libraries take on a worker.
+_BASE_BYTES = 300_000_000
+_VERSION = "daskcov:__version__"
+# Dask's default makes the allocator return every freed array at once, so each set would page-fault anew.
+_WORKER_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@dataclass(frozen=True)
+class Resources:
+    workers: int
+    threads: int  # of the worker that has the least memory for each
+    slots: int
+    memory: int  # of that worker
+
+    @property
+    def usable(self) -> float:
+        """What a worker can fill before Dask pauses it."""
+        return max(0.8 * self.memory - _BASE_BYTES, 0.1 * self.memory)
+
+    @property
+    def for_stage(self) -> float:
+        return self.usable / 5
+
+    @property
+    def for_task(self) -> float:
+        return (self.usable - self.for_stage) / self.threads
+
+
+def version_error(who: str, theirs: object, ours: str = __version__) -> ValueError:
+    has = f"has daskcov {theirs}" if isinstance(theirs, str) else "cannot import daskcov"
+    return ValueError(f"{who} {has}, and this client has {ours}. Install daskcov {ours} on every machine.")
+
+
+def cluster_resources(client: "Client") -> Resources:
+    """The checks use the standard library alone, so that they run where daskcov is absent."""
+    try:
+        theirs = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except (ImportError, AttributeError) as error:
+        theirs = error
+    if theirs != __version__:
+        raise version_error("The scheduler", theirs)
+    while not (workers := client.scheduler_info(n_workers=-1)["workers"]):
+        notes.say("Waiting for the cluster's first worker.")
+        client.submit(int, pure=False).result()  # an adaptive cluster starts workers only for a task
+    for address, theirs in client.run(pkgutil.resolve_name, _VERSION, on_error="return").items():
+        if theirs != __version__ and not isinstance(theirs, OSError):  # OSError: it has just left
+            raise version_error(f"The worker at {address}", theirs)
+    from distributed.system import MEMORY_LIMIT
+
+    sizes = [(worker["memory_limit"] or MEMORY_LIMIT, worker["nthreads"]) for worker in workers.values()]
+    memory, threads = min(sizes, key=lambda size: size[0] / size[1])
+    return Resources(len(sizes), threads, sum(size[1] for size in sizes), int(memory))
+
+
+def local_client(
+    *, workers: int | None = None, memory_limit: str | int = "auto", dashboard_port: int = 8787
+) -> "Client":
+    """Start a Dask cluster on this machine, which only this machine can reach.
+
+    Anyone who reaches a scheduler can run code, and Dask's own default opens the dashboard on every
+    interface. Here the scheduler, the workers and all dashboards listen on loopback.
+
+    Parameters
+    ----------
+    workers
+        Processes of one thread each. The default is one for each core, as far as each gets 1 GB.
+    memory_limit
+        For each worker, such as "4GB". The default shares the machine's memory among them.
+    dashboard_port
+        Another port is taken if this one is in use.
+
+    Returns
+    -------
+    distributed.Client
+        It becomes the active client. Closing it stops the cluster.
+
+    Examples
+    --------
+    >>> with local_client(workers=2) as client:  # doctest: +SKIP
+    ...     print(client.dashboard_link)
+    http://127.0.0.1:8787/status
+    """
+    from distributed import Client
+    from distributed.system import MEMORY_LIMIT
+
+    if workers is None:
+        workers = max(min(CPU_COUNT, MEMORY_LIMIT // 10**9), 1)
+    workers = whole_number("workers", workers, 1)
+    if memory_limit == "auto":
+        memory_limit = MEMORY_LIMIT // workers
+    with warnings.catch_warnings(), dask.config.set(_WORKER_SETTINGS):
+        warnings.filterwarnings("ignore", "Port .* is already in use")
+        if dask.config.get("scheduler-address", None):  # or Client would connect to it, and start nothing
+            raise ValueError("Dask is configured with a scheduler-address. Connect to it, or unset it.")
+        return Client(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory_limit,
+            host="127.0.0.1",
+            dashboard_address=f"127.0.0.1:{dashboard_port}",
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        )

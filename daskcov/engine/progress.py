@@ -1,0 +1,23 @@
+"""Progress on standard error, or as a widget in a notebook."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+with warnings.catch_warnings(action="ignore"):  # that a notebook lacks ipywidgets; it then gets text
+    from tqdm.auto import tqdm
+
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+@contextmanager
+def progress_bar(title: str, total: float, *, show: bool) -> Iterator[Callable[[float], object]]:
+    """Yield a function that takes the work just done."""
+    if not show or not total:
+        yield lambda _: None
+        return
+    interval = 0.2 if "ipykernel" in sys.modules or sys.stderr.isatty() else 10  # a log file keeps every redraw
+    with tqdm(desc=title, total=total, bar_format=_FORMAT, mininterval=interval, smoothing=0, delay=0.25) as bar:
+        yield lambda done: bar.update(min(done, total - bar.n))
+        bar.update(total - bar.n)

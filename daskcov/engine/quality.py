@@ -1,0 +1,95 @@
+"""Checking and cleaning some features, over all samples of a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import sparse
+
+from daskcov.arrays import Array, Values
+from daskcov.numerics.compiled import compiled, mixed
+
+USABLE, MISSING, CONSTANT = range(3)
+_SAMPLE = 2**14
+
+
+@dataclass(frozen=True)
+class Quality:
+    status: Array  # of each feature
+    highest: Array  # of each feature
+    has_missing: Array  # of each column that went into the features
+    lowest: Array  # of each panel
+    whole: Array  # whether each panel seems to hold whole numbers
+    digest: Array  # of each feature, if asked for
+
+    @classmethod
+    def joined(cls, panels: Sequence["Quality"]) -> "Quality":
+        return cls(*(np.concatenate([getattr(each, field.name) for each in panels]) for field in fields(cls)))
+
+
+def _range(values: Values) -> tuple[Array, Array]:
+    """NaN where a column has one."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    return (low.toarray().ravel(), high.toarray().ravel()) if sparse.issparse(values) else (low, high)
+
+
+def clean(values: Values, bounds: Array | None, fill: bool, digest: bool) -> tuple[Values, Quality]:
+    """Fill or mark what is missing, average the columns between ``bounds``, and mark what is constant.
+
+    Every feature keeps its place. ``values`` is dense or CSC, and is not changed.
+    """
+    low, high = _range(values)
+    has_missing = ~(np.isfinite(low) & np.isfinite(high))
+    lost = has_missing
+    if fill and has_missing.any():
+        values, lost = _filled(values, has_missing)
+    if bounds is not None:
+        owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))[~lost]
+        counts = np.bincount(owners, minlength=len(bounds) - 1)
+        weights = sparse.csr_array(
+            (1 / counts[owners], (owners, np.flatnonzero(~lost))), shape=(len(counts), len(lost))
+        )
+        values, lost = (weights @ values.T).T, counts == 0
+        if sparse.issparse(values):
+            values = sparse.csc_array(values).sorted_indices()
+    if bounds is not None or (fill and has_missing.any()):
+        low, high = _range(values)
+    low, high = (np.where(lost, 0, each).astype(np.float64) for each in (low, high))
+    # Filling and averaging leave differences of rounding.
+    constant = high / 2 - low / 2 <= 2.0**-51 * np.maximum(np.abs(low), np.abs(high))
+    status = np.where(lost, MISSING, np.where(constant, CONSTANT, USABLE)).astype(np.int8)
+    stored = values.data if sparse.issparse(values) else values[:, :: max(values.size // _SAMPLE, 1)]
+    whole = not (np.floor(stored) < stored).any()
+    digests = _digests(values) if digest else np.zeros(0, np.uint64)
+    return values, Quality(status, high, has_missing, np.array([low.min()]), np.array([whole]), digests)
+
+
+def _filled(values: Values, has_missing: Array) -> tuple[Values, Array]:
+    values, empty = values.astype(np.float64), np.zeros(len(has_missing), bool)
+    for at in np.flatnonzero(has_missing):
+        column = values.data[values.indptr[at] : values.indptr[at + 1]] if sparse.issparse(values) else values[:, at]
+        known = np.isfinite(column)
+        count = values.shape[0] - len(column) + known.sum()
+        empty[at] = count == 0
+        column[~known] = (column[known] / max(count, 1)).sum()
+    return values, empty
+
+
+def _digests(values: Values) -> Array:
+    """A number for each feature that depends on its values, and not on their type, chunks or sparseness."""
+    n, p = values.shape
+    if sparse.issparse(values):
+        return _digest(values.data, values.indices, values.indptr.astype(np.int64))
+    return _digest(values.ravel(order="F"), np.zeros(0, np.int32), np.arange(p + 1) * n)
+
+
+@compiled
+def _digest(data: Array, indices: Array, indptr: Array) -> Array:
+    out = np.zeros(len(indptr) - 1, np.uint64)
+    for column in range(len(out)):
+        for at in range(indptr[column], indptr[column + 1]):
+            if data[at] != 0:
+                row = indices[at] if len(indices) else at - indptr[column]
+                bits = np.float64(data[at]).view(np.uint64) if data[at] == data[at] else np.uint64(1)
+                out[column] += mixed(bits ^ np.uint64(row + 1) * np.uint64(0x9E3779B97F4A7C15))
+    return out

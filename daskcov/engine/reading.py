@@ -1,0 +1,201 @@
+"""The one scan of the source: chunks to panels, and panels to a stage or to sums."""
+
+import operator
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+from scipy import sparse
+
+from daskcov.arrays import Array, Values
+from daskcov.engine.layout import Layout
+from daskcov.engine.panels import Panel, Stage, by_column, keep, stacked
+from daskcov.engine.quality import USABLE, Quality, clean
+from daskcov.engine.runner import Graph, Handle, Runner
+from daskcov.io.matrices.matrix import as_numbers
+from daskcov.measures.features import Sums
+
+_FAN_IN = 4
+Index = Array | slice
+Reducer = Callable[[Values], Sums]
+
+
+@dataclass(frozen=True)
+class Reading:
+    fill: bool = False
+    digest: bool = False
+    chunk_folder: str | TaskRef | None = None  # it may be what an earlier task makes
+    stage_folder: str | None = None
+
+
+@dataclass(frozen=True)
+class _Checked:
+    content: Panel | Sums
+    quality: Quality
+
+    def __sizeof__(self) -> int:
+        return self.content.__sizeof__()
+
+
+def compact(positions: Array) -> Index:
+    """A slice where one will do: it copies nothing, and keeps the graph small."""
+    if len(positions) and (np.diff(positions) == 1).all():
+        return slice(int(positions[0]), int(positions[-1]) + 1)
+    return positions.astype(np.int32)
+
+
+def _cut(chunk: Values, rows: Index, columns: Index) -> Values:
+    if not sparse.issparse(chunk):
+        return as_numbers(np.asanyarray(chunk)[:, columns][rows])
+    chunk = as_numbers(chunk)
+    if chunk.format == "csc" and not isinstance(rows, slice) and (np.diff(rows) < 0).any():
+        chunk, columns = chunk[:, columns].tocsr(), slice(None)  # quicker than sorting each column afterwards
+    for axis in (0, 1) if chunk.format == "csr" else (1, 0):
+        index = (rows, columns)[axis]
+        if not (isinstance(index, slice) and index in (slice(None), slice(0, chunk.shape[axis]))):
+            chunk = chunk[:, index] if axis else chunk[index]
+    # The copy keeps the caller's arrays as they are.
+    chunk = chunk.tocsc(copy=True)
+    chunk.sum_duplicates()
+    return chunk
+
+
+def _chunk(layout: Layout, runner: Runner, i: int, j: int, rows: Handle, columns: Handle) -> Handle:
+    """The wanted part of a chunk. Of data in the client's memory, only that part travels."""
+    chunk = layout.matrix.chunk(i, j)
+    if layout.matrix.on_client and runner.client is not None:
+        return runner.share("data", _cut(chunk, rows, columns))
+    return Task(None, _cut, chunk, rows, columns)
+
+
+def _path(folder: str | TaskRef | None, name: str) -> Task | None:
+    return None if folder is None else Task(None, os.path.join, folder, name)
+
+
+def _rows_of_chunks(bounds: Array, width: int, *chunks: Panel) -> list[Stage]:
+    return [Stage(bounds, chunks[start : start + width]) for start in range(0, len(chunks), width)]
+
+
+def _cut_panel(rows_of_chunks: list[Stage], rows: Index, columns: Array) -> Values:
+    distinct, order = np.unique(columns, return_inverse=True)
+    return _cut(stacked([row.take(distinct) for row in rows_of_chunks], 0), rows, compact(order))
+
+
+def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: str | None) -> _Checked:
+    # A view would keep its whole chunk alive.
+    values = by_column(values) if sparse.issparse(values) else np.array(values, order="F")
+    values, quality = clean(values, bounds, reading.fill, reading.digest)
+    return _Checked(keep(values, path), quality)
+
+
+def _reduce_panel(values: Values, bounds: Array | None, reading: Reading, reducer: Reducer) -> _Checked:
+    values, quality = clean(values, bounds, reading.fill, reading.digest)
+    usable = quality.status == USABLE
+    return _Checked(reducer(values if usable.all() else values[:, usable]), quality)
+
+
+def _stage(bounds: Array, *panels: Handle) -> Stage:
+    return Stage(bounds, [panel.content for panel in panels])
+
+
+def _add(*terms: Handle) -> Sums:
+    return reduce(operator.add, (getattr(term, "content", term) for term in terms))
+
+
+def _summed(runner: Runner, tasks: Sequence[Task], graph: Graph) -> Task:
+    """A tree that adds up the tasks' sums. Its inner tasks go into ``graph``."""
+    while True:
+        graph |= {task.key: task for task in tasks}
+        refs = [TaskRef(task.key) for task in tasks]
+        tasks = [runner.task("add-kernels", _add, *refs[at : at + _FAN_IN]) for at in range(0, len(refs), _FAN_IN)]
+        if len(tasks) == 1:
+            return tasks[0]
+
+
+def panel_values(
+    layout: Layout, runner: Runner, folder: str | TaskRef | None, graph: Graph
+) -> tuple[Callable[[int, int], Handle], list[Task]]:
+    """A function from a study and a panel to what a task takes as their values, and the tasks that keep chunks."""
+    wanted = [(j, compact(columns)) for j, columns in layout.column_chunks]
+    if layout.direct:
+        ((i, _),) = layout.row_chunks
+        rows = compact(layout.rows[0] - layout.matrix.row_bounds[i])
+        rows = rows if isinstance(rows, slice) or layout.matrix.on_client else runner.share("samples", rows)
+        return lambda _, at: _chunk(layout, runner, i, wanted[at][0], rows, wanted[at][1]), []
+    if not layout.matrix.on_client and len(layout.row_chunks) > 1:
+        wanted = [(j, each if isinstance(each, slice) else runner.share("features", each)) for j, each in wanted]
+    chunks = [
+        runner.task("read", keep, _chunk(layout, runner, i, j, compact(rows), columns), _path(folder, f"chunk-{i}-{j}"))
+        for i, rows in layout.row_chunks
+        for j, columns in wanted
+    ]
+    refs = (TaskRef(task.key) for task in chunks)
+    kept = runner.task("gather-chunks", _rows_of_chunks, layout.chunk_bounds, len(wanted), *refs)
+    graph |= {task.key: task for task in (*chunks, kept)}
+    places = [runner.share("samples", compact(np.searchsorted(layout.read_rows, rows))) for rows in layout.rows]
+
+    def values(study: int, at: int) -> Task:
+        span = layout.panel_bounds[at : at + 2]
+        columns = layout.columns[slice(*(span if layout.bounds is None else layout.bounds[span]))]
+        return Task(None, _cut_panel, TaskRef(kept.key), places[study], np.searchsorted(layout.read_columns, columns))
+
+    return values, chunks
+
+
+@dataclass(frozen=True)
+class Scan:
+    graph: Graph
+    chunks: list[Task]
+    checks: list[Task]  # give the quality of each panel, study after study
+    wholes: list[Task]  # give each study's stage, or its sums
+
+
+def scan(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | None = None) -> Scan:
+    """With a ``reducer``, nothing is staged: each panel is reduced to sums as it is read."""
+    graph = dict(layout.matrix.graph)
+    values, chunks = panel_values(layout, runner, reading.chunk_folder, graph)
+    reading, shared = replace(reading, chunk_folder=None), reducer and runner.share("measure", reducer)
+    checks, wholes, name = [], [], "read" if layout.direct else "stage"
+    for study in range(len(layout.rows)):
+        panels = []
+        for at, (start, stop) in enumerate(pairwise(layout.panel_bounds)):
+            bounds = None if layout.bounds is None else layout.bounds[start : stop + 1] - layout.bounds[start]
+            if reducer:
+                panels.append(runner.task("reduce", _reduce_panel, values(study, at), bounds, reading, shared))
+            else:
+                path = _path(reading.stage_folder, f"stage-{study}-{at}")
+                panels.append(runner.task(name, _keep_panel, values(study, at), bounds, reading, path))
+        graph |= {task.key: task for task in panels}
+        refs = [TaskRef(task.key) for task in panels]
+        checks += [runner.task("check", getattr, ref, "quality") for ref in refs]
+        if reducer:
+            wholes.append(_summed(runner, panels, graph))
+        else:
+            wholes.append(runner.task("gather-stage", _stage, layout.panel_bounds, *refs))
+    return Scan(graph, chunks, checks, wholes)
+
+
+def read(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | None) -> list[tuple[Handle, Quality]]:
+    """For each study, a handle to its stage or its sums, and the quality of its features."""
+    tasks, count = scan(layout, runner, reading, reducer), len(layout.panel_bounds) - 1
+    # Chunks take long, and give nothing back by which to show progress.
+    signs = [runner.task("check", bool, TaskRef(task.key)) for task in tasks.chunks if runner.shows_progress]
+    found = runner.results(tasks.checks + signs, hold=tasks.wholes, needs=tasks.graph, title="Reading")
+    handles = enumerate(found[-len(tasks.wholes) :])
+    return [(handle, Quality.joined(found[study * count : (study + 1) * count])) for study, handle in handles]
+
+
+def _reduce_columns(stage: Stage, columns: Array, reducer: Reducer) -> Sums:
+    return reducer(stage.take(columns))
+
+
+def reduce_set(runner: Runner, stage: Handle, columns: Array, reducer: Handle, step: int) -> Handle:
+    """A handle to the sums of a set that is too large to fetch whole."""
+    graph: Graph = {}
+    starts = range(0, len(columns), step)
+    tasks = [runner.task("reduce", _reduce_columns, stage, columns[at : at + step], reducer) for at in starts]
+    return runner.results([], hold=[_summed(runner, tasks, graph)], needs=graph)[0]

@@ -1,0 +1,197 @@
+"""One way to run graphs of tasks, on Dask's threads or on a cluster."""
+
+import copy
+import pickle
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from itertools import count
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import cloudpickle
+import dask
+import dask.threaded
+import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks for libraries
+from dask.system import CPU_COUNT
+from dask.task_spec import Task
+from threadpoolctl import ThreadpoolController
+
+from daskcov._version import __version__
+from daskcov.engine.cluster import Resources, cluster_resources, version_error
+from daskcov.engine.progress import progress_bar
+
+if TYPE_CHECKING:
+    from distributed import Client, Worker
+
+# What a later task can take as an argument: a future on a cluster, and the value itself on threads.
+Handle: TypeAlias = Any
+Collector: TypeAlias = Callable[[int, Any], None]
+Graph: TypeAlias = dict[object, object]
+
+# Dask warns of graphs above 10 MB.
+_MESSAGE_BYTES = 8_000_000
+
+
+class Runner:
+    """Values that tasks need in common are shared or held; either gives a handle to pass to later tasks."""
+
+    def __init__(self, client: "Client | None", *, progress: bool = False) -> None:
+        self.shows_progress = progress
+        self.client = _find_client(client)
+        self.resources = _own_resources() if self.client is None else cluster_resources(self.client)
+        self.slots = self.resources.slots  # the tasks that can run at once
+        # Two tasks with one key return the first one's result, so no key is ever used twice.
+        self._token, self._numbers = uuid.uuid4().hex, count()
+
+    def detached(self) -> "Runner":
+        """For a graph that the user computes later: it holds its values, and no futures."""
+        runner = copy.copy(self)
+        runner.client = None
+        return runner
+
+    def _key(self, name: str) -> tuple[str, int]:
+        return f"{name}-{self._token}", next(self._numbers)
+
+    def task(self, name: str, function: Callable[..., object], *arguments: object) -> Task:
+        """``name`` is what the dashboard shows."""
+        return Task(self._key(name), _call, __version__, function, *arguments)
+
+    def share(self, name: str, value: object) -> Handle:
+        """Send a value as tasks: scattered data dies with its worker, but what a task built is rebuilt."""
+        if self.client is None:
+            return value
+        whole = cloudpickle.dumps(value, protocol=5)
+        messages: list[Handle] = [whole]
+        if len(whole) > _MESSAGE_BYTES:
+            messages = [
+                self.client.submit(bytes, whole[start : start + _MESSAGE_BYTES], key=self._key(f"send-{name}"))
+                for start in range(0, len(whole), _MESSAGE_BYTES)
+            ]
+        return self.client.submit(_load, *messages, key=self._key(f"share-{name}"))
+
+    def run(
+        self, tasks: Sequence[Task], collect: Collector, *, hold: Sequence[Task] = (), needs: Graph | None = None
+    ) -> list[Handle]:
+        """Hand each task's position and result to ``collect`` as it ends, and return handles to ``hold``.
+
+        ``needs`` is the rest of the graph.
+        """
+        graph = dict(needs or {}) | {task.key: task for task in (*tasks, *hold)}
+        positions = {task.key: position for position, task in enumerate(tasks)}
+        keys = [*positions, *(task.key for task in hold)]
+        if not keys:
+            return []
+        if self.client is None:
+
+            def ended(key: object, result: object, *_: object) -> None:
+                if key in positions:
+                    collect(positions[key], result)
+
+            callbacks = [(None, None, None, ended, None)]
+            get = dask.get if self.slots == 1 or (len(tasks) <= 1 and len(graph) <= 3) else dask.threaded.get
+            with _one_blas_thread():
+                return list(get(graph, keys, callbacks=callbacks, num_workers=self.slots)[len(tasks) :])
+
+        from distributed import as_completed
+
+        futures = self.client.get(graph, keys, sync=False)
+        try:
+            for ready in as_completed(futures[: len(tasks)], loop=self.client.loop).batches():
+                for future, result in zip(ready, self.client.gather(ready), strict=True):
+                    collect(positions[future.key], result)
+                    future.release()
+        except BaseException:
+            if self.client.status == "running":
+                self.client.cancel(futures)
+            raise
+        self.slots = max(sum(self.client.nthreads().values()), 1)  # a cluster may grow during a run
+        return futures[len(tasks) :]
+
+    def weighed(self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector) -> None:
+        """As `run`, with a progress bar that knows how long each task should take."""
+        with progress_bar(title, sum(seconds), show=self.shows_progress) as advance:
+
+            def collect_and_advance(position: int, result: object) -> None:
+                collect(position, result)
+                advance(seconds[position])
+
+            self.run(tasks, collect_and_advance)
+
+    def results(
+        self, tasks: Sequence[Task], *, hold: Sequence[Task] = (), needs: Graph | None = None, title: str = ""
+    ) -> list[Any]:
+        """The tasks' results in order, and after them the handles to ``hold``. A title shows the progress."""
+        found: dict[int, object] = {}
+        with progress_bar(title, len(tasks), show=bool(title) and self.shows_progress) as advance:
+
+            def collect(position: int, result: object) -> None:
+                found[position] = result
+                advance(1)
+
+            handles = self.run(tasks, collect, hold=hold, needs=needs)
+        return [*(found[position] for position in range(len(tasks))), *handles]
+
+
+def _find_client(client: "Client | None") -> "Client | None":
+    distributed = sys.modules.get("distributed")
+    if client is None:
+        try:
+            # A task that waited for tasks of its own cluster could take the last free thread.
+            return distributed.get_client() if distributed and _worker() is None else None
+        except ValueError:
+            return None
+    if distributed is None or not isinstance(client, distributed.Client):
+        raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+    if client.status != "running":
+        raise ValueError(f"The client is {client.status}. Start a new one, or leave client= out.")
+    return client
+
+
+@cache
+def _machine_memory() -> int:
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
+def _worker() -> "Worker | None":
+    """The Dask worker whose task this is, if any."""
+    try:
+        return sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return None
+
+
+def _own_resources() -> Resources:
+    if (worker := _worker()) is not None:
+        memory = worker.memory_manager.memory_limit or _machine_memory()
+        return Resources(workers=1, threads=worker.state.nthreads, slots=1, memory=memory)
+    threads = dask.config.get("num_workers", None) or CPU_COUNT
+    return Resources(workers=1, threads=threads, slots=threads, memory=_machine_memory())
+
+
+def _load(*messages: bytes) -> object:
+    return pickle.loads(b"".join(messages))
+
+
+def _call(version: str, function: Callable[..., object], *arguments: object) -> object:
+    if version != __version__:  # a worker that joined after the run began
+        raise version_error("A worker", __version__, version)
+    with _one_blas_thread():
+        return function(*arguments)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Dask runs tasks side by side, so each gets one thread.
+
+    The limit acts on the whole process with some libraries, and on one thread with others. So each task sets it,
+    and on Dask's threads the caller holds it for the whole graph.
+    """
+    return _controller().limit(limits=1, user_api="blas")

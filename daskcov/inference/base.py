@@ -1,0 +1,90 @@
+"""What every way to a p-value declares. A study counts arrangements, or estimates, or does one after the other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.design.design import Design
+
+if TYPE_CHECKING:
+    from daskcov.inference.set_test import Reference, SetTest
+    from daskcov.inference.tally import Tally
+    from daskcov.statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Inference(ABC):
+    """An instance serves one study, with the options that say how far to go."""
+
+    name: ClassVar[str]  # in pvalue_method
+    method: ClassVar[str]  # the value of that option that asks for it
+    task: ClassVar[str]  # on the dashboard
+    title: ClassVar[str]  # of the progress bar
+    uses: ClassVar[tuple[str, ...]] = ()  # the options that have an effect on it
+    statistics: ClassVar[tuple[str, ...] | None] = None  # those that it serves; None for all
+    needs_fixed_kernel: ClassVar[bool] = False
+
+    design: Design
+    n_permutations: int
+    stop_after: int | None
+    min_pvalue: float | None
+
+    @property
+    def applies(self) -> bool:
+        return True
+
+    @property
+    def floor(self) -> float:
+        """The smallest p-value that the options allow."""
+        return 0.0
+
+    @property
+    def can_list(self) -> bool:
+        return self.design.arrangements <= self.n_permutations
+
+    @classmethod
+    @abstractmethod
+    def sentence(cls, options: Mapping[str, object]) -> str:
+        """For the methods paragraph, from a result's attributes."""
+
+
+class Counting(Inference):
+    """Counts the extreme values in a sequence of arrangements."""
+
+    is_listed: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def total(self) -> int:
+        """The length of the sequence."""
+
+    @abstractmethod
+    def pvalues(self, extreme: Array, used: Array, stopped: Array) -> tuple[Array, Array]:
+        """From the counts: the p-values, and the standard errors of their log10."""
+
+
+class Estimate(NamedTuple):
+    pvalue: float
+    log10_error: float = np.nan
+    is_bound: bool = False
+
+
+class Estimating(Inference):
+    """Estimates the p-value of one statistic of one set at a time."""
+
+    evaluations: ClassVar[int] = 0  # about how many arrangements that takes
+
+    @abstractmethod
+    def estimate(self, test: "SetTest", reference: "Reference", statistic: "Statistic") -> Estimate: ...
+
+    def due(self, tally: "Tally") -> Array:
+        """Which statistics of which sets need an estimate, once the counting is over."""
+        return np.ones(tally.extreme.shape, bool)
+
+    def trusted(self, tally: "Tally") -> Array:
+        """Which estimates replace the counted p-values."""
+        return ~np.isnan(tally.tail)

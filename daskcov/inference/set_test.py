@@ -1,0 +1,92 @@
+"""One gene set's test: what counting, listing and splitting all call."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from daskcov.arrays import Array, Values
+from daskcov.measures.base import Matrices
+from daskcov.measures.evaluator import TIE, Evaluator, Limit
+from daskcov.measures.features import Sums
+from daskcov.numerics.batch import Batch
+from daskcov.statistics import Statistic
+
+if TYPE_CHECKING:
+    from daskcov.inference.model import Model
+
+
+class Reference(NamedTuple):
+    """What a set's arrangements are compared with, by statistic, in the units of ``exponent``."""
+
+    observed: Mapping[str, float]
+    centre: Mapping[str, float]
+    tie: Mapping[str, float]
+    exponent: int
+    mean_shift: float
+
+
+class ByFormula(Evaluator):
+    """Any statistic, from its definition, one arrangement at a time."""
+
+    def __init__(self, matrices: Matrices, statistic: Statistic) -> None:
+        self._matrices, self._statistic = matrices, statistic
+        self.ties = {statistic.name: 100 * TIE * matrices.size ** (statistic.data_power / 2)}
+
+    def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
+        return {self._statistic.name: np.array([self._statistic.formula(self._matrices.slopes(u)) for u in batch.u])}
+
+
+class SetTest:
+    def __init__(self, source: Values | Sums, model: "Model", wanted: Collection[str] | None = None) -> None:
+        """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
+        self.model, self.matrices = model, model.measure.matrices(source)
+        self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
+        self.evaluators = {
+            each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each) for each in self._statistics
+        }
+
+    def _passes(self, wanted: Collection[str]) -> Iterator[tuple[Evaluator, list[str]]]:
+        """An evaluator that serves several statistics computes them in one pass."""
+        for evaluator in dict.fromkeys(self.evaluators[name] for name in wanted):
+            yield evaluator, [name for name in wanted if self.evaluators[name] is evaluator]
+
+    def values(self, batch: Batch, wanted: Collection[str] | None = None) -> dict[str, Array]:
+        found: dict[str, Array] = dict.fromkeys(wanted or self.evaluators, np.zeros(0))
+        for evaluator, names in self._passes(found):
+            found |= evaluator.values(batch, names)
+        return found
+
+    def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> dict[str, Array]:
+        """Which rows are extreme, for each statistic that has a limit."""
+        found: dict[str, Array] = {}
+        for evaluator, names in self._passes(limits):
+            found |= evaluator.extreme(batch, {name: limits[name] for name in names})
+        return found
+
+    def observed(self) -> dict[str, float]:
+        batch = self.model.arrangements.observed
+        return {name: float(row[0]) for name, row in {**self.values(batch), **self.matrices.precise(batch)}.items()}
+
+    def reference(self) -> Reference:
+        totals, count = dict.fromkeys(self.evaluators, 0.0), 0
+        two_sided = [each.name for each in self._statistics if each.two_sided]
+        for batch in self.model.centre_batches() if two_sided else ():
+            count += len(batch)
+            for name, values in self.values(batch, two_sided).items():
+                totals[name] += float(values.sum())
+        centres = {name: total / max(count, 1) for name, total in totals.items()}
+        ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
+        return Reference(self.observed(), centres, ties, self.matrices.exponent, self.matrices.mean_shift)
+
+    def limits(self, reference: Reference) -> dict[str, Limit]:
+        limits = {}
+        for each in self._statistics:
+            # Another machine's rounding can give the same data another exponent.
+            factor = 2.0 ** (each.data_power * (reference.exponent - self.matrices.exponent))
+            name = each.name
+            observed, centre = factor * reference.observed[name], factor * reference.centre[name]
+            tie = factor * reference.tie[name]
+            threshold = (abs(observed - centre) if each.two_sided else observed) - tie
+            limits[name] = Limit(threshold, centre, each.two_sided, tie)
+        return limits

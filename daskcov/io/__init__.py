@@ -1,0 +1,1 @@
+"""Matrices, phenotypes and gene sets in; tables out. Internal."""

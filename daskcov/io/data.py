@@ -1,0 +1,61 @@
+"""A matrix with its labels, and the names that help to read one."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from daskcov.arrays import Array
+from daskcov.io.matrices.matrix import Matrix
+from daskcov.options import Options
+
+# In a phenotype table's attrs: its rows are the samples in order, with no names; its header may be a row of values.
+BY_POSITION, FROM_TEXT = "by_position", "from_text"
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Samples × features. A RangeIndex stands for labels that the data does not have."""
+
+    matrix: Matrix
+    obs: pd.DataFrame
+    var: pd.DataFrame
+    # For a view of a file: where its samples and features lie in the matrix.
+    rows: Array | None = None
+    columns: Array | None = None
+    others: tuple[str, ...] = ()  # what else an AnnData holds
+    path: str | None = None  # of a local file
+    is_table: bool = False
+    is_text: bool = False  # a table in a file
+    is_mixed: bool = False  # a table that holds variables beside its features
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the rest of a call says of a table's names."""
+
+    sets: Mapping[str, list[str]] = field(default_factory=dict)
+    samples: Collection[str] = ()
+    variables: Collection[str] = ()  # the columns that the call names
+    id_columns: Collection[str] = ()  # those of pheno that name the samples
+    n_samples: int | None = None
+
+    @cached_property
+    def genes(self) -> set[str]:
+        return set(chain.from_iterable(self.sets.values()))
+
+
+def check_no_layer(options: Options) -> None:
+    if options.layer is not None or options.use_raw:
+        raise ValueError("layer and use_raw choose a matrix of an AnnData, and this data is not one.")
+
+
+def unnamed(count: int) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((count, 0)))
+
+
+def is_unnamed(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1

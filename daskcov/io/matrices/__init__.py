@@ -1,0 +1,1 @@
+"""Any array, wherever it lies, as a grid of chunks."""

@@ -1,0 +1,1 @@
+"""Python objects as data: AnnData, DataFrames and arrays."""

@@ -1,0 +1,62 @@
+"""Writing tables so that users' text stays text, in a spreadsheet too."""
+
+import io
+import re
+
+import pandas as pd
+
+from daskcov.io.compression import inner_name, output_path, write_file
+from daskcov.io.paths import suffix
+from daskcov.words import printable
+
+_FORMULA = re.compile(r"\s*[=+\-@]")
+
+
+def _is_text(column: pd.Series) -> bool:
+    return bool(column.dtype.kind in "OU")
+
+
+def _guarded(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    return "'" + printable(cell) if _FORMULA.match(cell) else printable(cell)
+
+
+def table_text(table: pd.DataFrame, delimiter: str = "\t") -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    safe = table.apply(lambda column: column.astype(object).map(_guarded) if _is_text(column) else column)
+    return str(safe.rename(columns=_guarded).to_csv(sep=delimiter, index=False, na_rep="NA", lineterminator="\n"))
+
+
+def table_path(name: str, path: object) -> str:
+    kind = suffix(inner_name(target := output_path(name, path)))
+    if kind in ("xls", "ods", "zarr", "h5ad", "html", "json", "parquet"):
+        raise ValueError(f"A table cannot be written as .{kind}. End its name with .tsv, .csv or .xlsx.")
+    return target
+
+
+def write_table_file(table: pd.DataFrame, path: object) -> None:
+    kind = suffix(inner_name(target := table_path("path", path)))
+    write_file(
+        target, _workbook(table) if kind == "xlsx" else table_text(table, "," if kind == "csv" else "\t").encode()
+    )
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("daskcov")
+
+    def cell_of(value: str | float) -> object:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else str(value) if abs(value) == float("inf") else value
+        cell = WriteOnlyCell(sheet, printable(value))
+        cell.data_type = "s"
+        return cell
+
+    for row in (table.columns, *table.itertuples(index=False)):
+        sheet.append([cell_of(value) for value in row])
+    book.save(file := io.BytesIO())
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""Text as people write it: its lines, its tables and its numbers."""

@@ -1,0 +1,87 @@
+"""Numbers as people write them: decimal commas, thousands marks and the spellings of a missing value."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.words import shortened
+
+MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"])
+# Among numbers, these are missing too; among labels they may be a level.
+MISSING_NUMBER = MISSING | {"none", "missing", "-", "--", ".", "?", "#div/0!", "#value!", "#num!", "#null!"}
+
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}
+
+
+_SPACED = re.compile(r"[-+−]?[1-9]\d{0,2}([ '’\u00a0\u202f]\d{3})+([.,]\d*)?")
+
+
+def _unspaced(cell: str) -> str:
+    """1 234,5 and 1'234.5 without their thousands marks."""
+    return re.sub(r"[\s'’]", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
+def is_number(cell: str) -> bool:
+    return (_NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell)) is not None
+
+
+def is_mostly_numbers(cells: Iterable[str]) -> bool:
+    given = [is_number(cell) for cell in cells if cell.casefold() not in MISSING_NUMBER]
+    return 2 * sum(given) > len(given)
+
+
+def decimal_mark(cells: Iterable[str], where: str, *, semicolons: bool = False) -> str:
+    """The mark that the first telling number shows. 1,234 alone tells nothing."""
+    doubtful, plain = "", False
+    for cell in cells:
+        if "," not in cell and "." not in cell:
+            plain = plain or cell.isdigit()
+        elif is_number(cell):
+            mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+            other = "." if mark == "," else ","
+            if _GROUPED[other].fullmatch(cell) and cell.count(mark) > 1:
+                return other
+            if not _GROUPED[other].fullmatch(cell):
+                return mark
+            doubtful = cell if mark == "," or not doubtful else doubtful
+    if "," in doubtful and plain and not semicolons:
+        raise ValueError(
+            f"{where} has numbers such as {doubtful!r}, whose comma may mark decimals or thousands. "
+            "Pass decimal=',' or decimal='.'."
+        )
+    return "," if "," in doubtful else "."
+
+
+def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
+    """The values, and the positions of the cells that are neither a number nor missing."""
+    joined = "".join(cells)
+    # Python reads 1_2 as twelve.
+    if "_" not in joined and ("." if mark == "," else ",") not in joined:
+        try:
+            return np.array([cell.replace(",", ".") for cell in cells] if mark == "," else cells, float), []
+        except ValueError:
+            pass
+    values, bad = np.full(len(cells), np.nan), []
+    other = "." if mark == "," else ","
+    for at, cell in enumerate(map(_unspaced, cells)):
+        if other in cell and _GROUPED[mark].fullmatch(cell):
+            cell = cell.replace(other, "")
+        try:
+            values[at] = float("" if "_" in cell or other in cell else cell.replace(",", ".").replace("−", "-"))
+        except ValueError:
+            if cell.casefold() not in MISSING_NUMBER:
+                bad.append(at)
+    return values, bad
+
+
+def to_numbers(cells: Sequence[str], mark: str | None, where: str, labels: Array, remedy: str = "") -> Array:
+    values, bad = parse_numbers(cells, mark or decimal_mark(cells, where))
+    if bad:
+        raise ValueError(
+            f"{where} holds numbers, but has {shortened(cells[bad[0]])!r} at {shortened(str(labels[bad[0]]))!r}. "
+            f"Correct that cell, or write NA if it is missing{remedy}."
+        )
+    return values

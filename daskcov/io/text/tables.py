@@ -1,0 +1,171 @@
+"""Tables in text files and workbooks: the delimiter, the titles above the header, and the header."""
+
+import io
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import pandas as pd
+
+from daskcov import notes
+from daskcov.io.compression import decompressed
+from daskcov.io.names import is_id_label, text_of
+from daskcov.io.paths import file_name
+from daskcov.io.text.lines import OTHER_BYTES, Row, TextFile, split, too_large
+from daskcov.io.text.numbers import MISSING_NUMBER, is_mostly_numbers, is_number
+from daskcov.words import counted, shortened
+
+HEAD_ROWS = 60
+_HEAD_BYTES = 2**22
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of text cells, which can be read again and again."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str = "\t"
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: list[str]
+    line: int  # of the header
+
+    def rows(self, *, pad: bool) -> Iterator[Row]:
+        """The rows below the header, each as wide as it. Without ``pad``, a short row is an error."""
+        width = len(self.header)
+        for number, cells in self.sheet.rows():
+            if number <= self.line:
+                continue
+            if any(cells[width:]) or (len(cells) < width and not pad):
+                raise ValueError(
+                    f"Line {number} of {self.sheet.name} has {counted(filled_width(cells), 'cell')}, and its header "
+                    f"has {width}. Mend that line, or check whether the file is cut short."
+                )
+            yield number, cells[:width] + [""] * (width - len(cells))
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame([cells for _, cells in self.rows(pad=True)], columns=self.header, dtype=object)
+
+
+def text_sheet(file: TextFile, *, spaces: bool = True) -> Sheet:
+    """``spaces`` lets them separate the cells where nothing else does."""
+    head, size = [], 0
+    for line in islice((line for line in file.lines() if line.strip()), HEAD_ROWS):
+        head.append(line)
+        if (size := size + len(line)) > _HEAD_BYTES and len(head) > 4:
+            break
+    if not head:
+        raise ValueError(f"{file.name} is empty.")
+    delimiter = _delimiter(head, spaces)
+    return Sheet(file.name, lambda: file.rows(delimiter, multiline=True), delimiter)
+
+
+def _delimiter(lines: list[str], spaces: bool) -> str:
+    """The one that splits the longest run of last lines. A decimal comma loses, since the header lacks it."""
+    splits = {mark: [mark in line and len(split(line, mark)) > 1 for line in lines] for mark in "\t;,"}
+    if spaces and not any(splits["\t"]) and not any(splits[";"]):
+        rows = [split(line, " ") for line in lines[len(lines) // 2 :]]
+        even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+        commas = 2 * sum(splits[","]) >= len(lines)
+        decimal_commas = all(is_number(cell) for row in rows for cell in row if "," in cell)
+        if even and (not commas or decimal_commas):
+            return " "
+    telling = [at for at in reversed(range(len(lines))) if any(each[at] for each in splits.values())]
+
+    def run(mark: str) -> tuple[int, int]:
+        breaks = (length for length, at in enumerate(telling) if not splits[mark][at])
+        return next(breaks, len(telling)), sum(splits[mark])
+
+    return "\t" if 2 * sum(splits["\t"]) > len(lines) else max(splits, key=run)
+
+
+def workbook_sheet(address: str) -> Sheet:
+    name = file_name(address)
+    with decompressed(address) as packed:
+        file = io.BytesIO(packed.read(OTHER_BYTES))
+        try:
+            fits = (
+                not packed.read(1) and sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) <= OTHER_BYTES
+            )
+            if fits:
+                with pd.ExcelFile(file, engine="openpyxl") as book:
+                    sheets = book.sheet_names
+                    for sheet in sheets:  # the first that is more than a cover
+                        frame = book.parse(sheet, header=None, dtype=object, na_filter=False)
+                        if ((frame != "").sum(axis=1) > 1).sum() > 2:
+                            break
+                    else:
+                        frame = book.parse(sheet := sheets[0], header=None, dtype=object, na_filter=False)
+        except Exception as error:
+            raise ValueError(f"Could not read {name} as a workbook ({error}). Save it again, or as CSV.") from error
+    if not fits:
+        raise too_large(name, OTHER_BYTES)
+    if len(sheets) > 1:
+        notes.note(f"Of the {len(sheets)} sheets of {name}, read {sheet!r}.")
+    frame = frame.loc[:, (frame != "").any()]
+    rows = [(at, [text_of(cell) for cell in cells]) for at, cells in enumerate(frame.to_numpy(), 1)]
+    if not any(any(cells) for _, cells in rows):
+        raise ValueError(f"The first sheet of {name} is empty.")
+    return Sheet(name, lambda: (row for row in rows if any(row[1])))
+
+
+def filled_width(cells: list[str]) -> int:
+    return next((len(cells) - at for at, cell in enumerate(reversed(cells)) if cell), 0)
+
+
+def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
+    """A row that has two of the ``known`` column names is the header."""
+    head = list(islice(sheet.rows(), HEAD_ROWS))
+    if len(head) < 2:
+        raise ValueError(f"{sheet.name} needs a header and at least one line below it.")
+    rows = [cells for _, cells in head]
+    width = max(map(filled_width, rows[len(rows) // 2 :]))
+    at = 0
+    while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
+        at += 1
+    at = next((at for at, row in enumerate(rows[:-1]) if sum(cell.casefold() in known for cell in row) > 1), at)
+    if at:
+        notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")
+    header = rows[at][: filled_width(rows[at])]
+    # One row with a stray cell must not shift every name.
+    usual = Counter(map(filled_width, rows[at + 1 :]))
+    if len(header) == width - 1 and 2 * usual[width] >= usual.total() and header[0]:
+        # R writes no name above its row names, and a spreadsheet then pads that header at its end.
+        is_padded = len(rows[at]) >= len(rows[at + 1])
+        if is_padded and is_id_label(header[0]):
+            return Table(sheet, [*header, ""], head[at][0])
+        if is_padded:
+            notes.warn(
+                f"The header of {sheet.name} ends one name early. Took {shortened(header[0])!r} as the name of the "
+                "second column, as R writes tables. If the last name is missing instead, add it."
+            )
+        header = ["", *header]
+    return Table(sheet, header, head[at][0])
+
+
+def _is_title(row: list[str], below: list[list[str]], width: int) -> bool:
+    filled = filled_width(row)
+    if filled < width - 1 or (filled != width and row[0].startswith(("#", "!", "sep="))):
+        return True
+    if filled == width - 1 or len(row) > max(map(len, below)):
+        return filled_width(below[0]) == filled == 1 or _is_header(below[0], below[1:])
+    return _is_header(below[0], below[1:]) and len(row) == len(below[0]) == 2 and all(" " in cell for cell in row)
+
+
+def _is_header(row: list[str], below: list[list[str]]) -> bool:
+    """Whether no cell after the first is like the cells under it, and some cell is unlike them."""
+    unlike = False
+    for at, cell in enumerate(row[1:200], 1):
+        column = [cells[at] for cells in below if at < len(cells)]
+        if cell.casefold() in MISSING_NUMBER:
+            continue
+        if cell in column or (is_number(cell) and is_mostly_numbers(column)):
+            return False
+        unlike = unlike or is_mostly_numbers(column) or 2 * len(set(column)) <= len(column)
+    return unlike

@@ -1,0 +1,19 @@
+"""What matrix a sample or a unit gives. To add a measure, write its file and list it here.
+
+Internal, and on NumPy arrays alone. Throughout, x is n samples × p features, centred; u is an arrangement of y.
+"""
+
+from daskcov.measures.base import Measure
+from daskcov.measures.covariance import Covariance
+from daskcov.measures.each import Each
+from daskcov.measures.once import Once
+from daskcov.measures.unit_covariance import UnitCovariance
+
+__all__ = ["MEASURES", "Measure", "ways_to_residualize"]
+
+# Where the options leave a choice, the first that can run is taken.
+MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance]
+
+
+def ways_to_residualize() -> list[str]:
+    return [measure.residualize for measure in MEASURES if measure.residualize]

@@ -1,0 +1,32 @@
+"""residualize="each": the features are regressed anew on the observed y and on every permuted one.
+
+The kernel is that of the centred data, and `numerics/refit.py` has the terms that each u adds to it.
+"""
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.measures.covariance import Covariance
+from daskcov.measures.kernel import Kernel, first_precision
+from daskcov.numerics.linear import gram
+from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances
+
+
+class Each(Covariance):
+    residualize, is_fixed, refits_slopes = "each", False, True
+    sentence = "Means were regressed on y anew for the observed and for every permuted y."
+
+    def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:
+        kernel = Kernel.of_gram(G, row_sums)
+        kernel.corrections = [Refit(row_sums, G, is_factor=False)]
+        return kernel
+
+    def kernel_of_rows(self, x: Array) -> Kernel:
+        if self.through_features(x.shape[1]):
+            kernel, is_tall = self._kernel_of_few_features(x, True), first_precision(len(x)) is np.float64
+            kernel.corrections = [TallRefit(x) if is_tall else Refit(x.sum(axis=1), x, is_factor=True)]
+        else:
+            kernel = self.kernel_of_sums(gram(x), x.sum(axis=1), None)
+        if not self.diagonal:
+            kernel.corrections = [*kernel.corrections, WithoutVariances(x)]
+        return kernel

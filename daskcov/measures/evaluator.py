@@ -1,0 +1,38 @@
+"""What computes some statistics of one gene set for a batch, and hands them back by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.numerics.batch import Batch
+
+# Values closer than this share of the terms summed are ties.
+TIE = 1e-12
+
+
+class Limit(NamedTuple):
+    """A value is extreme if it reaches the threshold; or, if two-sided, if its distance from the centre does."""
+
+    threshold: float
+    centre: float
+    two_sided: bool
+    tie: float
+
+
+class Evaluator(ABC):
+    ties: Mapping[str, float]  # for each statistic, how close two values must be to count as equal
+
+    @abstractmethod
+    def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> Mapping[str, Array]:
+        """The wanted statistics of each row, in float64. A maximum need be exact only above ``floor``."""
+
+    def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
+        """Which rows are extreme."""
+        values = self.values(batch, limits)
+        return {
+            name: (np.abs(values[name] - limit.centre) if limit.two_sided else values[name]) >= limit.threshold
+            for name, limit in limits.items()
+        }

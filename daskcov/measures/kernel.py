@@ -1,0 +1,120 @@
+"""The kernel, which gives S, Q and C of any arrangement in one pass.
+
+With x the rows of a set's features, G = xxᵀ, and A = G∘G; w holds the squared row sums of x, and b the row sums of A:
+
+    S = u·w        Q = uᵀAu        C = u·b
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from daskcov.arrays import Array, Precision
+from daskcov.measures.evaluator import TIE, Evaluator, Limit
+from daskcov.numerics.batch import Batch
+from daskcov.numerics.compiled import compiled, rounding
+from daskcov.numerics.quadratic import QuadraticForm, SampleSpace
+from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances
+
+# Beyond this many samples, the error bounds of float32 decide too few comparisons to pay.
+SINGLE_PRECISION_SAMPLES = 2048
+# A smaller batch is over before float32 can repay its conversions.
+_SINGLE_PRECISION_ENTRIES = 2**13
+
+
+def first_precision(n: int) -> Precision:
+    """That in which comparisons are first tried."""
+    return np.float32 if n <= SINGLE_PRECISION_SAMPLES else np.float64
+
+
+def tie_widths(w: Array, b: Array, variances: Array) -> dict[str, float]:
+    """The rounding that the statistics may carry, from w, b and each sample's ‖x‖² before anything is subtracted."""
+    sizes = {"S": np.linalg.norm(w) + np.linalg.norm(variances), "Q": np.abs(b).max(), "C": np.linalg.norm(b)}
+    return {name: TIE * float(size) for name, size in sizes.items()}
+
+
+class Kernel(Evaluator):
+    """``form`` builds A, which happens only if Q is asked for."""
+
+    statistics = ("S", "Q", "C")
+
+    def __init__(self, w: Array, b: Array, form: Callable[[], QuadraticForm], ties: Mapping[str, float]) -> None:
+        self.weights, self.ties, self._make_form = {"S": w, "C": b}, ties, form
+        self.corrections: Sequence[Refit | TallRefit | WithoutVariances] = ()  # none, where the kernel is fixed
+        # u sums to 0, so centring changes no value and tightens the error bounds.
+        linear = np.stack([w - w.mean(), b - b.mean()])
+        self._linear = {np.float64: linear, np.float32: linear.astype(np.float32)}
+        self._lengths = np.linalg.norm(linear, axis=1)
+        self._tries_float32 = first_precision(len(w)) is np.float32
+
+    @classmethod
+    def of_gram(cls, G: Array, row_sums: Array, squares: Array | None = None, own: Array | float = 0.0) -> "Kernel":
+        """``squares`` and ``own`` are what the entries i = i′ give to A and w, if those are to be left out."""
+        w, b = row_sums * row_sums, np.einsum("jk,jk->j", G, G)
+        ties = tie_widths(w, b, np.diag(G))
+
+        def form() -> QuadraticForm:
+            A = G * G
+            if squares is not None:
+                A -= squares
+            return SampleSpace(A)
+
+        return cls(w - own, b if squares is None else b - squares.sum(axis=1), form, ties)
+
+    @cached_property
+    def form(self) -> QuadraticForm:
+        return self._make_form()
+
+    def _evaluate(self, batch: Batch, wanted: Collection[str], dtype: Precision) -> dict[str, Array]:
+        """For each statistic, a row of values and a row of bounds on their rounding errors."""
+        S, Q, C = np.zeros((3, 2, len(batch)))
+        u = batch.u_as(dtype)
+        if "S" in wanted or "C" in wanted:
+            _linear_terms(S, C, u, self._linear[dtype], self._lengths, rounding(u.shape[1], dtype))
+        out = {"S": S, "Q": self.form(u) if "Q" in wanted else Q, "C": C}
+        for correction in self.corrections:
+            correction.add_to(out, batch, wanted, dtype)
+        return out
+
+    def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
+        out = self._evaluate(batch, wanted, np.float64)
+        return {name: out[name][0] for name in wanted}
+
+    def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
+        """float32 decides the comparisons that are clear by its error bounds, and float64 the others."""
+        is_rough = self._tries_float32 and batch.u.size >= _SINGLE_PRECISION_ENTRIES
+        out = self._evaluate(batch, limits, np.float32 if is_rough else np.float64)
+        hits, is_close = {name: np.empty(len(batch), bool) for name in limits}, np.zeros(len(batch), bool)
+        unsure = {name: limit for name, limit in limits.items() if _compare(hits[name], is_close, out[name], *limit)}
+        if is_rough and unsure:
+            close = np.flatnonzero(is_close)
+            for name, again in super().extreme(batch.take(close), unsure).items():
+                hits[name][close] = again
+            self._tries_float32 = 3 * len(close) < len(batch)
+        return hits
+
+
+@compiled
+def _linear_terms(S: Array, C: Array, u: Array, linear: Array, lengths: Array, gamma: float) -> None:
+    for k in range(len(u)):
+        uw = ub = u.dtype.type(0)
+        for j in range(u.shape[1]):
+            uw += u[k, j] * linear[0, j]
+            ub += u[k, j] * linear[1, j]
+        S[0, k], S[1, k] = uw, gamma * lengths[0]
+        C[0, k], C[1, k] = ub, gamma * lengths[1]
+
+
+@compiled
+def _compare(
+    hits: Array, is_close: Array, out: Array, threshold: float, centre: float, two_sided: bool, tie: float
+) -> bool:
+    """Fill ``hits``, mark the rows that rounding leaves in doubt, and say whether there are any."""
+    any_close = False
+    for k in range(len(hits)):
+        margin = (abs(out[0, k] - centre) if two_sided else out[0, k]) - threshold
+        hits[k] = margin >= 0
+        if not abs(margin) > out[1, k] + tie:
+            is_close[k] = any_close = True
+    return any_close

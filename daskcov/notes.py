@@ -1,0 +1,107 @@
+"""What a run has to tell its user: notes, warnings, and what it left out.
+
+Any step logs what it found with the functions here. A public function opens a `recording`, which prints the
+findings and keeps them for the result. Outside one, warnings are raised and notes go nowhere.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from daskcov.words import counted, examples, printable
+
+KINDS = ("samples", "units", "features")
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+
+
+class DaskcovWarning(UserWarning):
+    """The run went on, but its result may not mean what you expect. The result's attributes keep the text."""
+
+
+class LeftOut(NamedTuple):
+    kind: str
+    reason: str
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Record:
+    shows_notes: bool = False
+    raises_warnings: bool = True
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+
+_record: ContextVar[Record | None] = ContextVar("record", default=None)
+_level: ContextVar[str | None] = ContextVar("level", default=None)
+
+
+@contextmanager
+def recording(*, show: bool, warn: bool = True) -> Iterator[None]:
+    token = _record.set(Record(show, warn))
+    try:
+        yield
+    finally:
+        _record.reset(token)
+
+
+def recorded() -> Record:
+    """What has been logged so far."""
+    return _record.get() or Record()
+
+
+@contextmanager
+def about(level: str | None) -> Iterator[None]:
+    """What is logged within is about this level of ``by``."""
+    token = _level.set(level)
+    try:
+        yield
+    finally:
+        _level.reset(token)
+
+
+def prefixed(text: str) -> str:
+    return text if (level := _level.get()) is None else f"{level}: {text}"
+
+
+def say(text: str) -> None:
+    """Show something that the result does not keep."""
+    if recorded().shows_notes:
+        sys.stderr.write(printable(prefixed(text)) + "\n")
+
+
+def note(text: str) -> None:
+    if prefixed(text) not in recorded().notes:
+        recorded().notes.append(prefixed(text))
+        say(text)
+
+
+def warn(text: str) -> None:
+    record, text = recorded(), prefixed(text)
+    if text not in record.warnings:
+        record.warnings.append(text)
+        if record.raises_warnings:
+            warnings.warn(printable(text), DaskcovWarning, stacklevel=_callers_level())
+
+
+def leave_out(kind: str, names: Iterable[object], reason: str, *, warning: bool = False) -> None:
+    if texts := [str(name) for name in names]:
+        recorded().left_out.append(LeftOut(kind, prefixed(reason), texts))
+        (warn if warning else note)(f"Left out {counted(len(texts), kind[:-1])} ({reason}): {examples(texts)}.")
+
+
+def _callers_level() -> int:
+    """The first frame above the package's outermost, since a context manager's may lie between two of ours."""
+    frame, level, found = sys._getframe(1), 1, 1
+    while frame.f_back is not None:
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            found = level + 1
+        frame, level = frame.f_back, level + 1
+    return found

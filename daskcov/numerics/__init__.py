@@ -1,0 +1,1 @@
+"""Compiled loops, their error bounds, and small steps of linear algebra. Internal."""

@@ -1,0 +1,147 @@
+"""Each option, declared once. The checks, the flags, the signatures, the docstrings and the reference come from here.
+
+After a change, `make generated` rewrites `api/keywords.py` and the tables of docs/reference.md.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from daskcov import checks
+from daskcov.checks import SWITCH, Kind, at_least, one_of, optional
+from daskcov.words import did_you_mean
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from daskcov.argument_types import Column
+    from daskcov.measures import Measure
+
+
+class Option(NamedTuple):
+    default: object
+    kind: Kind
+    help: str
+    group: str  # "test", "design", "reading", "output" or "running"
+    # Which calls take it: "screen"; "set", for the calls on one set; "kernel", "convert" and "study".
+    calls: str
+    since: int  # the format that first recorded it
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether a result has it as an attribute. Of a file, it has the path."""
+        return self.group in ("test", "design", "reading") and self.kind is not checks.TABLE
+
+    @property
+    def decides(self) -> bool:
+        """Whether a store compares its value. Of options that name columns or files, it compares what they hold."""
+        return self.group in ("test", "design") and self.kind.is_value
+
+
+def _option(default: object, kind: Kind, group: str, help: str, calls: str = "screen set", since: int = 1) -> Any:
+    return field(default=default, metadata={"option": Option(default, kind, help, group, calls, since)})
+
+
+_ALL, _STUDY, _KERNEL = "screen set kernel convert study", "screen set study", "screen set kernel"
+_READERS = "screen set kernel convert"
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """The options of one call. `check_options` makes them, with each value in its one spelling."""
+
+    statistics: tuple[str, ...] = _option(None, checks.STATISTICS, "test",
+        "Which statistics to compute. The default is S, Q and C, as far as the method serves them. M runs on request.")
+    residualize: str | None = _option(None, optional(one_of(listed_by="daskcov.measures:ways_to_residualize")), "test",
+        "How means are kept out: 'each' (the default), 'once' (the default under MCC) or 'none'.", _STUDY)
+    method: str = _option("permutation", one_of(listed_by="daskcov.inference:methods"), "test",
+        "Where p-values come from: 'permutation', or 'mcc', which approximates S and C without permutations.")
+    n_permutations: int = _option(10_000, at_least(1), "test", "The most permutations that a set gets.", _STUDY)
+    stop_after: int | None = _option(50, optional(at_least(1)), "test",
+        "A statistic stops after this many extreme values. None runs all permutations.", _STUDY)
+    min_pvalue: float | None = _option(1e-12, checks.SMALL_PVALUE, "test",
+        "The smallest p-value that splitting estimates. None turns splitting off.")
+    scale: bool = _option(False, SWITCH, "test", "Give each feature a standard deviation of 1.", f"{_STUDY} kernel")
+    diagonal: bool = _option(True, SWITCH, "test", "Count variances as well as covariances.", _STUDY)
+    min_size: int = _option(5, at_least(1), "test", "Leave out sets with fewer usable features.", "screen")
+    max_size: int | None = _option(None, optional(at_least(1)), "test", "Leave out sets with more.", "screen")
+    collapse: str | None = _option(None, optional(one_of("mean")), "test",
+        "'mean' averages the features that share a name.", _KERNEL)
+    missing: str = _option("drop", one_of("drop", "mean", "raise"), "test",
+        "'drop' leaves out a feature with missing values, 'mean' fills them, and 'raise' stops.", _KERNEL)
+    rng: int = _option(0, checks.SEED, "test", "The seed. In Python it may be a Generator to draw one from.", _STUDY)
+
+    groups: tuple[object, ...] | None = _option(None, checks.GROUPS, "design",
+        "Compare these two levels of y, the reference first, and leave out the rest.")
+    covariates: "Column | None" = _option(None, checks.COLUMNS, "design", "Adjust for these variables.")
+    categorical: tuple[str, ...] = _option(None, checks.NAMES, "design",
+        "Read y or these covariates as labels, although they hold numbers.")
+    strata: "Column | None" = _option(None, checks.COLUMNS, "design", "Permute only within these, such as pairs.")
+    unit: "Column | None" = _option(None, checks.COLUMNS, "design", "Permute these whole, such as donors, not cells.")
+    min_cells: int = _option(10, at_least(4), "design", "Leave out units with fewer cells. It must be at least 4.")
+    cells_per_unit: int | None = _option(None, optional(at_least(4)), "design",
+        "Draw this many cells from each unit, and leave out smaller units.")
+    by: "Column | None" = _option(None, checks.COLUMNS, "design", "Repeat the screen in each level of this.", "screen")
+    mask_obs: "Column | None" = _option(None, checks.MASK, "design", "Keep the samples for which it is true.", _KERNEL)
+
+    layer: str | None = _option(None, checks.NAME, "reading", "Use this layer of an AnnData.", _READERS)
+    use_raw: bool = _option(False, optional(SWITCH), "reading", "Use the raw matrix of an AnnData.", _READERS)
+    gene_symbols: str | None = _option(None, checks.NAME, "reading", "Match genes by this column of var.", _KERNEL)
+    pheno: object = _option(None, checks.TABLE, "reading",
+        "The samples' variables: a CSV, TSV, xlsx or CLS file, or a DataFrame.", "screen set convert")
+    genes_in: str | None = _option(None, optional(one_of("rows", "columns")), "reading",
+        "Whether a table has its genes in 'rows' or in 'columns', where its names do not tell.", _READERS)
+    decimal: str | None = _option(None, optional(one_of(".", ",")), "reading",
+        "The decimal mark of text, '.' or ',', where the numbers do not tell.", _READERS)
+    encoding: str | None = _option(None, checks.NAME, "reading", "That of text files, if it is misjudged.", _READERS)
+
+    client: "Client | None" = _option(None, checks.CLIENT, "running",
+        "A Dask client. By default the active one is used, or else Dask's threads.", _ALL)
+    scratch: str | None = _option(None, checks.FOLDER, "running",
+        "A folder that all workers see, for data that does not fit in memory.", _KERNEL)
+    out: str | None = _option(None, checks.FOLDER, "output",
+        "A Zarr store for the result. The same call resumes a broken run from it.", "screen")
+    overwrite: bool = _option(False, SWITCH, "output", "Replace a store that another run wrote.", "screen convert")
+    progress: bool = _option(True, SWITCH, "running", "Show progress and notes.", _ALL)
+
+    given: frozenset[str] = frozenset()  # the options that the user set
+    measure_type: "type[Measure]"
+# fmt: on
+
+
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options) if each.metadata}
+
+
+def options_of(call: str) -> dict[str, Option]:
+    return {name: option for name, option in OPTIONS.items() if call in option.calls.split()}
+
+
+def check_options(function: str, call: str, given: Mapping[str, object]) -> Options:
+    from daskcov.inference.combinations import choose
+
+    allowed = options_of(call)
+    for name in given.keys() - allowed:
+        hint = " It is an option of screen()." if name in OPTIONS else did_you_mean(name, allowed)
+        hint = " Pass the seed as rng=." if name in ("seed", "random_state") else hint
+        raise TypeError(f"{function}() has no option {name!r}.{hint}")
+    values: dict[str, Any] = {
+        name: each.kind.check(name, given.get(name, each.default)) for name, each in OPTIONS.items()
+    }
+    measure, values["statistics"] = choose(
+        residualize=values["residualize"],
+        of_units=values["unit"] is not None and not (isinstance(values["unit"], list | tuple) and not values["unit"]),
+        method=values["method"],
+        wanted=values["statistics"],
+    )
+    values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"])}
+    # To pass None or False, where that is the default, is not to set an option.
+    was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or type(value) in (int, str)}
+    options = Options(**values, given=frozenset(was_set), measure_type=measure)
+    if options.max_size is not None and options.max_size < options.min_size:
+        raise ValueError(f"max_size={options.max_size} is below min_size={options.min_size}. Lower min_size.")
+    if options.layer is not None and options.use_raw:
+        raise ValueError("layer and use_raw name two different matrices. Pass one of them.")
+    if options.cells_per_unit is not None and options.unit is None:
+        raise ValueError("cells_per_unit needs unit=, the column that says which donor a cell is from.")
+    return options

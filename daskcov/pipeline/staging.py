@@ -1,0 +1,97 @@
+"""Read the features of a call once, and report on them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.engine.plan import on_disk
+from daskcov.engine.quality import CONSTANT, MISSING, USABLE, Quality
+from daskcov.engine.reading import Reading, read
+from daskcov.engine.runner import Handle
+from daskcov.engine.scratch import scratch_folder
+from daskcov.options import Options
+from daskcov.pipeline.inputs import Inputs
+from daskcov.study import advice
+from daskcov.study.prepare import Study
+from daskcov.study.sets import Selection
+from daskcov.words import counted, examples
+
+
+@dataclass(frozen=True)
+class Staged:
+    study: Study
+    handle: Handle  # to the stage, or to the sums of all features
+    members: sparse.csr_array  # of the sets, less the features that were left out
+    digest: Array
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.members.indptr)
+
+
+def streams(inputs: Inputs) -> bool:
+    """Whether there is one set, so large that its chunks are reduced as they are read."""
+    sizes = np.diff(inputs.selection.members.indptr)
+    return len(sizes) == len(inputs.studies) == 1 and bool(inputs.models[0].costs(sizes).reduced[0])
+
+
+def report_features(quality: Quality, selection: Selection, options: Options) -> None:
+    lacking = selection.labels[selection.columns[quality.has_missing]]
+    if len(lacking) and options.missing == "raise":
+        raise ValueError(
+            f"Missing or infinite values are in {counted(len(lacking), 'feature')}: {examples(lacking)}. "
+            "Pass missing='drop' to leave those out, or missing='mean' to fill them."
+        )
+    if options.missing == "drop":
+        notes.leave_out("features", lacking, "missing or infinite values", warning=True)
+        if 2 * len(lacking) > len(quality.has_missing):
+            notes.warn(
+                "Most features have missing values. If a few samples lack them, leave those out with mask_obs; "
+                "or pass missing='mean'."
+            )
+    elif len(lacking):
+        notes.note(
+            f"Filled the missing values of {counted(len(lacking), 'feature')} with their means: {examples(lacking)}."
+        )
+        notes.leave_out("features", selection.names[quality.status == MISSING], "no values at all", warning=True)
+    notes.leave_out("features", selection.names[quality.status == CONSTANT], "constant")
+
+
+@contextmanager
+def staged(
+    inputs: Inputs, *, reduces: bool = False, scratch: str | None = None, digest: bool = False
+) -> Iterator[list[Staged]]:
+    options, layout, runner, selection = inputs.options, inputs.layout, inputs.runner, inputs.selection
+    if not layout.n_features:
+        yield [Staged(study, None, selection.members, np.zeros(0)) for study in inputs.studies]
+        return
+    chunks, stage = on_disk(layout, runner.resources, streams=reduces)
+    with scratch_folder(options.scratch or scratch, chunks + stage, runner) as folder:
+        reading = Reading(options.missing == "mean", digest, folder if chunks else None, folder if stage else None)
+        found, studies = read(layout, runner, reading, inputs.models[0].measure.reduce if reduces else None), []
+        for study, (handle, quality) in zip(inputs.studies, found, strict=True):
+            with notes.about(study.level):
+                report_features(quality, selection, options)
+            members = selection.members
+            if (quality.status != USABLE).any():
+                members = members.copy()
+                members.data = quality.status[members.indices] == USABLE
+                members.eliminate_zeros()
+            studies.append(Staged(study, handle, members, quality.digest))
+        whole = Quality.joined([quality for _, quality in found])
+        advice.about_values(float(whole.lowest.min()), whole.highest[whole.status == USABLE], bool(whole.whole.all()))
+        yield studies
+
+
+def check_testable(inputs: Inputs, one: Staged) -> None:
+    """For a call with one set."""
+    if (size := int(one.sizes[0])) < inputs.least:
+        raise ValueError(
+            f"Only {counted(size, 'feature')} can be used, and the test needs {inputs.least}. "
+            "Constant features are left out, and so are those with missing values unless missing='mean'."
+        )

@@ -1,0 +1,120 @@
+"""Pictures of a whole screen."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from scipy.special import betaincinv
+
+from daskcov.arrays import Array
+from daskcov.checks import whole_number
+from daskcov.inference.across_sets import FDR
+from daskcov.inference.listing import Listing
+from daskcov.inference.splitting import FEW_EXTREME
+from daskcov.inference.tally import BOUND
+from daskcov.pl._style import GREY, PLAIN, axes_for, colour_and_marker, one_level, set_title, wrapped
+from daskcov.results.table import label_columns, table_of
+from daskcov.results.variables import TESTED, check_result
+
+
+def _check_tested(result: xr.Dataset) -> None:
+    if not (check_result(result)["status"] == TESTED).any():
+        raise ValueError("No set was tested, so there is nothing to draw. The result's status says why.")
+
+
+def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
+    """Draw the best sets' p-values, with a mark for each statistic. A filled mark passes an FDR of 0.05.
+
+    Parameters
+    ----------
+    result
+        Of `daskcov.screen`.
+    n
+        How many sets to show.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_tested(result)
+    table = table_of(result).query("status == @TESTED").head(whole_number("n", n, 1))
+    ax, names = axes_for(ax, 8.5, 1.4 + 0.38 * len(table)), np.atleast_1d(result["statistic"]).tolist()
+    rows, any_bound = np.arange(len(table)), False
+    for at, name in enumerate(names):
+        passes = (table[f"{name}_qvalue"] <= FDR).to_numpy()
+        any_bound |= bool((table[f"{name}_pvalue_method"] == BOUND).any())
+        # The marks of one set stand a little apart, since they often tie.
+        heights, (colour, marker) = rows + 0.16 * (at - (len(names) - 1) / 2), colour_and_marker(name)
+        style = {"marker": marker, "s": 32, "zorder": 3}
+        fills = [colour if each else "white" for each in passes]
+        ax.scatter(-np.log10(table[f"{name}_pvalue"]), heights, facecolors=fills, edgecolors=colour, **style)
+        ax.scatter([], [], color=colour, label=name, **style)
+    levels = label_columns(table)[1:]
+    labels = [
+        wrapped(
+            "".join(f"{row[level]}: " for level in levels)
+            + set_title(row.get("gene_set", "the features"), row["description"])
+        )
+        for _, row in table.iterrows()
+    ]
+    ax.set_yticks(rows, labels, fontsize=8.5, **PLAIN)
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(-0.1, None))
+    note = f"filled: FDR ≤ {FDR}"
+    if any_bound:
+        ax.axvline(-np.log10(result.attrs["min_pvalue"]), color=GREY, linestyle=":", linewidth=1)
+        note += "; dotted: p is at most this"
+    ax.set_xlabel(f"−log₁₀ p   ({note})")
+    ax.grid(axis="y", color="#E8E8E8")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, handletextpad=0.1)
+    return ax
+
+
+def attainable(uniform: Array, result: xr.Dataset) -> Array:
+    """The smallest p-value that the run could report at or above each value: the null's quantile function."""
+    options, most = result.attrs, int(result["n_permutations"].max())
+    if not most:  # nothing was counted
+        return uniform
+    if (result["pvalue_method"] == Listing.name).any():
+        return np.ceil(uniform * most) / most
+    total, stop = options["n_permutations"], options.get("stop_after")
+    counted = np.ceil(uniform * (total + 1)) / (total + 1)
+    if options.get("min_pvalue") is not None:
+        counted = np.where(counted * (total + 1) <= FEW_EXTREME, np.maximum(uniform, options["min_pvalue"]), counted)
+    if stop is None:
+        return counted
+    return np.where(uniform * (total + 1) > stop, stop / np.minimum(np.floor(stop / uniform), total), counted)
+
+
+def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw each statistic's p-values against those expected if no set changed.
+
+    The expected values and the 95% band follow the steps that early stopping puts into p-values. The band is
+    for independent sets; real sets overlap, and stray from it together.
+
+    Parameters
+    ----------
+    result
+        Of `daskcov.screen`; with ``by``, one level of it.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check_tested(one_level(result))
+    ax, tested = axes_for(ax, 5, 4.6), (result["status"] == TESTED).to_numpy()
+    ranks = np.arange(1, tested.sum() + 1)
+    low, expected, high = (
+        -np.log10(attainable(betaincinv(ranks, ranks[::-1], share), result)) for share in (0.975, 0.5, 0.025)
+    )
+    ax.fill_between(expected, low, high, color="#DDDDDD", linewidth=0, label="95% band")
+    ax.plot([0, expected[0]], [0, expected[0]], color=GREY, linewidth=1)
+    for name in result["statistic"].to_numpy():
+        observed = -np.log10(np.sort(result["pvalue"].sel(statistic=name).to_numpy()[tested]))
+        colour, marker = colour_and_marker(name)
+        ax.plot(expected, observed, marker, color=colour, markersize=3, label=name, rasterized=len(ranks) > 2000)
+    ax.set(xlabel="expected −log₁₀ p", ylabel="observed −log₁₀ p")
+    ax.legend(frameon=False, loc="upper left", markerscale=1.8)
+    return ax

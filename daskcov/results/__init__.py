@@ -1,0 +1,1 @@
+"""A result: its variables, its table, its words, and the stores that keep it. Internal."""

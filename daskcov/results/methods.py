@@ -1,0 +1,78 @@
+"""A result's design and methods, in sentences."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from daskcov import statistics
+from daskcov.inference import INFERENCES
+from daskcov.inference.combinations import measure_of
+from daskcov.inference.permutation import Permutation
+from daskcov.inference.splitting import Splitting
+from daskcov.inference.tally import BOUND
+from daskcov.measures.kernel import Kernel
+from daskcov.results.variables import TESTED
+from daskcov.words import counted, listed
+
+
+def design_sentences(options: Mapping[str, Any]) -> list[str]:
+    measure = measure_of(options.get("residualize"), bool(options.get("unit")))
+    out = [measure.sentence]
+    if measure.of_units:
+        drawn = options.get("cells_per_unit")
+        cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
+        out.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
+    refitted = [name for name in options["statistics"] if name not in Kernel.statistics]
+    if refitted and measure.is_fixed and measure.refits_slopes:
+        out.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
+    if options.get("covariates"):
+        out.append(f"The test was adjusted for {listed(options['covariates'])}.")
+    if options.get("strata"):
+        out.append(f"Permutations stayed within {listed(options['strata'])}.")
+    if options.get("by"):
+        out.append(
+            f"The screen, and its correction for multiple tests, ran within each level of {listed(options['by'])}."
+        )
+    flags = {
+        "Features that share a name were averaged.": options.get("collapse"),
+        "Missing values were replaced by each feature's mean.": options["missing"] == "mean",
+        "Each feature was scaled to a standard deviation of 1.": options.get("scale"),
+        "Variances were left out, so only covariances between features count.": not options.get("diagonal", True),
+    }
+    return out + [text for text, holds in flags.items() if holds]
+
+
+def _pvalue_sentences(result: xr.Dataset) -> list[str]:
+    used = {Splitting.name if name == BOUND else name for name in np.ravel(result["pvalue_method"])}
+    if Splitting.name in used:
+        used.add(Permutation.name)
+    return [kind.sentence(result.attrs) for kind in INFERENCES if kind.name in used]
+
+
+def _described(name: str) -> str:
+    known = statistics.by_name().get(name)
+    return f"{name} ({known.meaning})" if known else name
+
+
+def methods_paragraph(result: xr.Dataset) -> str:
+    options, tested = result.attrs, result["status"] == TESTED
+    count = int(tested.any([name for name in tested.dims if name != "gene_set"]).sum())
+    sizes = result["n_features"].to_numpy()[tested.to_numpy()]
+    what = f"{counted(count, 'gene set')} of {sizes.min():,} to {sizes.max():,} features" if count else "no gene set"
+    who = counted(options["n_samples"], "sample")
+    if options.get("n_units"):
+        who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
+    groups = f" ({options['groups'][1]} against {options['groups'][0]})" if options.get("groups") else ""
+    sentences = [
+        f"We tested {what} for a change in covariance with y = {options['y']}{groups}, in {who}, using daskcov "
+        f"{options['version']}. It implements the tests of Y.-H. Zhou (“A robust covariance testing approach for "
+        f"high-throughput data”), of which we used {listed(map(_described, options['statistics']))}.",
+        *design_sentences(options),
+        *_pvalue_sentences(result),
+        "Each statistic's p-values were adjusted by the method of Benjamini and Hochberg.",
+    ]
+    if (number := len(options["statistics"])) > 1:
+        sentences.append(f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way.")
+    return " ".join(sentences)

@@ -1,0 +1,38 @@
+"""A result as an entry of an AnnData's ``.uns``, which takes no Dataset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcov.results.migrations import check_not_newer
+from daskcov.results.table import result_of, table_of
+from daskcov.results.variables import FORMAT_VERSION
+
+
+def entry_of(result: xr.Dataset) -> dict[str, object]:
+    # h5ad and Zarr take neither None, in older readers, nor a list of no known type.
+    params = {
+        name: np.array(value, np.int64 if name.endswith("_counts") else object) if isinstance(value, list) else value
+        for name, value in result.attrs.items()
+        if value is not None
+    }
+    return {"table": table_of(result), "params": params, "format_version": FORMAT_VERSION}
+
+
+def is_entry(entry: object) -> bool:
+    return isinstance(entry, Mapping) and {"table", "params", "format_version"} <= set(entry)
+
+
+def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
+    check_not_newer(entry["format_version"], name)
+    table = entry["table"] if isinstance(entry["table"], pd.DataFrame) else entry["table"].to_memory()
+    # Text gets the type that this pandas would give it, whichever wrote the file.
+    return pd.DataFrame({name: np.array(column) for name, column in table.items()})
+
+
+def result_in(entry: Mapping[str, Any], name: str) -> xr.Dataset:
+    attributes = {key: np.asarray(value).tolist() for key, value in entry["params"].items()}
+    return result_of(table_in(entry, name), attributes, attributes["statistics"])

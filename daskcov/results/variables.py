@@ -1,0 +1,61 @@
+"""Each variable of a result, declared once. The Dataset, the table, the stores and the reference come from here.
+
+Users' stores depend on every name. After a change, `make generated` rewrites the table in docs/reference.md.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+FORMAT_VERSION = 2
+TESTED = "tested"
+DIMENSIONS = ("gene_set", "statistic")
+
+
+class Variable(NamedTuple):
+    name: str
+    by_statistic: bool  # every variable is over the sets
+    blank: float | int | str  # for a set that was not tested; it also gives the type
+    meaning: str
+    since: int = 1  # the format that first had it
+
+
+# In the order of the table's columns.
+# fmt: off
+VARIABLES = [
+    Variable("status", False, "", "`tested`, `too few features`, `too many features`, `no members`, "
+             "`no members in the data`, or `not tested: ` and why its level was not."),
+    Variable("n_features", False, 0, "The features that were used."),
+    Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
+    Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value. This ranks the sets."),
+    Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value."),
+    Variable("pvalue", True, np.nan, "NaN for a set that was not tested."),
+    Variable("qvalue", True, np.nan, "The Benjamini-Hochberg value, for each statistic over the tested sets."),
+    Variable("description", False, "", "From the file of gene sets."),
+    Variable("n_listed", False, 0, "The distinct members that the set lists."),
+    Variable("mean_shift", False, np.nan,
+             "The share of variance that y's linear effect explains; with `unit`, among the units' means."),
+    Variable("n_permutations", True, 0, "The permutations behind the p-value; 0 under MCC."),
+    Variable("n_extreme", True, 0, "How many of them were at least as extreme as the observed value."),
+    Variable("pvalue_method", True, "", "[`permutation`, `exact`, `splitting`, `bound` or `mcc`](method.md#p-values)."),
+    Variable("log10_error", True, np.nan,
+             "The Monte Carlo standard error of log₁₀ p; 0 if exact, and NaN for a bound or MCC."),
+]
+# fmt: on
+
+
+def variables_of(result: xr.Dataset) -> list[Variable]:
+    """Those that this result has. One from an earlier format lacks the later ones."""
+    return [variable for variable in VARIABLES if variable.name in result.data_vars]
+
+
+def level_dimension(result: xr.Dataset) -> str | None:
+    """The dimension that ``by`` added, if the result still has it."""
+    return next((str(name) for name in result["status"].dims if name != "gene_set"), None)
+
+
+def check_result(result: object) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or not {"pvalue", "status"} <= set(result.data_vars):
+        raise TypeError("This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave.")
+    return result

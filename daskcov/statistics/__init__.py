@@ -1,0 +1,15 @@
+"""How the change of a set's matrix becomes one number. To add a statistic, write its file and list it here."""
+
+from daskcov.statistics.base import Statistic
+from daskcov.statistics.c import C
+from daskcov.statistics.m import M
+from daskcov.statistics.q import Q
+from daskcov.statistics.s import S
+
+__all__ = ["STATISTICS", "Statistic", "by_name"]
+
+STATISTICS = [S, Q, C, M]
+
+
+def by_name() -> dict[str, Statistic]:
+    return {statistic.name: statistic for statistic in STATISTICS}

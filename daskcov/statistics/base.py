@@ -1,0 +1,27 @@
+"""What every statistic declares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from daskcov.arrays import Array
+from daskcov.measures.slopes import Slopes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistic:
+    """One number from the slopes of a set's matrix on y.
+
+    ``formula`` defines it. A measure that has a quicker way to the same number uses that instead.
+    """
+
+    name: str  # in capitals
+    meaning: str  # for the methods paragraph
+    formula: Callable[[Slopes], float]
+    # A two-sided statistic changes its sign with B's, and is compared about its permutation mean.
+    two_sided: bool = False
+    # It grows with these powers of the data's unit, and of one over y's.
+    data_power: int
+    slope_power: int
+    is_default: bool = False
+    shown_as: Callable[[Array, int], Array] | None = None  # a rising function of the values and of n
+    stream: int | None = None  # of splitting's random numbers; by default, one made from the name

@@ -1,0 +1,137 @@
+"""From the variables to a model that can be tested, for the whole data or for each level of ``by``."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.design.blocks import NothingToTestError, make_design
+from daskcov.design.design import Design
+from daskcov.design.units import UnitLayout
+from daskcov.inference.model import Model
+from daskcov.measures import Measure
+from daskcov.options import Options
+from daskcov.study import advice
+from daskcov.study.labels import Variable
+from daskcov.study.units import check_constant, find_units, split_by
+from daskcov.study.variables import Variables
+from daskcov.words import examples
+
+LEAST_SAMPLES = 4
+
+
+class UntestableError(ValueError):
+    """These samples cannot be tested. Other levels of ``by`` go on."""
+
+
+@dataclass(frozen=True)
+class Study:
+    level: str | None
+    rows: Array  # of the data's samples; with units, one unit after another
+    model: Model
+    contrast: str  # in words, with the level in front
+
+
+def model_of(design: Design, options: Options, seed: int, units: UnitLayout | None = None) -> Model:
+    measure = options.measure_type(design, options.statistics, options.scale, options.diagonal, units)
+    return Model.of(measure, options.method, seed, options.n_permutations, options.stop_after, options.min_pvalue)
+
+
+def prepare(variables: Variables, options: Options) -> dict[str | None, Study | str]:
+    """For each level, its study or the reason why it has none."""
+    if not variables.by:
+        return {None: _study(None, variables, variables.rows, options)}
+    levels = split_by(variables.by, np.flatnonzero(~np.isnan(sum(each.values for each in variables.by))))
+    studies: dict[str | None, Study | str] = {}
+    for level, rows in sorted(levels, key=lambda level: [each.values[level[1][0]] for each in variables.by]):
+        with notes.about(level):
+            try:
+                studies[level] = _study(level, variables, np.intersect1d(rows, variables.rows), options)
+            except UntestableError as error:
+                studies[level] = str(error)
+                notes.warn(f"Not tested. {error}")
+    if not any(isinstance(study, Study) for study in studies.values()):
+        first = next((f"{level}: {reason}" for level, reason in studies.items()), "No sample has one.")
+        raise ValueError(f"No level of by can be tested. {first}")
+    return studies
+
+
+def _study(level: str | None, variables: Variables, rows: Array, options: Options) -> Study:
+    units, covariates, heads, noun = None, variables.covariates, rows, "sample"
+    if variables.unit:
+        check_constant(variables, rows)
+        units, noun = find_units(variables, rows, options), "unit"
+        covariates, heads = units.covariates, np.array([cells[0] for cells in units.cells], np.intp)
+    y = variables.y.values[heads]
+    _check_sizes(variables, y, noun)
+    design = _design(variables, covariates, heads, noun)
+    model = model_of(design, options, options.rng, UnitLayout.of(units.fits) if units else None)
+    if units is None:
+        _check_residuals(model.measure, covariates, heads)
+        advice.about_nesting(variables, rows)
+    else:
+        rows = np.concatenate(units.cells)
+        advice.about_cell_counts(design, np.array([len(cells) for cells in units.cells]), variables.y.name)
+    advice.about_design(model)
+    return Study(
+        level, rows, model, notes.prefixed(variables.y.contrast.words(variables.y.name, y, variables.y.labels, noun))
+    )
+
+
+def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
+    name, labels = variables.y.name, variables.y.labels
+    if len(y) < LEAST_SAMPLES:
+        raise UntestableError(f"A test needs at least {LEAST_SAMPLES} {noun}s, and there are {len(y)}.")
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) == 1:
+        raise UntestableError(
+            f"y={name!r} is {labels.get(values[0], values[0])} for every {noun}, so nothing can be compared."
+        )
+    if len(values) == 2 and counts.min() < 2:
+        value = values[counts.argmin()]
+        raise UntestableError(f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2.")
+
+
+def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:
+    names = examples(repr(each.name) for each in (*covariates, *variables.strata))
+    try:
+        design = make_design(
+            variables.y.values[heads],
+            strata=[each.codes(heads) for each in variables.strata],
+            factors=[each.codes(heads) for each in covariates if each.levels],
+            numbers=[each.values[heads] for each in covariates if not each.levels],
+        )
+    except NothingToTestError:
+        raise UntestableError(
+            f"y={variables.y.name!r} is fully explained by {names}, so their effects cannot be told apart. "
+            "Leave out the covariate or stratum that y follows."
+        ) from None
+    if design.arrangements < 2:
+        raise UntestableError(
+            f"Nothing can be permuted: no two {noun}s that are alike in {names} differ in y. "
+            "Use fewer or coarser strata and covariates."
+        )
+    return design
+
+
+def _check_residuals(measure: Measure, covariates: list[Variable], rows: Array) -> None:
+    design = measure.design
+    if covariates and design.mirrored_share > 0.5:
+        raise UntestableError(
+            "A covariate marks pairs, and regressing on it makes each pair's residuals mirror images, with every "
+            "statistic 0. Pass it as strata instead."
+        )
+    if design.n - design.covariates.shape[1] < LEAST_SAMPLES:
+        raise UntestableError(
+            f"The covariates take {design.covariates.shape[1]} degrees of freedom from {design.n} samples. Use fewer."
+        )
+    levels = {
+        f"{each.levels[code]!r} of {each.name!r}": count
+        for each in covariates
+        if each.levels
+        for code, count in Counter(each.codes(rows).tolist()).items()
+    }
+    if refusal := measure.refusal(levels):
+        raise UntestableError(refusal)

@@ -1,0 +1,68 @@
+"""y as numbers, and its contrast."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.design.contrasts import Contrast, NoContrastError, contrast_for
+from daskcov.io.names import folded, text_of
+from daskcov.options import Options
+from daskcov.study.labels import as_factor, as_variable
+from daskcov.words import did_you_mean, examples
+
+
+@dataclass(frozen=True)
+class Response:
+    name: str
+    values: Array  # NaN for the samples that are left out
+    labels: dict[float, str]  # of each value, in rising order; empty where y is continuous
+    contrast: Contrast
+
+
+def response_of(column: pd.Series, keep: Array, options: Options) -> Response:
+    wanted = [text_of(level) for level in options.groups or ()]
+    variable = as_factor(column, wanted) if wanted else as_variable(column, options)
+    name, values, levels = variable.name, np.where(keep, variable.values, np.nan), variable.levels
+    notes.leave_out("samples", column.index[keep & np.isnan(values)], f"no {name}")
+    present = np.unique(values[~np.isnan(values)])
+    if levels is None:
+        labels = {value: text_of(value) for value in present.tolist()} if len(present) <= 2 else {}
+    else:
+        used = {levels[int(code)]: code for code in present}
+        chosen = [_level(level, list(used), name) for level in wanted] or list(used)
+        if len(set(chosen)) < len(chosen):
+            raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
+        scores = np.full(len(values), np.nan)
+        for score, level in enumerate(chosen):
+            scores[values == used[level]] = score
+        notes.leave_out("samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups")
+        values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
+    if len(present) < 2:
+        has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"
+        raise ValueError(f"y={name!r} {has}, so there is nothing to compare. Choose a variable that varies.")
+    try:
+        contrast = contrast_for(len(labels) or len(present), ordered=levels is None or variable.ordered)
+    except NoContrastError:
+        common = [labels[value] for value in sorted(labels, key=lambda value: -(values == value).sum())[:2]]
+        raise ValueError(
+            f"y={name!r} has {len(labels)} unordered levels ({examples(labels.values(), 12)}). Choose two with "
+            f"groups={tuple(common)!r}, or pass numbers or an ordered categorical to test a trend."
+        ) from None
+    return Response(name, values, labels, contrast)
+
+
+def _level(wanted: str, levels: list[str], name: str) -> str:
+    def key(text: str) -> object:
+        return float(text) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", text) else folded(text)
+
+    close = [wanted] if wanted in levels else [level for level in levels if key(level) == key(wanted)]
+    if len(close) != 1:
+        raise ValueError(
+            f"groups names {wanted!r}, which is not a level of {name!r}.{did_you_mean(wanted, levels)} "
+            f"The levels are {examples(map(repr, levels), 12)}."
+        )
+    return close[0]

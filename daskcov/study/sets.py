@@ -1,0 +1,182 @@
+"""Matching the members of gene sets to the data's features."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.io.data import Data, is_unnamed
+from daskcov.io.names import dates_among, loose_gene, text_of
+from daskcov.options import Options
+from daskcov.words import counted, did_you_mean, examples
+
+_FEW = 0.3
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The features to read. With ``collapse``, a feature is the mean of several columns of the data."""
+
+    columns: Array  # of the data, feature after feature
+    bounds: Array  # where each feature starts in columns
+    labels: pd.Index  # of all columns of the data
+    names: pd.Index  # of the features
+    members: sparse.csr_array  # sets × features
+    n_listed: Array
+    n_matched: Array
+
+
+def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
+    if options.gene_symbols is None:
+        return var.index
+    if options.gene_symbols not in var.columns or var[options.gene_symbols].ndim > 1:
+        raise KeyError(
+            f"gene_symbols={options.gene_symbols!r} is not a column about the features."
+            f"{did_you_mean(options.gene_symbols, var.columns)} "
+            f"Those are: {examples(map(repr, var.columns), 20) or 'none'}."
+        )
+    return pd.Index(var[options.gene_symbols].to_numpy(object))
+
+
+def select_all(data: Data, chosen: Array | None, options: Options) -> Selection:
+    """One set, of all columns or of the chosen ones."""
+    names, labels = feature_names(data.var, options), data.var.index
+    if data.is_mixed and chosen is None:
+        notes.warn(
+            f"All {len(names):,} numeric lines of the table that the call does not name are tested: {examples(names)}. "
+            "If some describe the samples, pass the real ones as features."
+        )
+    if chosen is not None:
+        names, labels = names[chosen], labels[chosen]
+    columns, bounds = np.arange(len(names)), np.arange(len(names) + 1)
+    if options.collapse:
+        codes, names = _codes(names)
+        notes.leave_out("features", labels[codes < 0], "no name to collapse by")
+        columns, bounds = _grouped(codes, np.arange(len(names)))
+    elif options.gene_symbols is not None:
+        names = names.where(_codes(names)[0] >= 0, labels)
+    if not len(names):
+        raise ValueError("No feature is left to test. Check features, and the names that collapse goes by.")
+    columns = columns if chosen is None else chosen[columns]
+    count = np.array([len(names)])
+    members = sparse.csr_array((np.ones(len(names), bool), np.arange(len(names)), [0, len(names)]))
+    return Selection(columns, bounds, data.var.index, names, members, count, count)
+
+
+def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, *, least: int) -> Selection:
+    """Sets with fewer than ``least`` features keep their counts, but nothing is read for them."""
+    names = feature_names(data.var, options)
+    listed = np.array([len(members) for members in sets.values()])
+    member_codes, wanted = pd.factorize(np.fromiter(chain.from_iterable(sets.values()), object, listed.sum()))
+    if is_unnamed(names):
+        codes, distinct = np.arange(len(names)), names
+        keys = [loose_gene(name) for name in wanted]
+        found = np.array([int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp)
+    else:
+        codes, distinct = _codes(names)
+        found = _match(wanted, distinct)
+    _report(wanted, found, distinct, data, one_set=len(sets) == 1)
+
+    owners, genes = np.repeat(np.arange(len(sets)), listed), found[member_codes]
+    members = _incidence(owners[genes >= 0], genes[genes >= 0], (len(sets), len(distinct)))
+    copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
+    if len(shared := np.intersect1d(np.flatnonzero(copies > 1), found)):
+        effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
+        notes.note(
+            f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}"
+        )
+    if not options.collapse:
+        members = members @ _incidence(codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names)))
+    matched = np.diff(members.indptr)
+    members.data = np.repeat(matched >= least, matched)
+    members.eliminate_zeros()
+    used = np.unique(members.indices)
+    members = members[:, used]
+    members.sort_indices()
+    if options.collapse:
+        return Selection(*_grouped(codes, used), data.var.index, distinct[used], members, listed, matched)
+    return Selection(used, np.arange(len(used) + 1), data.var.index, names[used], members, listed, matched)
+
+
+def _incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
+
+
+def _codes(names: pd.Index) -> tuple[Array, pd.Index]:
+    codes, distinct = pd.factorize(np.array([text_of(name) or None for name in names], object))
+    return codes, pd.Index(distinct, dtype=object)
+
+
+def _grouped(codes: Array, used: Array) -> tuple[Array, Array]:
+    columns = np.flatnonzero(np.isin(codes, used))
+    columns = columns[np.argsort(codes[columns], kind="stable")]
+    return columns, np.append(np.searchsorted(codes[columns], used), len(columns))
+
+
+def _match(wanted: Array, names: pd.Index) -> Array:
+    """Each member's place among the names, or −1: exactly first, then loosely where one name alone fits."""
+    found = names.get_indexer(wanted)
+    if (found >= 0).all():
+        return found
+    places: dict[str, int] = {}
+    for at, key in enumerate(map(loose_gene, names)):
+        places[key] = -2 if key in places else at
+    lost = np.flatnonzero(found < 0)
+    found[lost] = [places.get(loose_gene(name), -1) for name in wanted[lost]]
+    if len(loose := lost[found[lost] >= 0]):
+        pairs = (f"{wanted[at]} as {names[found[at]]}" for at in loose)
+        notes.note(
+            f"Matched {counted(len(loose), 'member')} loosely, ignoring case or a version: {examples(pairs, 3)}."
+        )
+    if (found == -2).any():
+        notes.warn(
+            f"But for case or version these fit several features, so they match none: {examples(wanted[found == -2])}."
+        )
+    return np.maximum(found, -1)
+
+
+def _report(wanted: Array, found: Array, names: pd.Index, data: Data, *, one_set: bool) -> None:
+    dated = dates_among(wanted) + ([] if is_unnamed(names) else dates_among(names))
+    if dated:
+        notes.warn(
+            f"A spreadsheet seems to have turned gene symbols into dates: {examples(dict.fromkeys(dated), 30)}. "
+            "Restore the symbols, or those genes cannot match."
+        )
+    matched = int((found >= 0).sum())
+    if matched == 0 or matched < _FEW * min(len(wanted), len(names)):
+        text = (
+            f"{f'Only {matched:,}' if matched else 'None'} of the {len(wanted):,} members "
+            f"({examples(wanted[found < 0], 3)}) are among the data's features ({examples(names, 3)}). "
+            + _remedy(wanted, matched, data)
+        )
+        if not matched:
+            raise ValueError(text)
+        notes.warn(text)
+    if one_set:
+        notes.leave_out("features", wanted[found < 0], "not in the data", warning=True)
+    elif matched < len(wanted):
+        notes.note(
+            f"{matched:,} of the sets' {len(wanted):,} genes are in the data. Not there: {examples(wanted[found < 0])}."
+        )
+
+
+def _remedy(wanted: Array, matched: int, data: Data) -> str:
+    keys = set(map(loose_gene, wanted))
+
+    def count(names: Iterable[object]) -> int:
+        return len(keys.intersection(map(loose_gene, names)))
+
+    counts = {label: count(column) for label, column in data.var.items() if column.dtype.kind in "Oiu"}
+    best = max(counts, key=lambda label: counts[label], default=None)
+    if best is not None and counts[best] > matched:
+        return f"The column {best!r} would match {counts[best]:,}: pass gene_symbols={best!r}."
+    if count(data.var.index) > matched:
+        return "The features' own names would match more: leave gene_symbols out."
+    if not is_unnamed(data.obs.index) and count(data.obs.index) > matched:
+        return "They match the names of the rows: transpose the data to samples × features."
+    return "Check that both use one kind of identifier, and one species."

@@ -1,0 +1,111 @@
+"""unit=: which cells form each unit, and which units take part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.design.arrangements import Stream, generator
+from daskcov.design.blocks import cross
+from daskcov.design.units import UnitFit, fit_unit
+from daskcov.options import Options
+from daskcov.study.labels import Variable
+from daskcov.study.variables import Variables
+
+
+@dataclass(frozen=True)
+class Units:
+    cells: list[Array]
+    fits: list[UnitFit]
+    covariates: list[Variable]  # those of the whole unit
+
+
+def split_by(factors: list[Variable], rows: Array) -> list[tuple[str, Array]]:
+    """The name and the rows of each combination of levels, in order of first appearance."""
+    codes = cross([factor.codes(rows) for factor in factors], len(rows))
+    groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1]) if len(rows) else []
+    return [
+        (" / ".join((each.levels or ())[int(each.values[group[0]])] for each in factors), group) for group in groups
+    ]
+
+
+def _varies(values: Array, units: list[tuple[str, Array]]) -> str | None:
+    return next((name for name, cells in units if np.ptp(values[cells]) > 0), None)
+
+
+def check_constant(variables: Variables, rows: Array) -> None:
+    units, names = split_by(variables.unit, rows), [each.name for each in variables.unit]
+    if (where := _varies(variables.y.values, units)) is not None:
+        strata = names[0] if len(names) == 1 else names
+        raise ValueError(
+            f"y={variables.y.name!r} varies within the unit {where!r}, and a unit needs one value. For a paired "
+            f"study, pass unit={[*names, variables.y.name]!r} and strata={strata!r}."
+        )
+    for each in variables.strata:
+        if (where := _varies(each.values, units)) is not None:
+            raise ValueError(
+                f"strata={each.name!r} varies within the unit {where!r}. Pass it in covariates, or add it to unit."
+            )
+
+
+def find_units(variables: Variables, rows: Array, options: Options) -> Units:
+    units, samples = split_by(variables.unit, rows), variables.obs.index
+    of_cell = [each for each in variables.covariates if _varies(each.values, units) is not None]
+    least = max(options.min_cells, options.cells_per_unit or 0)
+    rng = generator(options.rng, Stream.CELLS)
+    kept, fits, undrawn = [], [], []
+    lost: dict[str, list[str]] = {}
+    for name, cells in units:
+        if len(cells) < least:
+            lost.setdefault(f"fewer than {least} cells", []).append(name)
+            continue
+        if options.cells_per_unit is not None:
+            cells, rest = map(np.sort, np.split(rng.permutation(cells), [options.cells_per_unit]))
+            undrawn.append(rest)
+        factors = [each.codes(cells) for each in of_cell if each.levels]
+        fit = fit_unit(len(cells), factors, [each.values[cells] for each in of_cell if not each.levels])
+        if fit is None:
+            lost.setdefault("too few cells for the covariates", []).append(name)
+        else:
+            kept.append(cells)
+            fits.append(fit)
+    for reason, names in lost.items():
+        notes.leave_out("units", names, reason, warning=True)
+    if undrawn:
+        notes.leave_out("samples", samples[np.concatenate(undrawn)], "not drawn by cells_per_unit")
+    of_unit = []
+    for each in variables.covariates:
+        if all(each is not other for other in of_cell):
+            of_unit.append(each)
+        elif kept and (summary := _between_units(each, kept)) is not None:
+            of_unit.append(summary)
+    return Units(kept, fits, of_unit)
+
+
+def _between_units(covariate: Variable, units: list[Array]) -> Variable | None:
+    """A covariate that varies in few units, as a batch may, is also one of the whole unit."""
+    name, groups = covariate.name, [covariate.values[cells] for cells in units]
+    if 2 * sum(np.ptp(group) > 0 for group in groups) <= len(groups):
+        values = np.full(len(covariate.values), np.nan)
+        for cells, group in zip(units, groups, strict=True):
+            values[cells] = np.bincount(group.astype(np.intp)).argmax() if covariate.levels else np.median(group)
+        notes.note(
+            f"The covariate {name!r} varies within a few units. Between units, each counts with its typical value."
+        )
+        return Variable(name, values, covariate.levels)
+    notes.note(f"The covariate {name!r} varies within units, and is regressed out within each.")
+
+    def spread(group: Array) -> float:
+        return float(
+            len(group) - (np.bincount(group.astype(np.intp)) ** 2).sum() / len(group)
+            if covariate.levels
+            else len(group) * group.var()
+        )
+
+    if 2 * sum(map(spread, groups)) < spread(np.concatenate(groups)):
+        notes.warn(
+            f"{name!r} differs more between units than within them, and that difference is not adjusted for. "
+            "Add each unit's typical value as another covariate."
+        )
+    return None

@@ -1,3 +1,0 @@
-"""The public functions. Import them from daskcov itself."""
-
-__all__: list[str] = []

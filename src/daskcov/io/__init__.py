@@ -1,3 +1,0 @@
-"""Matrices, phenotypes and gene sets in; results out. Internal."""
-
-__all__: list[str] = []
