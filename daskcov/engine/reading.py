@@ -103,7 +103,8 @@ def _stage(bounds: Array, *panels: Handle) -> Stage:
 
 
 def _add(*terms: Handle) -> Sums:
-    return reduce(operator.add, (getattr(term, "content", term) for term in terms))
+    sums: list[Handle] = [term.content if isinstance(term, _Checked) else term for term in terms]
+    return reduce(operator.add, sums)
 
 
 def _summed(runner: Runner, tasks: Sequence[Task], graph: Graph) -> Task:

@@ -10,6 +10,7 @@ from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
 from daskcov.results.variables import DIMENSIONS, VARIABLES
+from daskcov.words import counted
 
 
 def tested_values(tally: Tally) -> dict[str, Array]:
@@ -19,6 +20,11 @@ def tested_values(tally: Tally) -> dict[str, Array]:
         raise ArithmeticError("A statistic could not be computed. Please report this, with the data if you can.")
     if (np.isinf(found["observed"]) & [each.data_power > 0 for each in tally.model.statistics]).any():
         notes.warn("Some observed statistics exceed float64 in these units. The p-values hold.")
+    if not tally.model.measure.diagonal and (lost := (tally.tie > np.abs(tally.observed) / 10).any(axis=1).sum()):
+        notes.warn(
+            f"In {counted(int(lost), 'set')}, the variances that were left out are so much larger than the "
+            "covariances that rounding hides any change, and p-values are too large. Pass scale=True."
+        )
     found["qvalue"] = np.column_stack([benjamini_hochberg(column) for column in found["pvalue"].T])
     found["combined_pvalue"] = combined(found["pvalue"])
     return found | {"combined_qvalue": benjamini_hochberg(found["combined_pvalue"]), "mean_shift": tally.mean_shift}

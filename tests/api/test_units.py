@@ -115,3 +115,24 @@ def test_a_donor_split_over_two_batches_keeps_the_adjustment():
     assert dc.covariance_test(cells, "condition", covariates=batch == 1, **options)["pvalue"].item() > 0.05
     noisy = batch + 0.1 * cells.obs["depth"]
     assert warned(dc.covariance_test(cells, "condition", covariates=noisy, **options), "not adjusted for")
+
+
+@pytest.mark.parametrize("lost", ["no y", "no unit", "no covariate", "other group", "small units", "one unit"])
+@pytest.mark.parametrize("more", [{}, {"cells_per_unit": 5}, {"strata": "site"}])
+def test_a_level_without_usable_cells_gets_a_status(lost, more):
+    cells = make_cells()
+    obs, rare = cells.obs, np.arange(cells.n_obs) < 24
+    obs["type"], obs["site"] = np.where(rare, "rare", "common"), "a"
+    column, value = {
+        "no y": ("condition", None),
+        "no unit": ("donor", None),
+        "no covariate": ("depth", np.nan),
+        "other group": ("condition", "third"),
+        "small units": ("site", "a"),
+        "one unit": (["donor", "condition"], ["d99", "stim"]),
+    }[lost]
+    obs.loc[rare, column] = value
+    options = {"unit": "donor", "covariates": "depth", "groups": ("ctrl", "stim"), **more, **QUICK}
+    result = dc.screen(cells, "condition", {"all": cells.var_names}, by="type", **options)
+    assert result["status"].sel(type="common").item() == "tested"
+    assert result["status"].sel(type="rare").item().startswith("not tested: A test needs at least 4 units")

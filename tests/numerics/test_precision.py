@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import assert_same
+from helpers import assert_same, warned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,7 +43,9 @@ def test_float32_changes_no_count(kind, p, continuous, residualize, diagonal, se
     options |= {"statistics": "SQCM" if p < 60 else "SQC", "stop_after": None}
     fast = dc.covariance_test(x, y, **options)
     with mock.patch.object(kernel, "SINGLE_PRECISION_SAMPLES", 0):
-        assert_same(fast, dc.covariance_test(x, y, **options))
+        slow = dc.covariance_test(x, y, **options)
+    for name in ("n_extreme", "pvalue"):
+        np.testing.assert_array_equal(fast[name], slow[name])
 
 
 @pytest.mark.parametrize("factor", [1e-300, 1e-90, 1e90, 1e300])
@@ -57,3 +59,10 @@ def test_units_of_measurement_change_no_pvalue(study, factor, scale):
 def test_any_type_gives_the_pvalues_of_float64(study, dtype):
     counts = (study.x.abs() * 16).clip(upper=127).to_numpy()
     assert_same(study.screen(study.adata(counts.astype(dtype))), study.screen(study.adata(counts)))
+
+
+def test_variances_that_drown_the_covariances_are_reported():
+    x, y = np.random.default_rng(0).normal(size=(72, 2)), np.arange(72) % 3 == 0
+    assert not warned(dc.covariance_test(x * [1, 1e3], y, diagonal=False), "rounding")
+    assert warned(dc.covariance_test(x * [1, 1e6], y, diagonal=False), "rounding")
+    assert not warned(dc.covariance_test(x * [1, 1e6], y, diagonal=False, scale=True), "rounding")

@@ -1,0 +1,121 @@
+"""A statistic, a measure, a contrast, a way to a p-value and a file format each need one definition and one list."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import QUICK, assert_same, make_cells
+
+import daskcov
+from daskcov.design.arrangements import permuted
+from daskcov.design.blocks import make_design
+from daskcov.design.contrasts import CONTRASTS, Trend
+from daskcov.inference import INFERENCES
+from daskcov.inference.base import Estimate, Estimating
+from daskcov.io.formats import GENE_SETS
+from daskcov.measures import MEASURES, Covariance
+from daskcov.statistics import STATISTICS, Statistic
+
+L1 = Statistic(
+    name="L1",
+    meaning="the sum of the absolute slopes",
+    formula=lambda slopes: np.abs(slopes.B).sum(),
+    data_power=2,
+    slope_power=1,
+)
+
+
+@pytest.fixture
+def add():
+    added = []
+
+    def first_of(kinds, kind):
+        kinds.insert(0, kind)
+        added.append(kinds)
+
+    yield first_of
+    for kinds in added:
+        del kinds[0]
+
+
+def test_a_further_statistic_screens_as_its_formula_says(study, add):
+    add(STATISTICS, L1)
+    result = study.screen(statistics=["Q", "L1"], stop_after=None).sel(gene_set="wide")
+    x, y = study.x[study.sets["wide"]].to_numpy(), (study.y == "tumour").to_numpy(float)
+
+    def literal(y):
+        return np.abs(np.cov(x[y == 1].T, bias=True) - np.cov(x[y == 0].T, bias=True)).sum()
+
+    null = np.array([literal(y[order]) for order in permuted(make_design(y), 0, 0, 300)])
+    assert result["observed"].sel(statistic="L1") == pytest.approx(literal(y))
+    assert result["n_extreme"].sel(statistic="L1") == (null >= literal(y)).sum()
+    assert_same(result.sel(statistic=["Q"]), study.screen(statistics="Q", stop_after=None).sel(gene_set="wide"))
+
+
+def test_a_further_statistic_goes_wherever_the_others_do(study, add, client, tmp_path):
+    add(STATISTICS, L1)
+    options = {"statistics": "S, L1", "min_pvalue": 1e-4, "client": client}
+    study.x.loc[study.y == "tumour", study.sets["small"]] *= 9
+    result = study.screen(out=tmp_path / "out.zarr", **options)
+    assert result["pvalue_method"].sel(gene_set="small", statistic="L1") == "bound"
+    xr.testing.assert_identical(daskcov.open_result(tmp_path / "out.zarr"), result)
+    assert "L1_qvalue" in daskcov.to_table(result)
+    page = daskcov.pl.report(result, tmp_path / "a.html", data=study.x, y=study.y, gene_sets=study.sets, top=1)
+    assert "L1 (the sum of the absolute slopes)" in page.read_text()
+    with pytest.raises(ValueError, match="For L1, use method='permutation'"):
+        study.screen(statistics="L1", method="mcc")
+
+    cells = make_cells()
+    matrices, y = oracle.unit_matrices(cells.X, cells.obs["donor"])[0], np.arange(12) % 2
+    found = daskcov.covariance_test(cells, "condition", unit="donor", statistics="L1", **QUICK)
+    assert found["observed"].item() == pytest.approx(np.abs(matrices[y == 1].mean(0) - matrices[y == 0].mean(0)).sum())
+
+
+def test_a_further_measure(study, add):
+    class Ranks(Covariance):
+        residualize = "ranks"
+
+        def matrices(self, source):
+            return super().matrices(pd.DataFrame(source).rank().to_numpy())
+
+    add(MEASURES, Ranks)
+    assert_same(study.screen(residualize="ranks"), study.screen(study.x.rank(), residualize="none"))
+
+
+def test_a_further_way_to_a_pvalue(study, add):
+    class Chebyshev(Estimating):
+        name = method = task = title = "chebyshev"
+        statistics, needs_fixed_kernel = ("S",), True
+
+        def estimate(self, test, reference, statistic):
+            return Estimate(min(test.matrices.kernel.weights["S"].var(ddof=1) / reference.observed["S"] ** 2, 1))
+
+        @classmethod
+        def sentence(cls, options):
+            return "P-values were bounded by Chebyshev's inequality."
+
+    add(INFERENCES, Chebyshev)
+    bound, counted = (study.screen(**each) for each in ({"method": "chebyshev"}, {"residualize": "once"}))
+    assert set(bound["pvalue_method"].to_numpy().ravel()) == {"chebyshev"}
+    assert 1 > bound["pvalue"].sel(gene_set="hit").item() > counted["pvalue"].sel(gene_set="hit", statistic="S")
+
+
+def test_a_further_contrast(study, add):
+    class Alphabetical(Trend):
+        def fits(self, levels, ordered):
+            return levels > 2 and not ordered
+
+    add(CONTRASTS, Alphabetical())
+    assert_same(study.screen(y=list("abc" * 12)), study.screen(y=[0, 1, 2] * 12))
+
+
+def test_a_further_file_format(study, add, tmp_path):
+    def read(file):
+        return [(line.split(":")[0], "", line.split()[1:]) for line in file.text.lines()]
+
+    add(GENE_SETS, SimpleNamespace(recognises=lambda file: file.suffix == "list", read=read))
+    (path := tmp_path / "sets.list").write_text("".join(f"{k}: {' '.join(v)}\n" for k, v in study.sets.items()))
+    assert_same(study.screen(sets=path), study.screen())

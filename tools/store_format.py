@@ -1,0 +1,39 @@
+"""Write the files of a new stored format, for tests/stored: python tools/store_format.py
+
+It screens the data of format 1, and never touches a folder that exists.
+"""
+
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from unittest import mock
+
+import anndata
+
+import daskcov
+from daskcov.engine.rounds import Rounds
+from daskcov.results.variables import FORMAT_VERSION
+
+STORED = Path(__file__).parent.parent / "tests/stored"
+OPTIONS = {"statistics": "SQCM", "covariates": "age", "n_permutations": 5000, "stop_after": 200, "progress": False}
+
+
+def stop_after_one_round(rounds, way, sets, count=Rounds._count):
+    count(rounds, way, sets)
+    raise KeyboardInterrupt
+
+
+if __name__ == "__main__":
+    (folder := STORED / f"format{FORMAT_VERSION}").mkdir()
+    # Objects, not paths, so that the results record no path of this machine.
+    adata = anndata.read_zarr(STORED / "format1/data.zarr")
+    sets = json.loads(Path(shutil.copy(STORED / "format1/sets.json", folder)).read_text())
+    daskcov.convert(adata, folder / "data.zarr")
+    daskcov.write_table(
+        daskcov.screen(adata, "group", sets, out=folder / "result.zarr", **OPTIONS), folder / "result.tsv"
+    )
+    with mock.patch.object(Rounds, "_count", stop_after_one_round), suppress(KeyboardInterrupt):
+        daskcov.screen(adata, "group", sets, out=folder / "unfinished.zarr", **OPTIONS)
+    daskcov.tl.screen(adata, "group", sets, **OPTIONS)
+    adata.write_h5ad(folder / "uns.h5ad")
