@@ -53,6 +53,10 @@ class Options:
 
     statistics: tuple[str, ...] = _option(None, checks.STATISTICS, "test",
         "Which statistics to compute. The default is S, Q and C, as far as the method serves them. M runs on request.")
+    measure: str = _option("covariance", one_of(listed_by="daskcov.measures:names"), "test",
+        "What is compared: 'covariance', or 'correlation', which ignores all changes in means and variances.", since=2)
+    competitive: bool = _option(False, SWITCH, "test",
+        "A hit must also change more than random sets of its size do.", "screen", since=2)
     residualize: str | None = _option(None, optional(one_of(listed_by="daskcov.measures:ways_to_residualize")), "test",
         "How means are kept out: 'each' (the default), 'once' (the default under MCC) or 'none'.", _STUDY)
     method: str = _option("permutation", one_of(listed_by="daskcov.inference:methods"), "test",
@@ -129,12 +133,14 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
         name: each.kind.check(name, given.get(name, each.default)) for name, each in OPTIONS.items()
     }
     measure, values["statistics"] = choose(
+        values["measure"],
+        scored=values["competitive"],
         residualize=values["residualize"],
         of_units=values["unit"] is not None and not (isinstance(values["unit"], list | tuple) and not values["unit"]),
         method=values["method"],
         wanted=values["statistics"],
     )
-    values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"])}
+    values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"]), **measure.settles}
     # To pass None or False, where that is the default, is not to set an option.
     was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or type(value) in (int, str)}
     options = Options(**values, given=frozenset(was_set), measure_type=measure)

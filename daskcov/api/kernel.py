@@ -62,9 +62,14 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         )
         if opened.matrix.on_client:
             with scratch_folder(checked.scratch, spilled, runner) as folder:
-                ((sums, quality),) = read(layout, runner, Reading(checked.missing == "mean", False, folder), reducer)
+                ((sums, quality),) = read(
+                    layout, runner, Reading(checked.missing == "mean", chunk_folder=folder), reducer
+                )
                 report_features(quality, selection, checked)
-                arrays = [*runner.results([runner.task("kernel", kernel_arrays, sums)])[0], quality.status == USABLE]
+                arrays = [
+                    *runner.results([runner.task("kernel", kernel_arrays, sums, len(rows))])[0],
+                    quality.status == USABLE,
+                ]
         else:
             scratch = scratch_parent(checked.scratch) if spilled else None
             arrays = lazy_arrays(layout, runner, reducer, checked.missing, scratch)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 class OneSetOptions(TypedDict, total=False):
     statistics: Sequence[str] | None
+    measure: Literal["covariance", "correlation"]
     residualize: Literal["each", "once", "none"] | None
     method: Literal["permutation", "mcc"]
     n_permutations: int
@@ -42,6 +43,7 @@ class OneSetOptions(TypedDict, total=False):
 
 
 class ScreenOptions(OneSetOptions, total=False):
+    competitive: bool
     min_size: int
     max_size: int | None
     by: Column | None

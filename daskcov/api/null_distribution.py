@@ -19,12 +19,15 @@ from daskcov.pipeline.staging import check_testable, staged
 
 
 def _null(stage: Stage, columns: Array, model: Model, total: int) -> Array:
-    """A row of observed values, a row of centres, and a row for each arrangement."""
+    """A row of observed values, a row of those that are compared, a row of centres, and a row for each arrangement."""
     test = SetTest(stage.take(columns), model)
     reference = test.reference()
     rows = [np.column_stack([*test.values(batch).values()]) for batch in model.arrangements.batches(0, total)]
     return model.reported(
-        np.vstack([[*reference.observed.values()], [*reference.centre.values()], *rows]), reference.exponent
+        np.vstack(
+            [[*reference.observed.values()], [*reference.compared.values()], [*reference.centre.values()], *rows]
+        ),
+        reference.exponent,
     )
 
 
@@ -43,8 +46,9 @@ def null_distribution(
     Returns
     -------
     xarray.Dataset
-        ``null`` over ``statistic`` and ``permutation``; ``observed``; and ``centre``, about which S and C
-        are compared.
+        ``null`` over ``statistic`` and ``permutation``; ``observed``; ``centre``, about which S and C are
+        compared; and ``compared``, the observed values as they enter the comparison. Those differ only where means
+        are fitted once, which draws them a little towards their permutation means.
 
     Examples
     --------
@@ -62,6 +66,6 @@ def null_distribution(
             check_testable(inputs, one)
             arguments = one.handle, one.members.indices, model, model.total or checked.n_permutations
             (rows,) = runner.results([runner.task("permute", _null, *arguments)])
-        variables = {"observed": rows[0], "centre": rows[1], "null": rows[2:].T}
+        variables = {"observed": rows[0], "compared": rows[1], "centre": rows[2], "null": rows[3:].T}
         labelled = {name: (("statistic", "permutation")[: values.ndim], values) for name, values in variables.items()}
         return xr.Dataset(labelled, {"statistic": np.array(checked.statistics, object)}, attributes_of(inputs))

@@ -6,8 +6,9 @@ import xarray as xr
 from daskcov.argument_types import PathLike
 from daskcov.io.paths import resolve
 from daskcov.io.table_files import write_table_file
+from daskcov.results.migrations import contrast_of
 from daskcov.results.store import read_result
-from daskcov.results.summary import outcome_lines
+from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import table_of
 from daskcov.results.variables import check_result
 from daskcov.words import printable
@@ -61,9 +62,9 @@ def summary(result: xr.Dataset) -> str:
     --------
     >>> import daskcov as dc
     >>> print(dc.summary(dc.covariance_test(*dc.simulate.model(1, n=20, p=8))))  # doctest: +ELLIPSIS
-    y: 1 (20 samples) against 0 (20 samples). S and C are positive when covariance is larger in 1.
+    y: 1 (20 samples) against 0 (20 samples). Changes are given from 0 to 1.
     Tested 8 features: S p = ...
     """
     attributes = check_result(result).attrs
-    lines = [attributes["contrast"], *outcome_lines(result), *attributes["notes"]]
+    lines = [contrast_of(result), *outcome_lines(result), *reading_lines(result), *attributes["notes"]]
     return "\n".join(map(printable, [*lines, *(f"Warning: {text}" for text in attributes["warnings"])]))

@@ -23,7 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Arguments) -> None:
     import daskcov
     from daskcov.io.paths import check_store_name
-    from daskcov.results.summary import outcome_lines
+    from daskcov.results.migrations import contrast_of
+    from daskcov.results.summary import outcome_lines, reading_lines
     from daskcov.results.table import label_columns
 
     data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
@@ -42,7 +43,9 @@ def run(arguments: Arguments) -> None:
             daskcov.write_table(result, table)
         if report:
             daskcov.pl.report(result, report, client=arguments.get("client"))
-    for line in [result.attrs["contrast"]] * (not arguments.get("progress", True)) + outcome_lines(result):
+    for line in (
+        [contrast_of(result)] * (not arguments.get("progress", True)) + outcome_lines(result) + reading_lines(result)
+    ):
         say(line)
     if written := [path for path in (out, table, report) if path]:
         say(f"Wrote {', '.join(written)}.")
@@ -50,6 +53,14 @@ def run(arguments: Arguments) -> None:
     if top is not None or written or sys.stdout.isatty():
         rows = rows.head(TOP if top is None else top)
     if sys.stdout.isatty():
-        pvalues = [f"{each}_pvalue" for each in result.attrs["statistics"]]
-        rows = rows[[*label_columns(rows), "n_features", "combined_qvalue", *pvalues, "description"]]
+        shown = [
+            "n_features",
+            "combined_qvalue",
+            "change",
+            "correlation_from",
+            "correlation_to",
+            "caution",
+            "description",
+        ]
+        rows = rows[[*label_columns(rows), *(name for name in shown if name in rows)]]
     print_table(rows)

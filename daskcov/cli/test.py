@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Arguments) -> None:
     import daskcov
-    from daskcov.results.summary import outcome_lines
+    from daskcov.results.summary import outcome_lines, reading_lines
 
     data, y, features, table, dry_run = (
         arguments.pop(name, None) for name in ("data", "y", "features", "table", "dry_run")
@@ -29,7 +29,7 @@ def run(arguments: Arguments) -> None:
         result = daskcov.covariance_test(data, y, features, **arguments)
     if table:
         daskcov.write_table(result, table)
-    for line in (result.attrs["contrast"], *outcome_lines(result)):
+    for line in (result.attrs["contrast"], *outcome_lines(result), *reading_lines(result)):
         say(line)
     shown = ["observed", "pvalue", "pvalue_method", "n_permutations", "n_extreme", "log10_error"]
     print_table(result[shown].to_dataframe().reset_index())

@@ -24,6 +24,9 @@ class Stream(IntEnum):
     CENTRE = 1
     SPLITTING = 2
     CELLS = 3
+    SCORES = 4
+    BACKGROUND = 5
+    GENOME = 6
 
 
 @dataclass(frozen=True, eq=False)

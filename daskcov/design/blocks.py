@@ -1,6 +1,7 @@
 """From y, strata and covariates to a design: the blocks of samples that are alike, and y's residual."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,24 +35,40 @@ def make_design(
         raise NothingToTestError
 
     blocks, unmatched = cross([stratum, *factors], n), 0.0
+    strata_count = blocks.max() + 1
     if matched.shape[1]:
         blocks, unmatched = _cut(blocks, (values - residual) / np.abs(values).max())
-    distinct, levels = np.unique(y, return_inverse=True)
-    return Design(
-        contrast=contrast_for(len(distinct), ordered=True),
+    distinct, ranks = np.unique(y, return_inverse=True)
+    contrast, length = contrast_for(len(distinct), ordered=True), np.linalg.norm(residual)
+    design = Design(
+        contrast=contrast,
         y=values / np.linalg.norm(values),
-        levels=levels,
+        original=centred,
+        ranks=ranks,
+        levels=ranks,
         members=np.argsort(blocks, kind="stable"),
         bounds=np.concatenate([[0], np.cumsum(np.bincount(blocks))]),
         numeric=matched,
         covariates=orthonormal(centre_columns(np.hstack([dummies, numeric]))),
-        length=float(np.ldexp(np.linalg.norm(residual), np.frexp(peak)[1])),
-        unmatched=unmatched,
+        length=float(np.ldexp(length, np.frexp(peak)[1])),
+        ends=contrast.ends(centred) / length,
+    )
+    if unmatched < 0.25 or strata_count == 1:
+        return design
+    # Small strata cannot be matched on a number, and the observed u is then spread over them unlike its permutations.
+    # So y is regressed once, and its residual is permuted. In pairs that flips its sign, which keeps u∘u.
+    u, explained = residual / length, 1 - (length / np.linalg.norm(values)) ** 2
+    levels = np.unique(np.round(u, 12), return_inverse=True)[1]
+    return replace(
+        design, y=u, levels=levels, numeric=matched[:, :0], permutes_residual=True, is_confounded=explained > 0.4
     )
 
 
 def _cut(strata: Array, fitted: Array) -> tuple[Array, float]:
-    """Cut each stratum into blocks of like fitted value, never between equal values."""
+    """Cut each stratum into blocks of like fitted value, never between equal values.
+
+    Also gives the share of the samples whose stratum is too small for that.
+    """
     places = np.zeros(len(strata), np.intp)
     unmatched = 0
     order = np.lexsort((fitted, strata))

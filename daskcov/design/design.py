@@ -4,7 +4,7 @@ u is an arrangement of y with the strata and covariates regressed out, and of un
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ from scipy.special import gammaln
 
 from daskcov.arrays import Array
 from daskcov.design.contrasts import Contrast
+from daskcov.design.projector import Projector
 from daskcov.numerics.compiled import compiled
-from daskcov.numerics.linear import NEGLIGIBLE
+from daskcov.numerics.linear import NEGLIGIBLE, orthonormal, remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,21 @@ class Design:
 
     contrast: Contrast
     y: Array  # with strata and categorical covariates regressed out, of unit length
-    levels: Array  # the rank of each original value
+    original: Array  # y as it was given, centred
+    ranks: Array  # of each original value among the distinct ones
+    levels: Array  # the same, for the values that are permuted
     members: Array  # the samples, block after block
     bounds: Array  # where each block starts in members
     numeric: Array  # orthonormal columns that each arrangement is regressed on
     covariates: Array  # orthonormal columns that x is regressed on, besides 1
     length: float  # of the observed y's residual, in y's own unit
-    unmatched: float  # the share of samples in strata too small to match on a numeric covariate
+    ends: Array  # the reference and what is compared with it, as distances from y's mean over that length
+    permutes_residual: bool = False  # in place of y, as strata too small to match on a numeric covariate need
+    is_confounded: bool = False  # whether such a covariate explains so much of y that this may not be enough
+
+    def __getstate__(self) -> dict[str, object]:
+        """What it has cached stays behind when it moves between workers."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def n(self) -> int:
@@ -93,8 +102,19 @@ class Design:
 
     @property
     def span(self) -> float:
-        """The distance along u from the reference to what is compared with it."""
-        return self.contrast.span(self.u, self.levels)
+        """What turns a slope on u into the change from the reference to what is compared with it."""
+        return float(self.ends[1] - self.ends[0])
+
+    @cached_property
+    def projector(self) -> Projector:
+        return Projector(np.column_stack([np.full(self.n, self.n**-0.5), self.covariates, self.u]))
+
+    @cached_property
+    def curves(self) -> Array:
+        """Orthonormal columns for what a cubic in y has beyond a straight line. Two groups have none."""
+        z = self.original / np.abs(self.original).max()
+        powers = np.column_stack([z**power for power in (2, 3) if self.ranks.max() >= power] or [np.empty((self.n, 0))])
+        return orthonormal(remove(powers, orthonormal(np.column_stack([self.projector.basis, z]))))
 
     @property
     def smallest_pvalue(self) -> float:

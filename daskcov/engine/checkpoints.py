@@ -24,7 +24,7 @@ class Checkpoints:
             self._store.save(self._study, self._tally.arrays())
 
     def __enter__(self) -> "Checkpoints":
-        if self._store and (saved := self._store.load(self._study, list(self._tally.columns))) is not None:
+        if self._store and (saved := self._store.load(self._study, self._tally.model)) is not None:
             self._tally.restore(saved)
             sets, left = len(self._tally.done), len(self._tally.undecided())
             notes.say(f"Resuming: {sets - left:,} of {counted(sets, 'set')} have all their permutations.")

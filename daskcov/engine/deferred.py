@@ -20,10 +20,11 @@ from daskcov.measures.features import Sums
 from daskcov.words import counted
 
 
-def kernel_arrays(sums: Sums) -> tuple[Array, Array, Array]:
+def kernel_arrays(sums: Sums, n: int) -> tuple[Array, Array, Array]:
+    sums += Sums({"gram": (2, np.zeros((n, n))), "row_sums": (1, np.zeros(n))}, sums.exponent)  # if none was usable
     with np.errstate(over="ignore"):
-        A = np.ldexp(sums.gram**2, 4 * sums.exponent)
-        return A, np.ldexp(sums.row_sums**2, 2 * sums.exponent), A.sum(axis=1)
+        A = np.ldexp(sums["gram"] ** 2, 4 * sums.exponent)
+        return A, np.ldexp(sums["row_sums"] ** 2, 2 * sums.exponent), A.sum(axis=1)
 
 
 def _make_folder(path: str) -> str:
@@ -31,7 +32,7 @@ def _make_folder(path: str) -> str:
     return path
 
 
-def _finish(sums: Sums, folder: str | None, missing: str, *panels: Quality) -> tuple[Array, ...]:
+def _finish(sums: Sums, n: int, folder: str | None, missing: str, *panels: Quality) -> tuple[Array, ...]:
     if folder is not None:
         shutil.rmtree(folder, ignore_errors=True)
     quality = Quality.joined(panels)
@@ -41,7 +42,7 @@ def _finish(sums: Sums, folder: str | None, missing: str, *panels: Quality) -> t
             raise ValueError(f"{text} Pass missing='drop' or missing='mean'.")
         if (quality.status == MISSING).any():
             notes.warn(f"{text} The variable 'used' shows which features were left out.")
-    return *kernel_arrays(sums), quality.status == USABLE
+    return *kernel_arrays(sums, n), quality.status == USABLE
 
 
 def lazy_arrays(layout: Layout, runner: Runner, reducer: Reducer, missing: str, scratch: str | None) -> list[object]:
@@ -56,10 +57,10 @@ def lazy_arrays(layout: Layout, runner: Runner, reducer: Reducer, missing: str, 
         making = runner.task("make-scratch", _make_folder, folder)
         graph[making.key], reading = making, replace(reading, chunk_folder=TaskRef(making.key))
     tasks = scan(layout, runner, reading, reducer)
-    checks = (TaskRef(task.key) for task in tasks.checks)
-    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), folder, missing, *checks)
+    n, checks = len(layout.rows[0]), (TaskRef(task.key) for task in tasks.checks)
+    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), n, folder, missing, *checks)
     graph |= tasks.graph | {task.key: task for task in (*tasks.checks, *tasks.wholes, last)}
-    n, arrays = len(layout.rows[0]), []
+    arrays = []
     for at, (shape, dtype) in enumerate([((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]):
         key = f"kernel-array-{uuid.uuid4().hex}", *[0] * len(shape)
         own = {key: Task(key, operator.getitem, TaskRef(last.key), at)}

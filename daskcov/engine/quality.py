@@ -9,7 +9,7 @@ from scipy import sparse
 from daskcov.arrays import Array, Values
 from daskcov.numerics.compiled import compiled, mixed
 
-USABLE, MISSING, CONSTANT = range(3)
+USABLE, MISSING, CONSTANT, CONSTANT_IN_A_GROUP = range(4)
 _SAMPLE = 2**14
 
 
@@ -33,7 +33,14 @@ def _range(values: Values) -> tuple[Array, Array]:
     return (low.toarray().ravel(), high.toarray().ravel()) if sparse.issparse(values) else (low, high)
 
 
-def clean(values: Values, bounds: Array | None, fill: bool, digest: bool) -> tuple[Values, Quality]:
+def _is_constant(low: Array, high: Array) -> Array:
+    """Filling and averaging leave differences of rounding."""
+    return np.subtract(high / 2, low / 2, dtype=float) <= 2.0**-51 * np.maximum(np.abs(low), np.abs(high))
+
+
+def clean(
+    values: Values, bounds: Array | None, fill: bool, digest: bool, groups: Array | None = None
+) -> tuple[Values, Quality]:
     """Fill or mark what is missing, average the columns between ``bounds``, and mark what is constant.
 
     Every feature keeps its place. ``values`` is dense or CSC, and is not changed.
@@ -55,9 +62,10 @@ def clean(values: Values, bounds: Array | None, fill: bool, digest: bool) -> tup
     if bounds is not None or (fill and has_missing.any()):
         low, high = _range(values)
     low, high = (np.where(lost, 0, each).astype(np.float64) for each in (low, high))
-    # Filling and averaging leave differences of rounding.
-    constant = high / 2 - low / 2 <= 2.0**-51 * np.maximum(np.abs(low), np.abs(high))
-    status = np.where(lost, MISSING, np.where(constant, CONSTANT, USABLE)).astype(np.int8)
+    status = np.where(lost, MISSING, np.where(_is_constant(low, high), CONSTANT, USABLE)).astype(np.int8)
+    for group in () if groups is None else np.unique(groups):
+        with np.errstate(invalid="ignore"):
+            status[(status == USABLE) & _is_constant(*_range(values[groups == group]))] = CONSTANT_IN_A_GROUP
     stored = values.data if sparse.issparse(values) else values[:, :: max(values.size // _SAMPLE, 1)]
     whole = not (np.floor(stored) < stored).any()
     digests = _digests(values) if digest else np.zeros(0, np.uint64)

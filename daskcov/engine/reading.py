@@ -17,6 +17,7 @@ from daskcov.engine.panels import Panel, Stage, by_column, keep, stacked
 from daskcov.engine.quality import USABLE, Quality, clean
 from daskcov.engine.runner import Graph, Handle, Runner
 from daskcov.io.matrices.matrix import as_numbers
+from daskcov.measures import Measure
 from daskcov.measures.features import Sums
 
 _FAN_IN = 4
@@ -28,6 +29,7 @@ Reducer = Callable[[Values], Sums]
 class Reading:
     fill: bool = False
     digest: bool = False
+    groups: Sequence[Array | None] = ()  # for each study, those of its rows in each of which a feature must vary
     chunk_folder: str | TaskRef | None = None  # it may be what an earlier task makes
     stage_folder: str | None = None
 
@@ -88,12 +90,12 @@ def _cut_panel(rows_of_chunks: list[Stage], rows: Index, columns: Array) -> Valu
 def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: str | None) -> _Checked:
     # A view would keep its whole chunk alive.
     values = by_column(values) if sparse.issparse(values) else np.array(values, order="F")
-    values, quality = clean(values, bounds, reading.fill, reading.digest)
+    values, quality = clean(values, bounds, reading.fill, reading.digest, *reading.groups)
     return _Checked(keep(values, path), quality)
 
 
 def _reduce_panel(values: Values, bounds: Array | None, reading: Reading, reducer: Reducer) -> _Checked:
-    values, quality = clean(values, bounds, reading.fill, reading.digest)
+    values, quality = clean(values, bounds, reading.fill, reading.digest, *reading.groups)
     usable = quality.status == USABLE
     return _Checked(reducer(values if usable.all() else values[:, usable]), quality)
 
@@ -162,14 +164,14 @@ def scan(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | No
     reading, shared = replace(reading, chunk_folder=None), reducer and runner.share("measure", reducer)
     checks, wholes, name = [], [], "read" if layout.direct else "stage"
     for study in range(len(layout.rows)):
-        panels = []
+        panels, own = [], replace(reading, groups=reading.groups[study : study + 1])
         for at, (start, stop) in enumerate(pairwise(layout.panel_bounds)):
             bounds = None if layout.bounds is None else layout.bounds[start : stop + 1] - layout.bounds[start]
             if reducer:
-                panels.append(runner.task("reduce", _reduce_panel, values(study, at), bounds, reading, shared))
+                panels.append(runner.task("reduce", _reduce_panel, values(study, at), bounds, own, shared))
             else:
                 path = _path(reading.stage_folder, f"stage-{study}-{at}")
-                panels.append(runner.task(name, _keep_panel, values(study, at), bounds, reading, path))
+                panels.append(runner.task(name, _keep_panel, values(study, at), bounds, own, path))
         graph |= {task.key: task for task in panels}
         refs = [TaskRef(task.key) for task in panels]
         checks += [runner.task("check", getattr, ref, "quality") for ref in refs]
@@ -190,13 +192,16 @@ def read(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | No
     return [(handle, Quality.joined(found[study * count : (study + 1) * count])) for study, handle in handles]
 
 
-def _reduce_columns(stage: Stage, columns: Array, reducer: Reducer) -> Sums:
-    return reducer(stage.take(columns))
+def _reduce_columns(stage: Stage, columns: Array, measure: Measure, earlier: Sums | None) -> Sums:
+    return measure.reduce(stage.take(columns), earlier)
 
 
-def reduce_set(runner: Runner, stage: Handle, columns: Array, reducer: Handle, step: int) -> Handle:
+def reduce_set(runner: Runner, stage: Handle, columns: Array, measure: Measure, step: int) -> Handle:
     """A handle to the sums of a set that is too large to fetch whole."""
-    graph: Graph = {}
-    starts = range(0, len(columns), step)
-    tasks = [runner.task("reduce", _reduce_columns, stage, columns[at : at + step], reducer) for at in starts]
-    return runner.results([], hold=[_summed(runner, tasks, graph)], needs=graph)[0]
+    sums, shared, bands = None, runner.share("measure", measure), np.split(columns, range(step, len(columns), step))
+    for _ in range(measure.passes):
+        graph: Graph = {}
+        tasks = [runner.task("reduce", _reduce_columns, stage, band, shared, sums) for band in bands]
+        tasks += [] if sums is None else [runner.task("add-kernels", _add, sums)]
+        (sums,) = runner.results([], hold=[_summed(runner, tasks, graph)], needs=graph)
+    return sums

@@ -1,6 +1,5 @@
 """A screen as rounds of tasks: a short range for every set, longer ones for the undecided, then the estimates."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,18 +10,14 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine import tasks
 from daskcov.engine.checkpoints import Checkpoints
-from daskcov.engine.runner import Handle, Runner
+from daskcov.engine.work import Work
 from daskcov.inference.base import Counting, Estimate, Estimating
 from daskcov.inference.counting import Extremes
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import Reference
 from daskcov.inference.tally import Tally
-from daskcov.measures.costs import Costs
 from daskcov.words import counted
 
-TASK_SECONDS = 1.0
-_LEAST_SECONDS = 0.02
-_SCHEDULER_SECONDS = 0.002
 # The work that may be spent on one set, for each slot, before its counts are looked at.
 _ROUND_SECONDS = 30.0
 
@@ -34,14 +29,9 @@ def first_range(model: Model) -> int:
 
 @dataclass(frozen=True)
 class Rounds:
-    runner: Runner
-    costs: Costs
+    work: Work
     tally: Tally
     checkpoints: Checkpoints
-    screen: Handle
-    stage: Handle
-    reduced: Mapping[int, Handle]  # the sums of the sets that were reduced
-    memory: float  # what a task may hold of its sets
 
     def run(self) -> None:
         model = self.tally.model
@@ -50,47 +40,28 @@ class Rounds:
         if model.estimating:
             self._estimate(model.estimating)
 
-    def _target(self, seconds: float) -> float:
-        """Short enough to share the work out, and long enough for the scheduler to keep up."""
-        slots = self.runner.slots
-        scheduling = min(slots * _SCHEDULER_SECONDS, math.sqrt(seconds * _SCHEDULER_SECONDS))
-        return min(max(seconds / (4 * slots), scheduling, _LEAST_SECONDS), TASK_SECONDS)
-
-    def _groups(self, sets: Array, seconds: Array, target: float) -> Iterator[Array]:
-        """Positions in ``sets``, the dearest first, so that the round does not end on one long task."""
-        order = np.argsort(-seconds, kind="stable")
-        alone = (seconds[order] >= target) | np.isin(sets[order], list(self.reduced))
-        yield from order[alone, None]
-        rest = order[~alone]
-        if len(rest):
-            left = np.cumsum(seconds[rest][::-1])[::-1]
-            # The last tasks are shorter, so that the workers finish together.
-            end = target * self.runner.slots if left[0] > 4 * target * self.runner.slots else 0.0
-            marks = (left - seconds[rest] + 2 * np.minimum(left - seconds[rest], end)) // target
-            yield from np.split(rest, np.flatnonzero(np.diff(marks)) + 1)
-
     def _stop(self, start: int, sets: Array) -> int:
         if self.tally.stop_after is None:
             return self.tally.total
-        affordable = int(_ROUND_SECONDS * self.runner.slots / self.costs.permutation[sets].min())
+        affordable = int(_ROUND_SECONDS * self.work.runner.slots / self.work.costs.permutation[sets].min())
         return min(
             max(10 * start, first_range(self.tally.model)), start + max(affordable, 256, start), self.tally.total
         )
 
     def _ranges(self, undecided: Array) -> Iterator[tuple[Array, int, int, float]]:
         """For each task of a round: its sets, its range, and about how many seconds it takes."""
-        tally, costs, arrangements = self.tally, self.costs, self.tally.model.arrangements
+        tally, costs, arrangements = self.tally, self.work.costs, self.tally.model.arrangements
         for start in np.unique(tally.done[undecided]).tolist():
             sets = undecided[tally.done[undecided] == start]
             stop = self._stop(start, sets)
             expected = (stop - start) * (0.5 if tally.stop_after is not None and not start else 1)
             looping, drawing = costs.permutation[sets] * expected, arrangements.drawing_seconds * expected
             seconds = costs.setup[sets] + looping
-            grouped = target = self._target(seconds.sum() + drawing)
+            grouped = target = self.work.target(seconds.sum() + drawing)
             if not arrangements.keeps(stop - start):
                 # A task draws its range once, so that should be a small share of its work.
-                grouped = max(target, min(4 * drawing, seconds.sum() / self.runner.slots))
-            for group in self._groups(sets, seconds, grouped):
+                grouped = max(target, min(4 * drawing, seconds.sum() / self.work.runner.slots))
+            for group in self.work.groups(sets, seconds, grouped):
                 setup, work = costs.setup[sets[group]].sum(), looping[group].sum() + drawing
                 count = max(min(self._range_count(setup, work, target, len(sets)), (stop - start) // 128), 1)
                 for first, last in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist()):
@@ -98,22 +69,21 @@ class Rounds:
 
     def _range_count(self, setup: float, work: float, target: float, sets: int) -> int:
         """How many ranges share a group's work. Each repeats the set-up, which pays where workers would idle."""
-        count, slots = int(work / max(target, 4 * setup)), self.runner.slots
+        count, slots = int(work / max(target, 4 * setup)), self.work.runner.slots
         if sets < slots and work > 2 * max(target, setup):
             return min(max(count // slots, 1) * slots, int(work / max(target, setup)))
         return count
 
-    def _source(self, at: int) -> Handle:
-        return self.reduced.get(at, self.stage)
-
     def _count(self, way: Counting, undecided: Array) -> None:
         tally, ranges, graph = self.tally, list(self._ranges(undecided)), []
         for sets, start, stop, _ in ranges:
-            room = max(int(self.memory / 2 / self.costs.memory[sets].max()), 1)
+            room = max(int(self.work.memory / 2 / self.work.costs.memory[sets].max()), 1)
             together = 1 if tally.model.arrangements.keeps(stop - start) else room
             jobs = [tasks.Job(at, tally.reference(at), tally.needed(at)) for at in sets.tolist()]
-            source = self._source(jobs[0].at)
-            graph.append(self.runner.task(way.task, tasks.count, self.screen, source, jobs, start, stop, together))
+            source = self.work.source(jobs[0].at)
+            graph.append(
+                self.work.runner.task(way.task, tasks.count, self.work.screen, source, jobs, start, stop, together)
+            )
 
         def collect(position: int, results: Sequence[tuple[Reference, Mapping[str, Extremes]]]) -> None:
             sets, start, stop, _ = ranges[position]
@@ -122,16 +92,16 @@ class Rounds:
                     tally.add(at, reference, start, stop, found)
 
         title = f"{way.title} to {max(stop for _, _, stop, _ in ranges):,}, {counted(len(undecided), 'set')}"
-        self.runner.weighed(notes.prefixed(title), graph, [seconds for *_, seconds in ranges], collect)
+        self.work.runner.weighed(notes.prefixed(title), graph, [seconds for *_, seconds in ranges], collect)
 
     def _estimate(self, way: Estimating) -> None:
-        tally, costs = self.tally, self.costs
+        tally, costs = self.tally, self.work.costs
         due = way.due(tally) & np.isnan(tally.tail)
         sets = np.flatnonzero(due.any(axis=1))
         each = way.evaluations * (costs.permutation[sets] + tally.model.arrangements.drawing_seconds)
         seconds = costs.setup[sets] + each * due[sets].sum(axis=1)
-        target, groups, work = self._target(seconds.sum()), [], []
-        for group in self._groups(sets, seconds, target):
+        target, groups, work = self.work.target(seconds.sum()), [], []
+        for group in self.work.groups(sets, seconds, target):
             names = {
                 at: [name for name, column in tally.columns.items() if due[at, column]] for at in sets[group].tolist()
             }
@@ -147,6 +117,7 @@ class Rounds:
                     tally.add_estimates(job.at, reference, estimates)
 
         graph = [
-            self.runner.task(way.task, tasks.estimate, self.screen, self._source(jobs[0].at), jobs) for jobs in groups
+            self.work.runner.task(way.task, tasks.estimate, self.work.screen, self.work.source(jobs[0].at), jobs)
+            for jobs in groups
         ]
-        self.runner.weighed(notes.prefixed(f"{way.title}, {counted(len(sets), 'set')}"), graph, work, collect)
+        self.work.runner.weighed(notes.prefixed(f"{way.title}, {counted(len(sets), 'set')}"), graph, work, collect)

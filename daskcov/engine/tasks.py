@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcov.arrays import Array
+from daskcov.arrays import Array, Values
 from daskcov.engine.panels import Stage
 from daskcov.inference.base import Estimate
 from daskcov.inference.counting import Extremes, find_extremes
@@ -26,9 +26,11 @@ class Screen:
     def columns(self, at: int) -> Array:
         return self.features[self.indptr[at] : self.indptr[at + 1]].astype(np.intp)
 
+    def values(self, source: Stage | Sums, at: int) -> Values | Sums:
+        return source if isinstance(source, Sums) else source.take(self.columns(at))
+
     def test(self, source: Stage | Sums, job: "Job") -> tuple[SetTest, Reference]:
-        values = source if isinstance(source, Sums) else source.take(self.columns(job.at))
-        test = SetTest(values, self.model, job.statistics if job.reference else None)
+        test = SetTest(self.values(source, job.at), self.model, job.statistics if job.reference else None)
         return test, job.reference or test.reference()
 
 

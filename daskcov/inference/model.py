@@ -63,10 +63,13 @@ class Model:
     def costs(self, sizes: Array, entry_bytes: float = 8.0) -> Costs:
         return self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows)
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether the permutation mean of a two-sided statistic is known to be 0."""
+        return self.design.symmetric or (self.design.linear and self.measure.is_fixed)
+
     def centre_batches(self) -> Iterator[Batch]:
-        """The arrangements over which a two-sided statistic's mean is taken; none where that is known to be 0."""
-        if self.design.symmetric or (self.design.linear and self.measure.is_fixed):
-            return iter(())
+        """The arrangements over which a permutation mean is taken."""
         if self.arrangements.is_listed:
             return self.arrangements.batches(0, self.total)
         return self.arrangements.batches(0, CENTRE_PERMUTATIONS, stream=Stream.CENTRE)

@@ -19,8 +19,8 @@ class Moments(Estimating):
     statistics, needs_fixed_kernel = ("S", "C"), True
 
     def estimate(self, test: SetTest, reference: Reference, statistic: Statistic) -> Estimate:
-        kernel = test.matrices.kernel
-        return Estimate(mcc_pvalue(kernel.weights[statistic.name], self.design, kernel.ties[statistic.name]))
+        kernel, factor = test.matrices.kernel, test.model.measure.shrinkage**0.5
+        return Estimate(mcc_pvalue(kernel.weights[statistic.name], self.design, kernel.ties[statistic.name], factor))
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
@@ -57,14 +57,14 @@ def moments(first: Array, second: Array, design: Design) -> tuple[float, float, 
     return variance, float(mu3.sum()) / variance**1.5, float((mu4 - 3 * mu2**2).sum()) / variance**2
 
 
-def mcc_pvalue(weights: Array, design: Design, tie: float) -> float:
-    """The two-sided p-value of u·weights. It is never 0 and never NaN."""
+def mcc_pvalue(weights: Array, design: Design, tie: float, factor: float = 1.0) -> float:
+    """The two-sided p-value of u·weights, drawn towards its mean by ``factor``. It is never 0 and never NaN."""
     y, weights = _centre_blocks(design.y, design), _centre_blocks(remove(weights, design.numeric), design)
     length = np.linalg.norm(weights)
     if abs(y @ weights) <= tie:
         return 1.0
     variance, skew, kurtosis = moments(y, weights / length, design)
-    z = float(abs(y @ weights) / length / math.sqrt(variance))
+    z = float(factor * abs(y @ weights) / length / math.sqrt(variance))
     p = _beta_tails(z, skew, kurtosis) or _gamma_tails(z, skew)
     return max(min(p, 1 / z**2, 1.0), 1 / design.arrangements, 1e-300)
 

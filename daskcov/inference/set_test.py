@@ -9,6 +9,7 @@ from daskcov.arrays import Array, Values
 from daskcov.measures.base import Matrices
 from daskcov.measures.evaluator import TIE, Evaluator, Limit
 from daskcov.measures.features import Sums
+from daskcov.measures.kernel import Kernel
 from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
 
@@ -20,6 +21,7 @@ class Reference(NamedTuple):
     """What a set's arrangements are compared with, by statistic, in the units of ``exponent``."""
 
     observed: Mapping[str, float]
+    compared: Mapping[str, float]  # the observed values, less the bias that the measure gives them
     centre: Mapping[str, float]
     tie: Mapping[str, float]
     exponent: int
@@ -69,15 +71,26 @@ class SetTest:
         return {name: float(row[0]) for name, row in {**self.values(batch), **self.matrices.precise(batch)}.items()}
 
     def reference(self) -> Reference:
-        totals, count = dict.fromkeys(self.evaluators, 0.0), 0
+        model, observed = self.model, self.observed()
+        # Those of the kernel are drawn towards their permutation means.
+        factors = {
+            each.name: model.measure.shrinkage ** (each.slope_power / 2)
+            for each in self._statistics
+            if each.name in Kernel.statistics and model.measure.shrinkage != 1
+        }
         two_sided = [each.name for each in self._statistics if each.two_sided]
-        for batch in self.model.centre_batches() if two_sided else ():
-            count += len(batch)
-            for name, values in self.values(batch, two_sided).items():
-                totals[name] += float(values.sum())
-        centres = {name: total / max(count, 1) for name, total in totals.items()}
+        centres = dict.fromkeys(observed, 0.0) | ({} if model.is_centred else self._means(two_sided))
+        means = dict(centres)
+        if one_sided := [name for name in factors if name not in two_sided]:
+            is_free = model.design.linear and len(model.design.bounds) == 2
+            means |= dict.fromkeys(one_sided, self.matrices.kernel.free_mean) if is_free else self._means(one_sided)
+        compared = observed | {name: means[name] + f * (observed[name] - means[name]) for name, f in factors.items()}
         ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
-        return Reference(self.observed(), centres, ties, self.matrices.exponent, self.matrices.mean_shift)
+        return Reference(observed, compared, centres, ties, self.matrices.exponent, self.matrices.mean_shift)
+
+    def _means(self, names: Collection[str]) -> dict[str, float]:
+        found = [self.values(batch, names) for batch in self.model.centre_batches()] if names else []
+        return {name: float(np.concatenate([values[name] for values in found]).mean()) for name in names}
 
     def limits(self, reference: Reference) -> dict[str, Limit]:
         limits = {}
@@ -85,8 +98,8 @@ class SetTest:
             # Another machine's rounding can give the same data another exponent.
             factor = 2.0 ** (each.data_power * (reference.exponent - self.matrices.exponent))
             name = each.name
-            observed, centre = factor * reference.observed[name], factor * reference.centre[name]
+            compared, centre = factor * reference.compared[name], factor * reference.centre[name]
             tie = factor * reference.tie[name]
-            threshold = (abs(observed - centre) if each.two_sided else observed) - tie
+            threshold = (abs(compared - centre) if each.two_sided else compared) - tie
             limits[name] = Limit(threshold, centre, each.two_sided, tie)
         return limits

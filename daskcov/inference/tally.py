@@ -23,7 +23,7 @@ class Tally:
         self.model, self.total, self.stop_after = model, model.total, model.stop_after
         self.columns = {each.name: at for at, each in enumerate(model.statistics)}
         shape = sets, len(self.columns)
-        self.observed, self.centre, self.tie = np.zeros((3, *shape))
+        self.observed, self.compared, self.centre, self.tie = np.zeros((4, *shape))
         self.exponent, self.done = np.zeros((2, sets), np.int64)
         self.mean_shift = np.full(sets, np.nan)  # NaN until the set's first task ends
         self.extreme, self.stopped_at = np.zeros((2, *shape), np.int64)
@@ -53,15 +53,15 @@ class Tally:
     def reference(self, at: int) -> Reference | None:
         if np.isnan(self.mean_shift[at]):
             return None
-        rows = self.observed[at], self.centre[at], self.tie[at]
-        observed, centre, tie = (dict(zip(self.columns, row.tolist(), strict=True)) for row in rows)
-        return Reference(observed, centre, tie, int(self.exponent[at]), float(self.mean_shift[at]))
+        rows = self.observed[at], self.compared[at], self.centre[at], self.tie[at]
+        observed, compared, centre, tie = (dict(zip(self.columns, row.tolist(), strict=True)) for row in rows)
+        return Reference(observed, compared, centre, tie, int(self.exponent[at]), float(self.mean_shift[at]))
 
     def _refer(self, at: int, reference: Reference) -> None:
         if np.isnan(self.mean_shift[at]):
             for name, column in self.columns.items():
                 self.observed[at, column], self.centre[at, column] = reference.observed[name], reference.centre[name]
-                self.tie[at, column] = reference.tie[name]
+                self.compared[at, column], self.tie[at, column] = reference.compared[name], reference.tie[name]
             self.exponent[at], self.mean_shift[at] = reference.exponent, reference.mean_shift
 
     def add(self, at: int, reference: Reference, start: int, stop: int, found: Mapping[str, Extremes]) -> None:

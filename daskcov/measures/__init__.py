@@ -4,15 +4,20 @@ Internal, and on NumPy arrays alone. Throughout, x is n samples × p features, c
 """
 
 from daskcov.measures.base import Measure
+from daskcov.measures.correlation import Correlation
 from daskcov.measures.covariance import Covariance
 from daskcov.measures.each import Each
 from daskcov.measures.once import Once
 from daskcov.measures.unit_covariance import UnitCovariance
 
-__all__ = ["MEASURES", "Measure", "ways_to_residualize"]
+__all__ = ["MEASURES", "Measure", "names", "ways_to_residualize"]
 
 # Where the options leave a choice, the first that can run is taken.
-MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance]
+MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance, Correlation]
+
+
+def names() -> list[str]:
+    return list(dict.fromkeys(measure.name for measure in MEASURES))
 
 
 def ways_to_residualize() -> list[str]:

@@ -14,6 +14,7 @@ from daskcov.measures.evaluator import Evaluator
 from daskcov.measures.features import Sums
 from daskcov.measures.kernel import Kernel
 from daskcov.measures.maximum import Maximum
+from daskcov.measures.sizes import Described
 from daskcov.measures.slopes import Slopes
 from daskcov.numerics.batch import Batch
 
@@ -22,7 +23,11 @@ class Matrices(ABC):
     """The matrices of one gene set, one for each sample or unit. Each view of them is built on first use."""
 
     exponent: int  # the values were divided by 2 to this power
-    mean_shift: float  # the share of the variance that y's linear effect explains
+
+    @cached_property
+    @abstractmethod
+    def mean_shift(self) -> float:
+        """The share of the variance that y's linear effect explains."""
 
     @cached_property
     @abstractmethod
@@ -39,6 +44,10 @@ class Matrices(ABC):
 
     @abstractmethod
     def slopes(self, u: Array) -> Slopes: ...
+
+    def describe(self, *, in_full: bool = True) -> Described:
+        """The size and source of the change. Only ``in_full`` does it take the products of pairs of features."""
+        return Described()
 
     def evaluator(self, statistic: str) -> Evaluator | None:
         """The quick way to a statistic, if there is one."""
@@ -60,6 +69,11 @@ class Measure(ABC):
     of_units: ClassVar[bool] = False
     is_fixed: ClassVar[bool] = True  # whether the kernel stays the same while y is permuted
     refits_slopes: ClassVar[bool] = False  # whether statistics beyond the kernel's regress the features on each u
+    serves: ClassVar[tuple[str, ...] | None] = None  # its statistics; None for all
+    settles: ClassVar[Mapping[str, bool]] = {}  # the options that it sets itself
+    passes: ClassVar[int] = 1  # over the features of a set that is reduced
+    # What a large shift in means does: it is "counted" as a change, or the test has "less power".
+    means_caution: ClassVar[str | None] = None
     sentence: ClassVar[str]  # for the methods paragraph
 
     design: Design
@@ -73,6 +87,25 @@ class Measure(ABC):
         """What it has cached stays behind when it moves between workers."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    @classmethod
+    def call(cls) -> str:
+        """How a user asks for it."""
+        return f"residualize={cls.residualize!r}" if cls.residualize else f"measure={cls.name!r}"
+
+    @property
+    def shrinkage(self) -> float:
+        """The factor by which the observed Q is drawn towards its permutation mean; S and C take its root."""
+        return 1.0
+
+    @property
+    def varying_within(self) -> Array | None:
+        """The groups of rows in each of which a feature must vary, if that of all rows is not enough."""
+        return None
+
+    def fixed(self) -> "Measure":
+        """The nearest measure whose kernel is fixed, for scores."""
+        return self
+
     @abstractmethod
     def matrices(self, source: Values | Sums) -> Matrices:
         """``source`` is samples × features, all finite and none constant; or what `reduce` made of them."""
@@ -81,8 +114,8 @@ class Measure(ABC):
     def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
         """For sets of these sizes. ``entry_bytes`` is the stored size of the data over its number of entries."""
 
-    def reduce(self, values: Values) -> Sums:
-        """Needed only where `costs` says that a set is reduced."""
+    def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
+        """Needed only where `costs` says that a set is reduced. A second pass gets the sums of the first."""
         raise NotImplementedError
 
     def refusal(self, covariate_levels: Mapping[str, int]) -> str | None:

@@ -28,6 +28,7 @@ class Costs:
     setup: Array  # seconds to build the test
     permutation: Array  # seconds for one arrangement
     memory: Array  # bytes that the test holds
+    describing: Array  # seconds to find the size and source of the change
     reduced: Array  # whether the set is first reduced to n × n sums, chunk by chunk
 
 
@@ -68,8 +69,11 @@ def sample_costs(measure: "Measure", sizes: Array, batch_rows: int, *, corrected
     sums_bytes = 2.5 * square_bytes + 40 * n * band_width(design.n)
     reducible = set(wanted) <= set(Kernel.statistics) and (measure.diagonal or not refits)
     reduced = reducible & worth_reducing(8 * n * p, memory, sums_bytes)
+    describing = 5e-4 + np.where(reduced, 2e-8 * n * n, 2e-8 * n * p + 4 * n * p * np.minimum(n, p) / NOMINAL_FLOPS)
     seconds = np.where(reduced, 5 * n * n, flops) / (NOMINAL_FLOPS * (1.8 if is_rough else 1)) + 5e-8
-    return Costs(np.where(reduced, 8e-9 * n * n, setup), seconds, np.where(reduced, sums_bytes, memory), reduced)
+    return Costs(
+        np.where(reduced, 8e-9 * n * n, setup), seconds, np.where(reduced, sums_bytes, memory), describing, reduced
+    )
 
 
 def unit_costs(measure: "Measure", sizes: Array, entry_bytes: float) -> Costs:
@@ -81,4 +85,6 @@ def unit_costs(measure: "Measure", sizes: Array, entry_bytes: float) -> Costs:
     memory += 32 * np.minimum(np.maximum(BAND_ENTRIES, n * p), n * p * p) + 8 * n * pairs * keeps_entries
     setup = 1e-3 + cells * (2e-8 + p * (2e-8 * filled + p * filled / NOMINAL_FLOPS)) + n * pairs * 2e-8
     flops = n * n + 40 * n + pairs * (2 * n + 40) * keeps_entries
-    return Costs(setup, flops / NOMINAL_FLOPS + 5e-8 + setup * _by_formula(measure), memory, np.zeros(len(p), bool))
+    return Costs(
+        setup, flops / NOMINAL_FLOPS + 5e-8 + setup * _by_formula(measure), memory, setup, np.zeros(len(p), bool)
+    )

@@ -4,15 +4,17 @@ The other measures of covariance between samples build on this one.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from daskcov.arrays import Array, Values
+from daskcov.design.design import Design
+from daskcov.measures import sizes
 from daskcov.measures.base import Matrices, Measure
 from daskcov.measures.costs import Costs, sample_costs
-from daskcov.measures.features import Features, Sums, sum_features
+from daskcov.measures.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.kernel import Kernel, tie_widths
 from daskcov.measures.maximum import Maximum, OverSamples
 from daskcov.measures.slopes import SampleSlopes, Slopes
@@ -22,21 +24,28 @@ from daskcov.numerics.quadratic import FeatureSpace, QuadraticForm, SampleSpace,
 
 
 class Covariance(Measure):
-    name, residualize = "covariance", "none"
+    name = "covariance"
+    residualize: ClassVar[str | None] = "none"
+    means_caution: ClassVar[str | None] = "counted"
     sentence = "Means were not regressed on y, so shifts in means count as changes."
 
     def matrices(self, source: Values | Sums) -> Matrices:
-        return _Samples(self, source if isinstance(source, Sums) else Features.of(source, self.design, self.scale))
+        return Samples(self, source if isinstance(source, Sums) else Features.of(source, self.design, self.scale))
 
-    def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
-        return sample_costs(self, sizes, batch_rows)
+    def costs(self, set_sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
+        return sample_costs(self, set_sizes, batch_rows)
 
-    def reduce(self, values: Values) -> Sums:
-        def prepare(band: Values) -> Features:
+    def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
+        def sums_of(band: Values) -> Sums:
             features = Features.of(band, self.design, self.scale)
-            return replace(features, x=self.rows(features.x))
+            terms = gram_terms(self.rows(features.x), squares=not self.diagonal)
+            return Sums(terms | size_terms(features, self.design)[1], features.exponent)
 
-        return sum_features(values, prepare, squares=not self.diagonal)
+        return sum_features(values, sums_of)
+
+    def residual_gram(self, sums: Sums) -> Array:
+        u = self.design.u[:, None]
+        return remove(remove(sums["gram"], u).T, u)
 
     def rows(self, x: Array) -> Array:
         """Those whose Gram matrix the kernel is made from."""
@@ -73,22 +82,44 @@ def square_form(G: Array, x: Array, diagonal: bool) -> QuadraticForm:
 
 def kernel_of_features(x: Array, b: Array, form: Callable[[], QuadraticForm], diagonal: bool) -> Kernel:
     w, own = x.sum(axis=1) ** 2, np.einsum("ji,ji->j", x, x)
-    ties = tie_widths(w, b, own)
+    ties, trace = tie_widths(w, b, own), own @ own
     if not diagonal:
-        w, b = w - own, b - (x * x) @ np.einsum("ji,ji->i", x, x)
-    return Kernel(w, b, form, ties)
+        squares = x * x
+        w, b, trace = w - own, b - squares @ squares.sum(axis=0), trace - np.einsum("ji,ji->", squares, squares)
+    return Kernel(w, b, form, ties, trace)
 
 
-class _Samples(Matrices):
+def size_terms(features: Features, design: Design) -> tuple[Array, dict[str, tuple[int, Array]]]:
+    """The residuals on the observed y, and the sums over them that describe the change."""
+    R = remove(features.x, design.u[:, None])
+    return R, features.shift_terms(design) | sizes.level_terms(R, design) | sizes.diagonal_terms(R, design)
+
+
+class Samples(Matrices):
     def __init__(self, measure: Covariance, source: Features | Sums) -> None:
         self._measure, self._source, self.exponent = measure, source, source.exponent
-        self.mean_shift = source.explained / source.total if source.total > 0 else 0.0
 
     @property
     def _x(self) -> Array:
         if isinstance(self._source, Sums):
             raise ValueError("This statistic needs the features themselves, not their sums")
         return self._source.x
+
+    @cached_property
+    def mean_shift(self) -> float:
+        source = self._source
+        sums = source if isinstance(source, Sums) else Sums(source.shift_terms(self._measure.design))
+        return float(sums["explained"] / (sums["total"] or 1))
+
+    def describe(self, *, in_full: bool = True) -> sizes.Described:
+        measure, source, design = self._measure, self._source, self._measure.design
+        if isinstance(source, Sums):
+            of_gram = sizes.products_of_gram(measure.residual_gram(source), design)
+            return sizes.describe(source, of_gram, None, design, measure.diagonal)
+        R, terms = size_terms(source, design)
+        own_rows = None if measure.diagonal else (design.u @ (R * R)) ** 2
+        products = sizes.products_of_rows(R, design) if in_full else None
+        return sizes.describe(Sums(terms), products, own_rows, design, measure.diagonal)
 
     @cached_property
     def size(self) -> float:
@@ -98,7 +129,9 @@ class _Samples(Matrices):
     def kernel(self) -> Kernel:
         measure, source = self._measure, self._source
         if isinstance(source, Sums):
-            return measure.kernel_of_sums(source.gram, source.row_sums, source.squares)
+            return measure.kernel_of_sums(
+                source["gram"], source["row_sums"], None if measure.diagonal else source["squares"]
+            )
         return measure.kernel_of_rows(measure.rows(source.x))
 
     @cached_property
@@ -118,7 +151,7 @@ class _Samples(Matrices):
         if measure.is_fixed or self.mean_shift <= 0.99 or not wanted:
             return {}
         if isinstance(source, Sums):
-            kernel = Kernel.of_gram(remove(remove(source.gram, u).T, u), remove(source.row_sums, u))
+            kernel = Kernel.of_gram(measure.residual_gram(source), remove(source["row_sums"], u))
         else:
             plain = Covariance(measure.design, (), diagonal=measure.diagonal, largest_square=measure.largest_square)
             kernel = plain.kernel_of_rows(remove(source.x, u))

@@ -6,15 +6,20 @@ The kernel is that of the centred data, and `numerics/refit.py` has the terms th
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.measures.base import Measure
 from daskcov.measures.covariance import Covariance
 from daskcov.measures.kernel import Kernel, first_precision
+from daskcov.measures.once import Once
 from daskcov.numerics.linear import gram
 from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances
 
 
 class Each(Covariance):
-    residualize, is_fixed, refits_slopes = "each", False, True
+    residualize, is_fixed, refits_slopes, means_caution = "each", False, True, "less power"
     sentence = "Means were regressed on y anew for the observed and for every permuted y."
+
+    def fixed(self) -> Measure:
+        return Once(self.design, self.statistics, self.scale, self.diagonal, None, self.largest_square)
 
     def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:
         kernel = Kernel.of_gram(G, row_sums)

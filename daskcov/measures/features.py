@@ -4,7 +4,7 @@ Values are held as mantissa × 2^exponent, with one exponent for a whole set, so
 unit of measurement neither overflow nor vanish.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,6 @@ from daskcov.design.design import Design
 from daskcov.numerics.linear import centre_columns, gram, normalise, remove_exactly
 
 _BAND_ENTRIES = 2**20
-_NO_EXPONENT = -(2**14)
 
 
 def centre(values: Values, scale: bool) -> tuple[Array, int]:
@@ -34,8 +33,6 @@ def centre(values: Values, scale: bool) -> tuple[Array, int]:
 class Features:
     x: Array  # centred, scaled if asked, and with the covariates regressed out
     exponent: int
-    explained: float = 0.0  # the sum of squares along the observed u
-    total: float = 0.0
 
     @classmethod
     def of(cls, values: Values, design: Design, scale: bool) -> "Features":
@@ -43,55 +40,68 @@ class Features:
         if design.covariates.shape[1]:
             x = remove_exactly(x, design.covariates)
             exponent += int(normalise(x))
-        along = design.u @ x
-        return cls(x, exponent, float(along @ along), float(np.einsum("ji,ji->", x, x)))
+        return cls(x, exponent)
+
+    def shift_terms(self, design: Design) -> dict[str, tuple[int, Array]]:
+        """The sum of squares along the observed u, and in all."""
+        along = design.u @ self.x
+        return {"explained": (2, along @ along), "total": (2, np.einsum("ji,ji->", self.x, self.x))}
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums over features. Any number of features reduces to these."""
+    """Sums over features, by name. Each has the power of the data's unit that it carries."""
 
-    gram: Array
-    row_sums: Array
-    squares: Array | None = None  # (x∘x)(x∘x)ᵀ, for diagonal=False
-    exponent: int = _NO_EXPONENT
-    explained: float = 0.0
-    total: float = 0.0
+    terms: Mapping[str, tuple[int, Array]]
+    exponent: int = 0
+
+    def __getitem__(self, name: str) -> Array:
+        return self.terms[name][1]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.terms
 
     def __sizeof__(self) -> int:
-        return self.gram.nbytes * (1 if self.squares is None else 2)
+        return sum(np.asarray(value).nbytes for _, value in self.terms.values())
 
     def __add__(self, other: "Sums") -> "Sums":
+        """A term that one side lacks is 0 there."""
+        if not self.terms or not other.terms:
+            return self if self.terms else other
         large, small = (self, other) if self.exponent >= other.exponent else (other, self)
-        factor = 2.0 ** (small.exponent - large.exponent)
-        squares = large.squares
-        if squares is not None and small.squares is not None:
-            squares = squares + small.squares * factor**4
-        return Sums(
-            large.gram + (small.gram if factor == 1 else small.gram * factor**2),
-            large.row_sums + small.row_sums * factor,
-            squares,
-            large.exponent,
-            large.explained + small.explained * factor**2,
-            large.total + small.total * factor**2,
-        )
+        terms = dict(large.terms)
+        for name, (power, value) in small.terms.items():
+            value = (
+                value
+                if small.exponent == large.exponent
+                else value * 2.0 ** (power * (small.exponent - large.exponent))
+            )
+            terms[name] = power, value + large[name] if name in large else value
+        return Sums(terms, large.exponent)
 
 
 def band_width(n: int) -> int:
     return max(_BAND_ENTRIES // n, min(n, 2048))
 
 
-def sum_features(values: Values, prepare: Callable[[Values], Features], *, squares: bool = False) -> Sums:
-    """``prepare`` gets a band of features at a time."""
-    n, p = values.shape
-    total = Sums(np.zeros((n, n)), np.zeros(n))
+def sum_features(values: Values, sums_of: Callable[[Values], Sums]) -> Sums:
+    """``sums_of`` gets a band of features at a time."""
+    (n, p), total = values.shape, Sums({})
     for start in range(0, p, band_width(n)):
-        band = prepare(values[:, start : start + band_width(n)])
-        own = gram(band.x * band.x) if squares else None
-        total += Sums(gram(band.x), band.x.sum(axis=1), own, band.exponent, band.explained, band.total)
+        total += sums_of(values[:, start : start + band_width(n)])
     return total
+
+
+def gram_terms(x: Array, *, squares: bool = False) -> dict[str, tuple[int, Array]]:
+    """What a kernel is made from. ``squares`` is (x∘x)(x∘x)ᵀ, for leaving the diagonal out."""
+    return {"gram": (2, gram(x)), "row_sums": (1, x.sum(axis=1))} | ({"squares": (4, gram(x * x))} if squares else {})
 
 
 def centred_sums(values: Values, *, scale: bool) -> Sums:
     """With no design."""
-    return sum_features(values, lambda band: Features(*centre(band, scale)))
+
+    def sums_of(band: Values) -> Sums:
+        x, exponent = centre(band, scale)
+        return Sums(gram_terms(x), exponent)
+
+    return sum_features(values, sums_of)

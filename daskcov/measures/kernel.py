@@ -35,11 +35,14 @@ def tie_widths(w: Array, b: Array, variances: Array) -> dict[str, float]:
 
 
 class Kernel(Evaluator):
-    """``form`` builds A, which happens only if Q is asked for."""
+    """``form`` builds A, which happens only if Q is asked for. ``trace`` is that of A."""
 
     statistics = ("S", "Q", "C")
 
-    def __init__(self, w: Array, b: Array, form: Callable[[], QuadraticForm], ties: Mapping[str, float]) -> None:
+    def __init__(
+        self, w: Array, b: Array, form: Callable[[], QuadraticForm], ties: Mapping[str, float], trace: float = 0.0
+    ) -> None:
+        self.free_mean = trace / len(w) - (b.sum() - trace) / len(w) / (len(w) - 1)  # of Q, if y is permuted freely
         self.weights, self.ties, self._make_form = {"S": w, "C": b}, ties, form
         self.corrections: Sequence[Refit | TallRefit | WithoutVariances] = ()  # none, where the kernel is fixed
         # u sums to 0, so centring changes no value and tightens the error bounds.
@@ -60,7 +63,10 @@ class Kernel(Evaluator):
                 A -= squares
             return SampleSpace(A)
 
-        return cls(w - own, b if squares is None else b - squares.sum(axis=1), form, ties)
+        trace = np.diag(G) @ np.diag(G)
+        if squares is not None:
+            b, trace = b - squares.sum(axis=1), trace - np.trace(squares)
+        return cls(w - own, b, form, ties, trace)
 
     @cached_property
     def form(self) -> QuadraticForm:

@@ -41,8 +41,11 @@ class _Units(Matrices):
         # Large means or a large unit leave small residuals; float32 needs them near 1 again.
         self.shift = int(np.frexp(self.deviations.max())[1])
         self.exponent = cells.exponent + self.shift
-        means = cells.sums.means - cells.sums.means.mean(axis=0)
-        self.mean_shift = float(((measure.design.u @ means) ** 2).sum() / ((means**2).sum() or 1))
+
+    @cached_property
+    def mean_shift(self) -> float:
+        means = self.cells.sums.means - self.cells.sums.means.mean(axis=0)
+        return float(((self.measure.design.u @ means) ** 2).sum() / ((means**2).sum() or 1))
 
     @cached_property
     def size(self) -> float:

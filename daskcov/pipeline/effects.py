@@ -32,11 +32,12 @@ def of_test(options: Options, models: Sequence[Model], purpose: Purpose) -> dict
         used, why = {"n_permutations"} | (set() if are_listed else {"rng"}), why if are_listed else "no p-value is made"
     elif purpose == "pairs":
         used, why = set(), "no p-value is made"
-    used |= set() if options.cells_per_unit is None else {"rng"}
+    used |= set() if options.cells_per_unit is None and not options.competitive else {"rng"}
     unused = {name: why for kind in INFERENCES for name in kind.uses if name not in used}
     measure = models[0].measure
     if measure.residualize is None:
-        unused["residualize"] = "each unit is centred on its own mean"
+        settled = f"{measure.call()} settles that itself" if measure.settles else "each unit is centred on its own mean"
+        unused |= dict.fromkeys(["residualize", *measure.settles], settled)
     if not measure.of_units:
         unused["min_cells"] = "unit is not set"
     elif (options.cells_per_unit or 0) >= options.min_cells:

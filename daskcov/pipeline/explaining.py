@@ -35,7 +35,7 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> dict[str, tuple[tuple[
     test, design = SetTest(stage.take(columns), model), model.design
     slopes, exponent = test.matrices.slopes(design.u), test.matrices.exponent
     share, t = (slopes.B**2).sum(axis=1), t_from_r(slopes.r, design.n)
-    groups = [(design.levels == level) for level in range(design.levels.max() + 1) if design.contrast.has_groups]
+    groups = [(design.ranks == level) for level in range(design.ranks.max() + 1) if design.contrast.has_groups]
     with np.errstate(over="ignore"):
         sums = np.ldexp([slopes.B, *(slopes.weighted(group / group.sum()) for group in groups)], 2 * exponent)
     if not model.measure.diagonal:
@@ -81,7 +81,7 @@ def explain_again(
 
     data, gene_sets = recorded("data", data), recorded("gene_sets", gene_sets)
     settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
-    settings |= {"max_size": None, "rng": int(about.get("rng") or 0), "progress": False}
+    settings |= {"max_size": None, "competitive": False, "rng": int(about.get("rng") or 0), "progress": False}
     if about.get("pheno_path"):
         settings["pheno"] = recorded("pheno", given.get("pheno"))
     options, statistics = check_options("report", "screen", settings | dict(given)), result["statistic"].to_numpy()

@@ -1,6 +1,7 @@
 """One run, from checked inputs to the result."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -12,16 +13,20 @@ from daskcov.engine.plan import batch_memory, check_memory
 from daskcov.engine.reading import reduce_set
 from daskcov.engine.rounds import Rounds
 from daskcov.engine.tasks import Screen
+from daskcov.engine.work import Work
+from daskcov.inference.background import POOLED_SIZES
 from daskcov.inference.tally import Tally
 from daskcov.io.matrices import matrix as matrices
+from daskcov.pipeline import competing
+from daskcov.pipeline.describing import describe
 from daskcov.pipeline.inputs import Inputs
 from daskcov.pipeline.provenance import attributes_of, settings_of
 from daskcov.pipeline.staging import Staged, check_testable, staged, streams
-from daskcov.results.assemble import assemble, blank_values, tested_values
+from daskcov.results.assemble import across_sets, assemble, blank_values, counted_values
 from daskcov.results.migrations import digest
 from daskcov.results.store import ResultStore
 from daskcov.results.variables import TESTED
-from daskcov.study import advice
+from daskcov.study import advice, checks
 from daskcov.words import counted
 
 
@@ -29,6 +34,8 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
     options = inputs.options
     store = None if options.out is None else ResultStore(options.out, settings_of(inputs), options.overwrite)
     check_memory(inputs.layout, inputs.models, inputs.sizes, inputs.runner.resources)
+    if options.competitive:
+        _check_background(inputs)
     for study in [] if one_set else inputs.studies:
         notes.say(study.contrast)
     scratch = str(store.work) if store else None
@@ -62,49 +69,80 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
 
 
 def _untested(inputs: Inputs, status: str) -> dict[str, Array]:
-    out = blank_values(len(inputs.sets), len(inputs.options.statistics))
+    out = blank_values(len(inputs.sets), inputs.options)
     out["description"][:] = [inputs.sets.descriptions.get(name, "") for name in inputs.sets]
     out["n_listed"][:], out["n_features"][:] = inputs.selection.n_listed, inputs.selection.n_matched
     out["status"][:] = status
     return out
 
 
+def _check_background(inputs: Inputs) -> None:
+    if refusal := competing.refusal(inputs.layout.n_features):
+        raise ValueError(refusal)
+    for model in inputs.models:
+        rungs = competing.rungs(model, inputs.layout.n_features)
+        largest = rungs[:-1][rungs[:-1] >= max([*inputs.sizes.values(), POOLED_SIZES[-1]])].min(initial=rungs[-1])
+        scoring = replace(model, measure=model.measure.fixed())
+        check_memory(inputs.layout, [scoring], {"a random set": int(largest)}, inputs.runner.resources)
+
+
 def _level(inputs: Inputs, staged: Staged, store: ResultStore | None, number: int) -> dict[str, Array]:
-    out, matched = _untested(inputs, "too many features"), inputs.selection.n_matched
-    chosen, status = np.flatnonzero(inputs.within_limits(staged.sizes)), out["status"]
+    out, matched, fits = (
+        _untested(inputs, "too many features"),
+        inputs.selection.n_matched,
+        inputs.within_limits(staged.sizes),
+    )
+    if inputs.options.competitive:
+        if refusal := competing.refusal(len(staged.usable)):
+            if len(inputs.studies) == 1:
+                raise ValueError(refusal)
+            notes.warn(f"Not tested. {refusal}")
+            return _untested(inputs, f"not tested: {refusal}")
+        most = competing.rungs(staged.study.model, len(staged.usable))[-1]
+        if large := int((fits & (staged.sizes > most)).sum()):
+            notes.warn(f"Left out {counted(large, 'set')} of more than {most:,} features, too many for random sets.")
+        fits &= staged.sizes <= most
     # Nothing was read for the sets that matched too few features.
     out["n_features"][:] = sizes = np.where(matched < inputs.least, matched, staged.sizes)
-    status[sizes < inputs.least] = "too few features"
-    status[matched == 0] = "no members in the data"
-    status[out["n_listed"] == 0] = "no members"
-    status[chosen] = TESTED
-    if not len(chosen):
-        most = counted(int(sizes.max()), "feature")
-        notes.warn(f"No set was tested: none has a size between min_size and max_size. The largest has {most} to use.")
+    out["status"][sizes < inputs.least] = "too few features"
+    out["status"][matched == 0] = "no members in the data"
+    out["status"][out["n_listed"] == 0] = "no members"
+    out["status"][fits] = TESTED
+    if not fits.any():
+        largest = counted(int(sizes.max()), "feature")
+        notes.warn(
+            f"No set was tested: none has a size between min_size and max_size. The largest has {largest} to use."
+        )
         return out
-    model = staged.study.model
-    advice.about_floor(model, len(chosen))
-    tally = Tally(len(chosen), model)
-    with Checkpoints(store, number, tally) as checkpoints:
-        _rounds(inputs, staged, chosen, tally, checkpoints).run()
-    advice.about_mean_shift(model, tally.mean_shift)
-    for name, values in tested_values(tally).items():
-        out[name][chosen] = values
+    for name, values in _test(inputs, staged, np.flatnonzero(fits), store, number).items():
+        out[name][fits] = values
     return out
 
 
-def _rounds(inputs: Inputs, staged: Staged, chosen: Array, tally: Tally, checkpoints: Checkpoints) -> Rounds:
-    runner, model, is_streamed = inputs.runner, tally.model, streams(inputs)
+def _test(inputs: Inputs, staged: Staged, chosen: Array, store: ResultStore | None, number: int) -> dict[str, Array]:
+    """The variables of the sets that are tested."""
+    model, sizes, is_competitive = staged.study.model, staged.sizes[chosen], inputs.options.competitive
+    advice.about_floor(model, len(chosen))
+    with Checkpoints(store, number, tally := Tally(len(chosen), model)) as checkpoints:
+        described = describe(inputs, staged, work := _work(inputs, staged, chosen), sizes)
+        Rounds(work, tally, checkpoints).run()
+    found = counted_values(tally)
+    checks.about_mean_shift(model, tally.mean_shift)
+    checks.about_genome(competing.changing_share(staged, work, found["pvalue"]), is_competitive)
+    if is_competitive:
+        found |= competing.compete(staged, work, sizes, found, inputs.layout.entry_bytes)
+    return found | described | across_sets(found["pvalue"])
+
+
+def _work(inputs: Inputs, staged: Staged, chosen: Array) -> Work:
+    runner, model, is_streamed = inputs.runner, staged.study.model, streams(inputs)
     members = staged.members if len(chosen) == len(staged.sizes) else staged.members[chosen]
     costs = model.costs(staged.sizes[chosen], inputs.layout.entry_bytes)
     screen = Screen(model, members.indptr, members.indices[:0] if is_streamed else members.indices)
-    reduced = {0: staged.handle} if is_streamed else {}
-    if not is_streamed and costs.reduced.any():
-        reducer, step = (
-            runner.share("measure", model.measure.reduce),
-            max(matrices.CHUNK_BYTES // (8 * model.design.n), 1),
-        )
-        for at in np.flatnonzero(costs.reduced).tolist():
-            reduced[at] = reduce_set(runner, staged.handle, screen.columns(at), reducer, step)
+    step = max(matrices.CHUNK_BYTES // (8 * model.design.n), 1)
+    reduced = {
+        at: staged.handle if is_streamed else reduce_set(runner, staged.handle, screen.columns(at), model.measure, step)
+        for at in np.flatnonzero(costs.reduced).tolist()
+    }
     memory = runner.resources.for_task - batch_memory(model)
-    return Rounds(runner, costs, tally, checkpoints, runner.share("design", screen), staged.handle, reduced, memory)
+    return Work(runner, costs, runner.share("design", screen), staged.handle, reduced, memory)

@@ -10,7 +10,7 @@ from scipy import sparse
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.plan import on_disk
-from daskcov.engine.quality import CONSTANT, MISSING, USABLE, Quality
+from daskcov.engine.quality import CONSTANT, CONSTANT_IN_A_GROUP, MISSING, USABLE, Quality
 from daskcov.engine.reading import Reading, read
 from daskcov.engine.runner import Handle
 from daskcov.engine.scratch import scratch_folder
@@ -27,6 +27,7 @@ class Staged:
     study: Study
     handle: Handle  # to the stage, or to the sums of all features
     members: sparse.csr_array  # of the sets, less the features that were left out
+    usable: Array  # the features that were read and not left out
     digest: Array
 
     @property
@@ -37,7 +38,9 @@ class Staged:
 def streams(inputs: Inputs) -> bool:
     """Whether there is one set, so large that its chunks are reduced as they are read."""
     sizes = np.diff(inputs.selection.members.indptr)
-    return len(sizes) == len(inputs.studies) == 1 and bool(inputs.models[0].costs(sizes).reduced[0])
+    if len(sizes) > 1 or len(inputs.studies) > 1 or inputs.options.competitive:
+        return False
+    return inputs.models[0].measure.passes == 1 and bool(inputs.models[0].costs(sizes).reduced[0])
 
 
 def report_features(quality: Quality, selection: Selection, options: Options) -> None:
@@ -60,6 +63,8 @@ def report_features(quality: Quality, selection: Selection, options: Options) ->
         )
         notes.leave_out("features", selection.names[quality.status == MISSING], "no values at all", warning=True)
     notes.leave_out("features", selection.names[quality.status == CONSTANT], "constant")
+    flat = selection.names[quality.status == CONSTANT_IN_A_GROUP]
+    notes.leave_out("features", flat, "constant within a group, where they have no correlation")
 
 
 @contextmanager
@@ -68,11 +73,14 @@ def staged(
 ) -> Iterator[list[Staged]]:
     options, layout, runner, selection = inputs.options, inputs.layout, inputs.runner, inputs.selection
     if not layout.n_features:
-        yield [Staged(study, None, selection.members, np.zeros(0)) for study in inputs.studies]
+        yield [Staged(study, None, selection.members, np.zeros(0, int), np.zeros(0)) for study in inputs.studies]
         return
     chunks, stage = on_disk(layout, runner.resources, streams=reduces)
     with scratch_folder(options.scratch or scratch, chunks + stage, runner) as folder:
-        reading = Reading(options.missing == "mean", digest, folder if chunks else None, folder if stage else None)
+        groups = [model.measure.varying_within for model in inputs.models]
+        reading = Reading(
+            options.missing == "mean", digest, groups, folder if chunks else None, folder if stage else None
+        )
         found, studies = read(layout, runner, reading, inputs.models[0].measure.reduce if reduces else None), []
         for study, (handle, quality) in zip(inputs.studies, found, strict=True):
             with notes.about(study.level):
@@ -82,7 +90,7 @@ def staged(
                 members = members.copy()
                 members.data = quality.status[members.indices] == USABLE
                 members.eliminate_zeros()
-            studies.append(Staged(study, handle, members, quality.digest))
+            studies.append(Staged(study, handle, members, np.flatnonzero(quality.status == USABLE), quality.digest))
         whole = Quality.joined([quality for _, quality in found])
         advice.about_values(float(whole.lowest.min()), whole.highest[whole.status == USABLE], bool(whole.whole.all()))
         yield studies

@@ -1,6 +1,6 @@
 """From each level's tally to the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,12 +9,12 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
+from daskcov.options import Options
 from daskcov.results.variables import DIMENSIONS, VARIABLES
 from daskcov.words import counted
 
 
-def tested_values(tally: Tally) -> dict[str, Array]:
-    """The variables of the sets that were tested."""
+def counted_values(tally: Tally) -> dict[str, Array]:
     found = tally.pvalues()
     if not (found["pvalue"] > 0).all():
         raise ArithmeticError("A statistic could not be computed. Please report this, with the data if you can.")
@@ -25,15 +25,21 @@ def tested_values(tally: Tally) -> dict[str, Array]:
             f"In {counted(int(lost), 'set')}, the variances that were left out are so much larger than the "
             "covariances that rounding hides any change, and p-values are too large. Pass scale=True."
         )
-    found["qvalue"] = np.column_stack([benjamini_hochberg(column) for column in found["pvalue"].T])
-    found["combined_pvalue"] = combined(found["pvalue"])
-    return found | {"combined_qvalue": benjamini_hochberg(found["combined_pvalue"]), "mean_shift": tally.mean_shift}
+    return found | {"mean_shift": tally.mean_shift}
 
 
-def blank_values(sets: int, statistics: int) -> dict[str, Array]:
+def across_sets(pvalues: Array) -> dict[str, Array]:
+    qvalues, smallest = np.column_stack([benjamini_hochberg(column) for column in pvalues.T]), combined(pvalues)
+    return {"qvalue": qvalues, "combined_pvalue": smallest, "combined_qvalue": benjamini_hochberg(smallest)}
+
+
+def blank_values(sets: int, options: Options) -> dict[str, Array]:
     return {
-        each.name: np.full((sets, statistics) if each.by_statistic else sets, each.blank, _dtype(each.blank))
+        each.name: np.full(
+            (sets, len(options.statistics)) if each.by_statistic else sets, each.blank, _dtype(each.blank)
+        )
         for each in VARIABLES
+        if each.needs is None or getattr(options, each.needs)
     }
 
 
@@ -56,13 +62,13 @@ def assemble(
     else:
         coordinates["gene_set"] = np.array(sets, object)
     if by:
-        name = by[0] if len(by) == 1 and _can_name_a_dimension(by[0]) else "by"
+        name = by[0] if len(by) == 1 and _can_name_a_dimension(by[0], arrays) else "by"
         dimensions, coordinates[name] = [name, *dimensions], np.array(list(levels), object)
         arrays = {key: np.stack([level[key] for level in levels.values()]) for key in arrays}
     variables = {name: xr.Variable(dimensions[: values.ndim], values, fastpath=True) for name, values in arrays.items()}
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def _can_name_a_dimension(name: str) -> bool:
-    taken = (*(each.name for each in VARIABLES), *DIMENSIONS, "zarr.json")
+def _can_name_a_dimension(name: str, variables: Iterable[str]) -> bool:
+    taken = (*variables, *DIMENSIONS, "zarr.json")
     return name.replace(".", "_").replace(" ", "_").isidentifier() and name[0].isalpha() and name not in taken

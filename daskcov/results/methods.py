@@ -18,7 +18,7 @@ from daskcov.words import counted, listed
 
 
 def design_sentences(options: Mapping[str, Any]) -> list[str]:
-    measure = measure_of(options.get("residualize"), bool(options.get("unit")))
+    measure = measure_of(options)
     out = [measure.sentence]
     if measure.of_units:
         drawn = options.get("cells_per_unit")
@@ -36,10 +36,12 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
             f"The screen, and its correction for multiple tests, ran within each level of {listed(options['by'])}."
         )
     flags = {
+        "A set's p-value was the larger of its own and that of its standardised statistic among those of random sets "
+        "of the same size, drawn from all usable features.": options.get("competitive"),
         "Features that share a name were averaged.": options.get("collapse"),
         "Missing values were replaced by each feature's mean.": options["missing"] == "mean",
         "Each feature was scaled to a standard deviation of 1.": options.get("scale"),
-        "Variances were left out, so only covariances between features count.": not options.get("diagonal", True),
+        "Variances were left out, so only covariances between features count.": options.get("diagonal") is False,
     }
     return out + [text for text, holds in flags.items() if holds]
 
@@ -66,7 +68,7 @@ def methods_paragraph(result: xr.Dataset) -> str:
         who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
     groups = f" ({options['groups'][1]} against {options['groups'][0]})" if options.get("groups") else ""
     sentences = [
-        f"We tested {what} for a change in covariance with y = {options['y']}{groups}, in {who}, using daskcov "
+        f"We tested {what} for a change in {options.get('measure', 'covariance')} with y = {options['y']}{groups}, in {who}, using daskcov "
         f"{options['version']}. It implements the tests of Y.-H. Zhou (“A robust covariance testing approach for "
         f"high-throughput data”), of which we used {listed(map(_described, options['statistics']))}.",
         *design_sentences(options),

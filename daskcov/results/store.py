@@ -9,7 +9,7 @@ import os
 import shutil
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -18,7 +18,9 @@ import numpy as np
 import xarray as xr
 import zarr
 
+from daskcov import notes
 from daskcov.arrays import Array
+from daskcov.inference.model import Model
 from daskcov.io.matrices.stores import Location, Refusal, unwritten_chunks
 from daskcov.io.paths import check_store_name, check_writable, file_name, is_folder, replacing, suffix
 from daskcov.results import migrations
@@ -46,7 +48,7 @@ def read_result(address: str) -> xr.Dataset:
         result = xr.open_dataset(group.store, group=group.path or None, engine="zarr", consolidated=False).load()
     result.attrs.pop(_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
-    return result.assign(texts).drop_encoding()
+    return migrations.opened(result.assign(texts).drop_encoding())
 
 
 class ResultStore:
@@ -146,20 +148,24 @@ class ResultStore:
             np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
             _flush(file)
 
-    def load(self, study: int, statistics: Sequence[str]) -> Mapping[str, Array] | None:
+    def load(self, study: int, model: Model) -> Mapping[str, Array] | None:
         """Each checkpoint says its own format, since a resumed run rewrites them one by one."""
         path = self.work / f"counts-{study}.npz"
         if not path.exists():
             return None
         try:
             with path.open("rb") as file, np.load(file) as arrays:
-                return migrations.upgraded_counts(dict(arrays), int(arrays.get("format_version", 1)), statistics)
+                saved, version = dict(arrays), int(arrays.get("format_version", 1))
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             if self._overwrite:
                 return None
             raise ValueError(
                 f"The checkpoint {path} is damaged ({error}). Pass overwrite=True to start again."
             ) from error
+        if reason := migrations.correction_since(version, model):
+            notes.note(f"The stored counts predate a correction, so they start anew: {reason}.")
+            return None
+        return migrations.upgraded_counts(saved, version, model.measure.statistics)
 
     def finish(self, result: xr.Dataset, data: str) -> None:
         draft, entries = self.work / "result", [str(name) for name in result.variables]

@@ -1,11 +1,14 @@
 """What a result found, in sentences."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daskcov.inference.across_sets import FDR
+from daskcov.results.cautions import CAUTIONS
+from daskcov.results.table import table_of
 from daskcov.results.variables import TESTED, level_dimension
-from daskcov.words import counted
+from daskcov.words import counted, examples, listed
 
 
 def outcome_lines(result: xr.Dataset) -> list[str]:
@@ -28,3 +31,40 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
     each = ", ".join(f"{name} {count:,}" for name, count in hits)
     combined = counted(int((result["combined_qvalue"] <= FDR).sum()), "set")
     return [f"{text}. At an FDR of {FDR}: {combined} by the combined q-value; by each statistic alone, {each}."]
+
+
+def reading_lines(result: xr.Dataset) -> list[str]:
+    """Which way the hits go, and what their cautions are. A result from before those variables has none."""
+    if "caution" not in result:
+        return []
+    table = table_of(result).query("status == @TESTED")
+    if "gene_set" not in table:
+        sizes = [_sizes(row) for _, row in table.iterrows()]
+        return sizes + [
+            f"Caution, {each.words}: {each.remedy}." for each in CAUTIONS if each.words in "".join(table["caution"])
+        ]
+    hits, lines = table[table["combined_qvalue"] <= FDR], []
+    if hits["correlation_to"].notna().any():
+        rises, grows = hits["correlation_to"] - hits["correlation_from"], hits["variance_ratio"] - 1
+        text = f"Among the hits, the mean correlation rises in {(rises > 0).sum():,} and falls in {(rises < 0).sum():,}"
+        if grows.notna().any() and result.attrs.get("diagonal"):
+            text += f"; the total variance rises in {(grows > 0).sum():,} and falls in {(grows < 0).sum():,}"
+        lines.append(f"{text}.")
+    for each in CAUTIONS:
+        among = hits if each.of_hits else table
+        if count := int(among["caution"].str.contains(each.words, regex=False).sum()):
+            who = counted(len(among), "hit" if each.of_hits else "set")
+            lines.append(f"Caution in {count:,} of {who}, {each.words}: {each.remedy}.")
+    return lines
+
+
+def _sizes(row: pd.Series) -> str:
+    known = {
+        f"the change is {row['change']:.2f}": row["change"],
+        f"the total variance is {row['variance_ratio']:.3g} times the reference's": row["variance_ratio"],
+        f"the mean correlation goes from {row['correlation_from']:.2f} to {row['correlation_to']:.2f}": row[
+            "correlation_to"
+        ],
+        f"half of Q is from {examples(row['drivers'].split(','))}": row["top_share"],
+    }
+    return f"In size, {listed(text for text, value in known.items() if not np.isnan(value)) or 'nothing is known'}."

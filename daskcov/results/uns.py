@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskcov.results.migrations import check_not_newer
+from daskcov import notes
+from daskcov.results import migrations
 from daskcov.results.table import result_of, table_of
 from daskcov.results.variables import FORMAT_VERSION
 
@@ -26,13 +27,23 @@ def is_entry(entry: object) -> bool:
     return isinstance(entry, Mapping) and {"table", "params", "format_version"} <= set(entry)
 
 
-def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
-    check_not_newer(entry["format_version"], name)
+def _attributes(entry: Mapping[str, Any], name: str) -> dict[str, Any]:
+    migrations.check_not_newer(entry["format_version"], name)
+    return {key: np.asarray(value).tolist() for key, value in entry["params"].items()}
+
+
+def _table(entry: Mapping[str, Any]) -> pd.DataFrame:
     table = entry["table"] if isinstance(entry["table"], pd.DataFrame) else entry["table"].to_memory()
     # Text gets the type that this pandas would give it, whichever wrote the file.
     return pd.DataFrame({name: np.array(column) for name, column in table.items()})
 
 
+def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
+    for text in migrations.outdated(_attributes(entry, name)):
+        notes.warn(text)
+    return _table(entry)
+
+
 def result_in(entry: Mapping[str, Any], name: str) -> xr.Dataset:
-    attributes = {key: np.asarray(value).tolist() for key, value in entry["params"].items()}
-    return result_of(table_in(entry, name), attributes, attributes["statistics"])
+    attributes = _attributes(entry, name)
+    return migrations.opened(result_of(_table(entry), attributes, attributes["statistics"]))

@@ -19,6 +19,7 @@ class Variable(NamedTuple):
     blank: float | int | str  # for a set that was not tested; it also gives the type
     meaning: str
     since: int = 1  # the format that first had it
+    needs: str | None = None  # the option without which a result lacks it
 
 
 # In the order of the table's columns.
@@ -38,9 +39,23 @@ VARIABLES = [
              "The share of variance that y's linear effect explains; with `unit`, among the units' means."),
     Variable("n_permutations", True, 0, "The permutations behind the p-value; 0 under MCC."),
     Variable("n_extreme", True, 0, "How many of them were at least as extreme as the observed value."),
-    Variable("pvalue_method", True, "", "[`permutation`, `exact`, `splitting`, `bound` or `mcc`](method.md#p-values)."),
+    Variable("pvalue_method", True, "", "[`permutation`, `exact`, `splitting`, `bound`, `mcc` or "
+             "`background`](method.md#p-values)."),
     Variable("log10_error", True, np.nan,
              "The Monte Carlo standard error of log₁₀ p; 0 if exact, and NaN for a bound or MCC."),
+    Variable("change", False, np.nan,
+             "The size of the change against the size of the matrix, net of noise. 0 is none, and 1 is very large.", 2),
+    Variable("variance_ratio", False, np.nan, "The total variance in the other group over that in the reference.", 2),
+    Variable("correlation_from", False, np.nan, "The mean correlation among the set's features in the reference.", 2),
+    Variable("correlation_to", False, np.nan, "The same in the other group.", 2),
+    Variable("variance_share", False, np.nan, "The share of Q that comes from variances, not covariances.", 2),
+    Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined by commas.", 2),
+    Variable("top_share", False, np.nan, "The first driver's share of Q.", 2),
+    Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
+    Variable("own_pvalue", True, np.nan, "With `competitive`: the p-value of any change at all.", 2, "competitive"),
+    Variable("background_pvalue", True, np.nan,
+             "With `competitive`: that of changing more than random sets. `pvalue` is the larger.", 2, "competitive"),
+    Variable("score", True, np.nan, "With `competitive`: the statistic in permutation SDs.", 2, "competitive"),
 ]
 # fmt: on
 

@@ -11,7 +11,6 @@ from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.model import Model
-from daskcov.measures import once
 from daskcov.study.variables import Variables
 from daskcov.words import counted
 
@@ -21,10 +20,10 @@ _DONOR = re.compile(r"donor|sample|patient|subject|indiv|mouse|animal|replicate|
 def about_design(model: Model) -> None:
     if warning := model.measure.warning():
         notes.warn(warning)
-    if model.design.unmatched >= 0.25:
+    if model.design.is_confounded:
         notes.warn(
-            "The strata are too small to match samples on a numeric covariate, as pairs are. If it goes with y, "
-            "p-values can be much too small. Leave the covariate out, unless it is needed."
+            "The numeric covariates explain much of y, and the strata are too small to match samples on them. If "
+            "they also change the variances, p-values can be much too small. The two effects cannot be told apart well."
         )
 
 
@@ -97,13 +96,3 @@ def about_floor(model: Model, tested: int) -> None:
         remedy = "Raise n_permutations, or lower min_pvalue."
     goal = f"A lone hit among {counted(tested, 'set')} cannot pass an FDR of {FDR}"
     notes.warn(f"{cause}. {goal if tested > 1 else f'The test cannot reject at {FDR}'}. {remedy}")
-
-
-def about_mean_shift(model: Model, shifts: Array) -> None:
-    if not model.measure.is_fixed and once.suits(model.design) and len(shifts):
-        typical, chance = float(np.median(shifts)), 1 / (model.design.n - 1)
-        if typical > max(3 * chance, 0.02):
-            notes.note(
-                f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "
-                "chance. The test stays valid but loses power; residualize='once' is worth a run."
-            )

@@ -30,6 +30,7 @@ class UntestableError(ValueError):
 class Study:
     level: str | None
     rows: Array  # of the data's samples; with units, one unit after another
+    names: Array  # of the samples or units that are permuted
     model: Model
     contrast: str  # in words, with the level in front
 
@@ -68,6 +69,7 @@ def _study(level: str | None, variables: Variables, rows: Array, options: Option
     _check_sizes(variables, y, noun)
     design = _design(variables, covariates, heads, noun)
     model = model_of(design, options, options.rng, UnitLayout.of(units.fits) if units else None)
+    names = variables.obs.index[heads].to_numpy() if units is None else np.array(units.names, object)
     if units is None:
         _check_residuals(model.measure, covariates, heads)
         advice.about_nesting(variables, rows)
@@ -76,7 +78,11 @@ def _study(level: str | None, variables: Variables, rows: Array, options: Option
         advice.about_cell_counts(design, np.array([len(cells) for cells in units.cells]), variables.y.name)
     advice.about_design(model)
     return Study(
-        level, rows, model, notes.prefixed(variables.y.contrast.words(variables.y.name, y, variables.y.labels, noun))
+        level,
+        rows,
+        names,
+        model,
+        notes.prefixed(variables.y.contrast.words(variables.y.name, y, variables.y.labels, noun)),
     )
 
 

@@ -95,7 +95,8 @@ def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, *, 
     matched = np.diff(members.indptr)
     members.data = np.repeat(matched >= least, matched)
     members.eliminate_zeros()
-    used = np.unique(members.indices)
+    # A competitive test draws its random sets from all features.
+    used = np.arange(members.shape[1]) if options.competitive else np.unique(members.indices)
     members = members[:, used]
     members.sort_indices()
     if options.collapse:

@@ -16,6 +16,7 @@ from daskcov.study.variables import Variables
 
 @dataclass(frozen=True)
 class Units:
+    names: list[str]
     cells: list[Array]
     fits: list[UnitFit]
     covariates: list[Variable]  # those of the whole unit
@@ -54,7 +55,7 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
     of_cell = [each for each in variables.covariates if _varies(each.values, units) is not None]
     least = max(options.min_cells, options.cells_per_unit or 0)
     rng = generator(options.rng, Stream.CELLS)
-    kept, fits, undrawn = [], [], []
+    names, kept, fits, undrawn = [], [], [], []
     lost: dict[str, list[str]] = {}
     for name, cells in units:
         if len(cells) < least:
@@ -68,10 +69,11 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
         if fit is None:
             lost.setdefault("too few cells for the covariates", []).append(name)
         else:
+            names.append(name)
             kept.append(cells)
             fits.append(fit)
-    for reason, names in lost.items():
-        notes.leave_out("units", names, reason, warning=True)
+    for reason, left_out in lost.items():
+        notes.leave_out("units", left_out, reason, warning=True)
     if undrawn:
         notes.leave_out("samples", samples[np.concatenate(undrawn)], "not drawn by cells_per_unit")
     of_unit = []
@@ -80,7 +82,7 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
             of_unit.append(each)
         elif kept and (summary := _between_units(each, kept)) is not None:
             of_unit.append(summary)
-    return Units(kept, fits, of_unit)
+    return Units(names, kept, fits, of_unit)
 
 
 def _between_units(covariate: Variable, units: list[Array]) -> Variable | None:

@@ -21,8 +21,16 @@ class Contrast(ABC):
         """What is compared, in a sentence or two. ``labels`` names the values, and is empty for a continuous y."""
 
     @abstractmethod
-    def span(self, u: Array, levels: Array) -> float:
-        """The distance along u from the reference to what is compared with it."""
+    def ends(self, y: Array) -> Array:
+        """The values of y at the reference, and at what is compared with it."""
+
+    @abstractmethod
+    def shrinkage(self, u: Array, m: Array) -> float:
+        """The factor f of a fixed kernel of residuals. m is the diagonal of the residual projector."""
+
+    @abstractmethod
+    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
+        """Each feature's variance at each sample's y, fitted to its squared residuals."""
 
 
 def sized_labels(y: Array, labels: Mapping[float, str], noun: str) -> list[str]:

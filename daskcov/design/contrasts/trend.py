@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from daskcov.arrays import Array
 from daskcov.design.contrasts.base import Contrast, sized_labels
 
@@ -14,8 +16,23 @@ class Trend(Contrast):
 
     def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
         span = " < ".join(sized_labels(y, labels, noun)) or f"from {y.min():g} to {y.max():g} ({len(y):,} {noun}s)"
-        return f"{name}: a trend, {span}. S and C are positive when covariance grows with {name}."
+        return f"{name}: a trend, {span}. Changes are given from one SD below its mean to one SD above."
 
-    def span(self, u: Array, levels: Array) -> float:
-        """From one standard deviation below the mean to one above it."""
-        return 2 / len(u) ** 0.5
+    def ends(self, y: Array) -> Array:
+        return y.mean() + y.std() * np.array([-1, 1])
+
+    def shrinkage(self, u: Array, m: Array) -> float:
+        return float(m.mean())
+
+    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
+        """A gamma model with a log link. Its slope β minimises log Σ squares·exp(−βu), which is convex."""
+        u, slopes = u / np.abs(u).max(), np.zeros(squares.shape[1])
+        weights, moving = squares + (squares.max(axis=0) == 0), np.arange(squares.shape[1])
+        for longest in 2 * 0.95 ** np.arange(100):  # shrinking, so that Newton's steps cannot cycle
+            total, first, second = np.stack([u**0, u, u * u]) @ weights[:, moving]
+            step = np.clip(first / np.maximum(second - first * first / total, 1e-9 * total), -longest, longest)
+            slopes[moving] += step
+            weights[:, moving] *= np.exp(np.outer(u, -step))
+            if not len(moving := moving[np.abs(step) > 1e-6]):
+                break
+        return weights.mean(axis=0) * np.exp(np.outer(u, slopes))

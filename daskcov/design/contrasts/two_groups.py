@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from daskcov.arrays import Array
 from daskcov.design.contrasts.base import Contrast, sized_labels
 
@@ -13,9 +15,14 @@ class TwoGroups(Contrast):
         return levels == 2
 
     def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
-        (reference, other), top = sized_labels(y, labels, noun), labels[max(labels)]
-        return f"{name}: {other} against {reference}. S and C are positive when covariance is larger in {top}."
+        (reference, other), (first, second) = sized_labels(y, labels, noun), labels.values()
+        return f"{name}: {other} against {reference}. Changes are given from {first} to {second}."
 
-    def span(self, u: Array, levels: Array) -> float:
-        """u·y is the length of y's residual, for y coded 0 and 1."""
-        return 1 / float(u @ levels)
+    def ends(self, y: Array) -> Array:
+        return np.array([y.min(), y.max()])
+
+    def shrinkage(self, u: Array, m: Array) -> float:
+        return float(u * u @ m)
+
+    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
+        return np.stack([squares[ranks == group].mean(axis=0) for group in (0, 1)])[ranks]

@@ -1,0 +1,63 @@
+"""A study's sets as work for tasks: where each set's values are, and how sets are grouped into tasks."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.engine.runner import Handle, Runner
+from daskcov.measures.costs import Costs
+
+TASK_SECONDS = 1.0
+_LEAST_SECONDS = 0.02
+_SCHEDULER_SECONDS = 0.002
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Work:
+    runner: Runner
+    costs: Costs
+    screen: Handle
+    stage: Handle
+    reduced: Mapping[int, Handle]  # the sums of the sets that were reduced
+    memory: float  # what a task may hold of its sets
+
+    def source(self, at: int) -> Handle:
+        return self.reduced.get(at, self.stage)
+
+    def target(self, seconds: float) -> float:
+        """Short enough to share the work out, and long enough for the scheduler to keep up."""
+        slots = self.runner.slots
+        scheduling = min(slots * _SCHEDULER_SECONDS, math.sqrt(seconds * _SCHEDULER_SECONDS))
+        return min(max(seconds / (4 * slots), scheduling, _LEAST_SECONDS), TASK_SECONDS)
+
+    def groups(self, sets: Array, seconds: Array, target: float) -> Iterator[Array]:
+        """Positions in ``sets``, the dearest first, so that the round does not end on one long task."""
+        order = np.argsort(-seconds, kind="stable")
+        alone = (seconds[order] >= target) | np.isin(sets[order], list(self.reduced))
+        yield from order[alone, None]
+        rest = order[~alone]
+        if len(rest):
+            left = np.cumsum(seconds[rest][::-1])[::-1]
+            # The last tasks are shorter, so that the workers finish together.
+            end = target * self.runner.slots if left[0] > 4 * target * self.runner.slots else 0.0
+            marks = (left - seconds[rest] + 2 * np.minimum(left - seconds[rest], end)) // target
+            yield from np.split(rest, np.flatnonzero(np.diff(marks)) + 1)
+
+    def over_sets(
+        self, name: str, title: str, function: Callable[..., Found], seconds: Array, *arguments: object
+    ) -> Iterator[tuple[Array, Found]]:
+        """Call ``function(screen, source, sets, *arguments)`` on groups of all sets, which take so many seconds."""
+        groups = list(self.groups(np.arange(len(seconds)), seconds, self.target(seconds.sum())))
+        tasks = [
+            self.runner.task(name, function, self.screen, self.source(sets[0]), sets, *arguments) for sets in groups
+        ]
+        found: dict[int, Found] = {}
+        self.runner.weighed(notes.prefixed(title), tasks, [seconds[sets].sum() for sets in groups], found.__setitem__)
+        return ((sets, found[at]) for at, sets in enumerate(groups))

@@ -1,0 +1,63 @@
+"""Why a reader should look twice at a set: each caution's words, its rule and its remedy."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.measures import Measure
+from daskcov.measures.sizes import Description
+
+
+class Caution(NamedTuple):
+    words: str
+    applies: Callable[[Description, Measure], Array | bool]  # the description has an array in each field
+    remedy: str
+    of_hits: bool = True  # whether it is about what a hit means; if not, it is about the sets that are none
+
+
+def _one_gene(found: Description, measure: Measure) -> Array | bool:
+    if measure.diagonal:
+        return found.top_share > 0.5
+    # A pair's square is shared between its two genes, so a gene that is in all the pairs has a half.
+    return (found.top_share > 0.4) & (found.second_share < found.top_share / 2)
+
+
+def few_samples(found: Description) -> Array | bool:
+    """In a small group, any real change leans on its two most extreme samples. So they must also be outliers."""
+    return (found.two_share > 0.5) & (found.two_distance > 6)
+
+
+def curved(found: Description, n: int) -> Array | bool:
+    """In a large study, a curve must also be large enough to move a covariance."""
+    return found.curve_score > max(4, n**0.5 / 4)
+
+
+def _shifted(found: Description, measure: Measure, effect: str) -> Array | bool:
+    return (found.shift_score > 4) & (found.shift_loss > 1) & (measure.means_caution == effect)
+
+
+_CORRELATION = "measure='correlation' ignores means and variances"
+CAUTIONS = [
+    Caution("mostly one gene", _one_gene, "the first of drivers names it, and the finding is about that gene"),
+    Caution(
+        "mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5, _CORRELATION
+    ),
+    Caution(
+        "mostly one or two samples", lambda found, _: few_samples(found), "check them, and leave them out with mask_obs"
+    ),
+    Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted"), _CORRELATION),
+    Caution("means curve with y", lambda found, measure: curved(found, measure.design.n), "compare two groups instead"),
+    Caution(
+        "p-value may be too small", lambda _, measure: measure.design.is_confounded, "see the warning on the design"
+    ),
+    Caution(
+        "shift in means costs power", lambda found, measure: _shifted(found, measure, "less power"), _CORRELATION, False
+    ),
+]
+
+
+def cautions_of(found: Description, measure: Measure) -> Array:
+    marks = np.array([np.broadcast_to(each.applies(found, measure), np.shape(found.change)) for each in CAUTIONS])
+    return np.array(["; ".join(CAUTIONS[at].words for at in np.flatnonzero(row)) for row in marks.T], object)

@@ -1,0 +1,46 @@
+"""Warnings about the study itself, from what its sets have in common."""
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.design.design import Design
+from daskcov.inference.model import Model
+from daskcov.measures.sizes import Description
+from daskcov.options import Options
+from daskcov.results.cautions import curved
+from daskcov.study.prepare import Study
+
+
+def about_samples(shares: Array, found: Description, study: Study, options: Options) -> None:
+    """``shares`` is each sample's share of Q, averaged over the sets."""
+    np.save("/tmp/shares.npy", shares)
+
+
+def about_curves(found: Description, design: Design, name: str) -> None:
+    if (share := np.mean(curved(found, design.n))) > 0.25:
+        notes.warn(
+            f"The means curve with {name} in {share:.0%} of the sets. Only a straight line is removed, so a curve that "
+            "genes share passes for a change in their covariance. Compare two groups over which the means are flat, "
+            f"or subtract a smooth curve in {name} from each gene first."
+        )
+
+
+def about_genome(share: float, is_competitive: bool) -> None:
+    """``share`` is that of the random sets that change."""
+    if share >= 0.2:
+        fact = f"The genome as a whole changes: {share:.0%} of random sets of its genes have p ≤ 0.05."
+        if is_competitive:
+            notes.note(f"{fact} The hits are the sets that change more than those do.")
+        else:
+            notes.warn(f"{fact} So a hit need not be special. Pass competitive=True to find the sets that stand out.")
+
+
+def about_mean_shift(model: Model, shifts: Array) -> None:
+    """It names no way to fit the means once: in counts the variance follows the mean, and would then give hits."""
+    typical, chance = float(np.median(shifts)), 1 / (model.design.n - 1)
+    if not model.measure.is_fixed and model.design.n >= 20 and typical > max(3 * chance, 0.02):
+        notes.note(
+            f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "
+            "chance. The test stays valid but loses power. measure='correlation' is not affected by means."
+        )
