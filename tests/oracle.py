@@ -99,6 +99,89 @@ def unit_statistics(matrices, own, y, *, diagonal=True, covariates=(), strata=()
     return from_matrices(matrices, y, diagonal) | from_kernel(A, kept.sum(axis=(1, 2)), y)
 
 
+def projector(y, covariates=(), strata=()):
+    """H, and y with the design regressed out."""
+    rest = residual(np.asarray(y, float), *covariates, *strata)
+    return residual(np.eye(len(y)), *covariates, rest), rest
+
+
+def shrinkage(y, **design):
+    H, rest = projector(y, **design)
+    return rest**2 @ np.diag(H) / (rest @ rest) if len(set(y)) == 2 else np.trace(H) / len(y)
+
+
+def u_centred(A):
+    n, A = len(A), A - np.diag(np.diag(A))
+    rows = A.sum(axis=1)
+    return (A - (rows[:, None] + rows) / (n - 2) + rows.sum() / ((n - 1) * (n - 2))) * (1 - np.eye(n))
+
+
+def fitted_deviations(squares, y, rest):
+    if len(set(y)) == 2:
+        return np.sqrt([squares[y == value].mean(axis=0) for value in y])
+    design, fits = np.column_stack([np.ones(len(y)), rest / rest.std()]), []
+    for column in squares.T:  # a gamma model with a log link, by damped scoring
+        coefficients = np.array([np.log(column.mean()), 0])
+        for _ in range(400):
+            coefficients += np.linalg.lstsq(design, column / np.exp(design @ coefficients) - 1, rcond=None)[0] / 4
+        fits.append(np.exp(design @ coefficients))
+    return np.sqrt(fits).T
+
+
+def correlation_kernel(x, y, *, corrected=True, **design):
+    """The U-centred A, w, Z, and the size of the matrix, from each sample's p × p matrix of influences."""
+    (n, p), (H, rest), off = x.shape, projector(y, **design), 1 - np.eye(x.shape[1])
+    m = np.diag(H)[:, None]
+    R = H @ (H @ x / fitted_deviations((H @ x) ** 2 / m, y, rest))
+    Z = R / np.sqrt(m)
+    D, ratio, P = Z**2 - (Z**2).mean(axis=0), p / n, np.zeros((p, p))
+    values, vectors = np.linalg.eigh(Z.T @ Z / n)
+    for value, vector in zip(values, vectors.T, strict=True):
+        if value > (1 + np.sqrt(ratio)) ** 2:
+            t = value + 1 - ratio
+            spike = (t + np.sqrt(t * t - 4 * value)) / 2 - 1
+            P += spike * (1 - ratio / spike**2) / (1 + ratio / spike) * np.outer(vector, vector)
+    influences = (outer_products(Z) - P * (D[:, :, None] + D[:, None, :]) / 2) * off
+    G = Z @ Z.T
+    if corrected:
+        G = (R @ R.T - H @ np.diag(np.linalg.solve(H * H, np.diag(R @ R.T))) @ H) / np.sqrt(m @ m.T)
+    A = influences.reshape(n, -1) @ influences.reshape(n, -1).T - (Z @ Z.T) ** 2 + G**2
+    size = (G**2 - Z**2 @ (Z**2).T)[~np.eye(n, dtype=bool)].mean() + p
+    return u_centred(A), influences.sum(axis=(1, 2)), Z, size
+
+
+def sizes(x, y, *, measure="covariance", scale=False, diagonal=True, **design):
+    """The sizes of the change, with the drivers as positions."""
+    y, (n, p), (H, rest) = np.asarray(y, float), x.shape, projector(y, **design)
+    ends = np.unique(y) if len(set(y)) == 2 else y.mean() + np.array([-1, 1]) * y.std()
+    R, slopes = H @ centred(x, scale), rest / (rest @ rest)
+    before, after = (
+        np.tensordot((1 / n + slopes * (end - y.mean())) / np.diag(H), outer_products(R), 1) for end in ends
+    )
+    if measure == "correlation":
+        A, _, Z, size = correlation_kernel(x, y, **design)
+        R, diagonal = Z * np.sqrt(np.diag(H))[:, None], False
+    else:
+        A = u_centred(once_kernel(x, y, scale=scale, diagonal=diagonal, **design)[0])
+        size = once_kernel(x, y, scale=scale, **design)[0][~np.eye(n, dtype=bool)].mean()
+    squares = np.tensordot(slopes, outer_products(R), 1) ** 2 * (1 - (not diagonal) * np.eye(p))
+    shares = squares.sum(axis=1) / squares.sum()
+    order = np.argsort(-shares)
+
+    def mean_correlation(matrix):
+        return (matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))[~np.eye(p, dtype=bool)].mean()
+
+    return {
+        "change": (ends[1] - ends[0]) * np.sqrt(max(slopes @ A @ slopes, 0) / size),
+        "variance_ratio": np.trace(after) / np.trace(before),
+        "correlation_from": mean_correlation(before),
+        "correlation_to": mean_correlation(after),
+        "variance_share": np.trace(squares) / squares.sum(),
+        "top_share": shares.max(),
+        "drivers": next(order[:count] for count in range(1, p + 1) if shares[order[:count]].sum() >= 0.5),
+    }
+
+
 def all_arrangements(y, blocks=None):
     """Every distinct way to rearrange y within blocks."""
     y = np.asarray(y)

@@ -11,6 +11,8 @@ from daskcov.design.design import Design
 from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
 
 BLOCK_SIZE = 8
+# With this share of the samples in strata too small to cut into blocks, y's residual is permuted in place of y.
+UNMATCHED_SHARE = 0.25
 
 
 class NothingToTestError(ValueError):
@@ -53,7 +55,7 @@ def make_design(
         length=float(np.ldexp(length, np.frexp(peak)[1])),
         ends=contrast.ends(centred) / length,
     )
-    if unmatched < 0.25 or strata_count == 1:
+    if unmatched < UNMATCHED_SHARE or strata_count == 1:
         return design
     # Small strata cannot be matched on a number, and the observed u is then spread over them unlike its permutations.
     # So y is regressed once, and its residual is permuted. In pairs that flips its sign, which keeps u∘u.

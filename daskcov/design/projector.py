@@ -43,12 +43,14 @@ class Projector:
         inner = scaled @ pinvh(np.eye(k * k) + products.T @ scaled, 1e-8)
         return lambda values: values / diagonal - inner @ (values @ scaled)
 
+    def excess(self, lengths: Array) -> Array:
+        """E, from the diagonal of G0. With Z the basis, −H diag(d) H is EZᵀ + ZEᵀ off the diagonal."""
+        weighted = self._solve(lengths)[:, None] * self.basis
+        return weighted - self.basis @ (self.basis.T @ weighted) / 2
+
     def factors(self, own: Array) -> tuple[Array, Array]:
-        """E and Z: off the diagonal, the correction is EZᵀ + ZEᵀ. ``own`` is the diagonal of G."""
-        weighted = self._solve(own * self.m)[:, None] * self.basis
-        return (
-            weighted - self.basis @ (self.basis.T @ weighted) / 2
-        ) * self.standardiser, self.basis * self.standardiser
+        """E and Z over √m, from the diagonal of G."""
+        return self.excess(own * self.m) * self.standardiser, self.basis * self.standardiser
 
     def correct(self, G: Array) -> Array:
         """Turn G0/√(m mᵀ), the Gram matrix of the standardised residuals, into G, in place."""

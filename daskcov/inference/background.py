@@ -16,7 +16,7 @@ from daskcov.statistics import Statistic
 LEAST_FEATURES = 500
 # Changing these changes users' results. Larger sizes than the pooled ones cost much, and give only a mean and an SD.
 POOLED_SIZES = (5, 10, 20, 40, 80, 160)
-FIRST_DRAWS, LARGE_DRAWS, GROWTH = 1000, 300, 4
+FIRST_DRAWS, LARGE_DRAWS, GROWTH, LEVELS = 1000, 300, 4, 6
 # A p-value from fewer extreme draws than this is worth further draws.
 FEW_EXTREME = 5
 

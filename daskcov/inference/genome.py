@@ -10,12 +10,13 @@ from daskcov.design.arrangements import Arrangements, Stream, generator
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 
-SETS, SIZE, PERMUTATIONS = 40, 20, 399
+SETS, LARGEST_SIZE, PERMUTATIONS = 40, 40, 399
+LEAST_FEATURES = 100
 
 
 def random_sets(seed: int, features: int) -> list[Array]:
     rng = generator(seed, Stream.GENOME, 1)
-    return [np.sort(rng.choice(features, SIZE, replace=False)) for _ in range(SETS)]
+    return [np.sort(rng.choice(features, min(LARGEST_SIZE, features // 5), replace=False)) for _ in range(SETS)]
 
 
 def smallest_pvalues(values: Values, model: Model) -> Array:

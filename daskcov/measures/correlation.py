@@ -14,11 +14,12 @@ from daskcov.arrays import Array, Values
 from daskcov.measures import sizes
 from daskcov.measures.base import Matrices
 from daskcov.measures.costs import NOMINAL_FLOPS, Costs
-from daskcov.measures.covariance import Samples, size_terms
+from daskcov.measures.covariance import Samples
 from daskcov.measures.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.influence import Spikes, TallForm, influence_kernel, influence_terms
 from daskcov.measures.kernel import Kernel, tie_widths
 from daskcov.measures.once import Once, needs_correction
+from daskcov.measures.residual_sums import products_of_gram, products_of_rows, residual_terms
 from daskcov.measures.slopes import SampleSlopes, Slopes
 from daskcov.numerics.linear import gram, remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace, in_sample_space
@@ -66,9 +67,10 @@ class Correlation(Once):
             Z = self.rows(features.x)
             if spikes:
                 return Sums(influence_terms(Z, spikes), features.exponent)
-            terms = {name: (0, value) for name, (_, value) in gram_terms(Z, squares=True).items()}
-            terms |= size_terms(features, self.design)[1] | {"count": (0, np.array(Z.shape[1]))}
-            return Sums(terms, features.exponent)
+            of_z = residual_terms(Z * np.sqrt(self.design.projector.m)[:, None], self.design)[2]
+            free = gram_terms(Z, squares=True) | {f"of Z: {name}": term for name, term in of_z.items()}
+            terms = {name: (0, value) for name, (_, value) in free.items()} | {"count": (0, np.array(Z.shape[1]))}
+            return Sums(terms | residual_terms(features.x, self.design)[2], features.exponent)
 
         return sum_features(values, sums_of)
 
@@ -92,7 +94,7 @@ class _Influences(Samples):
             return None
         terms = gram_terms(Z, squares=True)
         spikes = Spikes.of(terms["gram"][1], n, p) if p >= n else Spikes.of(gram(Z.T), n, p, Z)
-        return Sums(terms | influence_terms(Z, spikes) | {"count": (0, np.array(p))})
+        return Sums(terms | influence_terms(Z, spikes))
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -110,22 +112,22 @@ class _Influences(Samples):
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:
         source, design = self._source, self._measure.design
-        raw = source if isinstance(source, Sums) else Sums(size_terms(source, design)[1])
-        numbers, u, n = sizes.levels(raw, design), design.u, design.n
+        numbers = sizes.levels(
+            source if isinstance(source, Sums) else Sums(residual_terms(source.x, design)[2]), design
+        )
         if not in_full:
             return sizes.Described(numbers)
         if isinstance(source, Sums):
-            G, p, rows = source["gram"].copy(), int(source["count"]), None
-            lengths, curved = np.diag(G).copy(), np.trace(design.curves.T @ G @ design.curves)
-            scores = (G * G - source["squares"]) @ u
-            size = (np.square(design.projector.correct(G)) - source["squares"])[~np.eye(n, dtype=bool)].mean() + p
+            own = Sums({name.removeprefix("of Z: "): term for name, term in source.terms.items() if "of Z" in name})
+            products, p = products_of_gram(self._measure.residual_gram(source), design), int(source["count"])
         else:
-            R = self._Z * np.sqrt(design.projector.m)[:, None]
-            (totals, scores, rows), own = sizes.products_of_rows(R, design), Sums(sizes.diagonal_terms(R, design))
-            size = (totals - own["own_totals"])[2, 2] / (n * (n - 1)) + R.shape[1]
-            scores, rows = scores - own["own_scores"], rows - (u @ (R * R)) ** 2
-            lengths, curved = np.einsum("ji,ji->j", R, R), ((design.curves.T @ R) ** 2).sum()
-        net = self.kernel.form(u[None])[0, 0]
-        numbers = numbers._replace(change=design.span * np.sqrt(max(net, 0) / max(size, 1)))
-        means = Sums({"lengths": (0, lengths), "curved": (0, curved), "explained": (0, np.array(np.nan))})
-        return sizes.sources(sizes.with_means(numbers, means, max(size, 1), design), scores, rows, lengths, 0.0, design)
+            R, own_rows, terms = residual_terms(self._Z * np.sqrt(design.projector.m)[:, None], design)
+            own = Sums(terms | {"own_rows": (0, own_rows)})
+            products, p = products_of_rows(R, own["lengths"], design), R.shape[1]
+        # The diagonal counts as ones in the size of the matrix.
+        size = max((products.totals - own["own_totals"])[2, 2] / (design.n * (design.n - 1)), 0) + p
+        net = self.kernel.form(design.u[None])[0, 0]
+        numbers = sizes.with_means(
+            numbers._replace(change=design.span * np.sqrt(max(net, 0) / size)), own, size, design
+        )
+        return sizes.sources(numbers, own, products, design, diagonal=False)

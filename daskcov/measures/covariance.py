@@ -9,14 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from daskcov.arrays import Array, Values
-from daskcov.design.design import Design
+from daskcov.arrays import Array, Precision, Values
 from daskcov.measures import sizes
 from daskcov.measures.base import Matrices, Measure
 from daskcov.measures.costs import Costs, sample_costs
 from daskcov.measures.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.kernel import Kernel, tie_widths
 from daskcov.measures.maximum import Maximum, OverSamples
+from daskcov.measures.residual_sums import products_of_gram, products_of_rows, residual_terms
 from daskcov.measures.slopes import SampleSlopes, Slopes
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.linear import gram, remove
@@ -39,7 +39,7 @@ class Covariance(Measure):
         def sums_of(band: Values) -> Sums:
             features = Features.of(band, self.design, self.scale)
             terms = gram_terms(self.rows(features.x), squares=not self.diagonal)
-            return Sums(terms | size_terms(features, self.design)[1], features.exponent)
+            return Sums(terms | residual_terms(features.x, self.design)[2], features.exponent)
 
         return sum_features(values, sums_of)
 
@@ -89,12 +89,6 @@ def kernel_of_features(x: Array, b: Array, form: Callable[[], QuadraticForm], di
     return Kernel(w, b, form, ties, trace)
 
 
-def size_terms(features: Features, design: Design) -> tuple[Array, dict[str, tuple[int, Array]]]:
-    """The residuals on the observed y, and the sums over them that describe the change."""
-    R = remove(features.x, design.u[:, None])
-    return R, features.shift_terms(design) | sizes.level_terms(R, design) | sizes.diagonal_terms(R, design)
-
-
 class Samples(Matrices):
     def __init__(self, measure: Covariance, source: Features | Sums) -> None:
         self._measure, self._source, self.exponent = measure, source, source.exponent
@@ -107,19 +101,25 @@ class Samples(Matrices):
 
     @cached_property
     def mean_shift(self) -> float:
-        source = self._source
-        sums = source if isinstance(source, Sums) else Sums(source.shift_terms(self._measure.design))
-        return float(sums["explained"] / (sums["total"] or 1))
+        if isinstance(self._source, Sums):
+            return float(self._source["explained"] / (self._source["total"] or 1))
+        along = self._measure.design.u @ self._x
+        return float(along @ along / (np.einsum("ji,ji->", self._x, self._x) or 1))
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:
         measure, source, design = self._measure, self._source, self._measure.design
         if isinstance(source, Sums):
-            of_gram = sizes.products_of_gram(measure.residual_gram(source), design)
-            return sizes.describe(source, of_gram, None, design, measure.diagonal)
-        R, terms = size_terms(source, design)
-        own_rows = None if measure.diagonal else (design.u @ (R * R)) ** 2
-        products = sizes.products_of_rows(R, design) if in_full else None
-        return sizes.describe(Sums(terms), products, own_rows, design, measure.diagonal)
+            return sizes.describe(
+                source, products_of_gram(measure.residual_gram(source), design), design, measure.diagonal
+            )
+        R, own_rows, terms = residual_terms(source.x, design)
+        sums = Sums(terms | {"own_rows": (4, own_rows)})
+        # The scores only decide cautions, so float32 will do unless the diagonal is to be subtracted from them.
+        precision: Precision = (
+            np.float32 if measure.diagonal and sums["explained"] < 0.99 * sums["total"] else np.float64
+        )
+        products = products_of_rows(R, sums["lengths"], design, precision) if in_full else None
+        return sizes.describe(sums, products, design, measure.diagonal)
 
     @cached_property
     def size(self) -> float:

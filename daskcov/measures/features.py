@@ -42,11 +42,6 @@ class Features:
             exponent += int(normalise(x))
         return cls(x, exponent)
 
-    def shift_terms(self, design: Design) -> dict[str, tuple[int, Array]]:
-        """The sum of squares along the observed u, and in all."""
-        along = design.u @ self.x
-        return {"explained": (2, along @ along), "total": (2, np.einsum("ji,ji->", self.x, self.x))}
-
 
 @dataclass(frozen=True)
 class Sums:

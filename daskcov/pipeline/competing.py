@@ -1,9 +1,9 @@
 """Sets against random sets: the competitive test, and the check of the genome as a whole."""
 
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from daskcov import notes
 from daskcov.arrays import Array
@@ -76,19 +76,20 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
             )
 
     extreme, total, is_open = np.zeros(scores.shape, int), np.zeros(scores.shape, int), np.ones(scores.shape, bool)
-    for level in count():
+    for level in range(background.LEVELS):
         draw(level)
         counts, total[is_open] = pool.counts(scores)
         extreme[is_open] = counts[is_open]
         against = pool.pvalues(extreme, total)
         is_open &= (extreme < background.FEW_EXTREME) & (pvalues < against)
-        if not _may_pass(pvalues, against, is_open & (extreme == 0)):
+        if not _may_pass(pvalues, against, extreme, is_open):
             break
     is_larger = against > pvalues
     error = np.where(extreme > 0, np.sqrt((1 - extreme / total) / np.maximum(extreme, 1)) / np.log(10), np.nan)
     return {
         "score": scores,
         "own_pvalue": pvalues,
+        "own_pvalue_method": own["pvalue_method"],
         "background_pvalue": against,
         "pvalue": np.maximum(pvalues, against),
         "pvalue_method": np.where(is_larger, np.where(extreme > 0, "background", BOUND), own["pvalue_method"]),
@@ -96,11 +97,12 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
     }
 
 
-def _may_pass(own: Array, against: Array, is_beyond: Array) -> bool:
-    """Whether further draws could make a hit of a set that is beyond all draws so far."""
-    now = benjamini_hochberg(combined(np.maximum(own, against)))
-    at_best = benjamini_hochberg(combined(np.where(is_beyond, own, np.maximum(own, against))))
-    return bool((is_beyond.any(axis=1) & (now > FDR) & (at_best <= FDR)).any())
+def _may_pass(own: Array, against: Array, extreme: Array, is_open: Array) -> bool:
+    """Whether further draws could well make a hit of a set that is beyond all draws so far, or nearly all."""
+    # One time in ten, a count of h comes from a rate as low as this.
+    hoped = np.where(is_open, against * np.nan_to_num(gammaincinv(extreme, 0.1)) / (1 + extreme), against)
+    now, at_best = (benjamini_hochberg(combined(np.maximum(own, each))) for each in (against, hoped))
+    return bool((is_open.any(axis=1) & (now > FDR) & (at_best <= FDR)).any())
 
 
 def _genome_pvalues(screen: Screen, stage: Stage, columns: Array) -> Array:
@@ -110,7 +112,7 @@ def _genome_pvalues(screen: Screen, stage: Stage, columns: Array) -> Array:
 def changing_share(staged: Staged, work: Work, pvalues: Array) -> float:
     """The share of small random sets that change. It is looked into only where many of the screen's own sets do."""
     model, runner = staged.study.model, work.runner
-    if len(pvalues) < 10 or len(staged.usable) < 5 * genome.SIZE or (combined(pvalues) <= 0.05).mean() < 0.12:
+    if len(pvalues) < 10 or len(staged.usable) < genome.LEAST_FEATURES or (combined(pvalues) <= 0.05).mean() < 0.12:
         return 0.0
     sets = genome.random_sets(model.arrangements.seed, len(staged.usable))
     tasks = [

@@ -48,8 +48,8 @@ def describe(inputs: Inputs, staged: Staged, work: Work, sizes: Array) -> dict[s
             f"In {counted(large, 'set')}, the change and its drivers would cost more than the test, and are NaN."
         )
     numbers = Description(*table.T)
-    cautions = cautions_of(numbers, model.measure)
-    checks.about_samples(shares / max(np.isfinite(numbers.two_share).sum(), 1), numbers, staged.study, inputs.options)
+    cautions = cautions_of(numbers, model.measure, staged.study.names)
+    checks.about_samples(shares / max(np.isfinite(numbers.two_share).sum(), 1), numbers, staged.study)
     checks.about_curves(numbers, model.design, inputs.variables.y.name)
     out = {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields}
     return out | {"drivers": drivers, "caution": cautions}

@@ -42,7 +42,7 @@ def of_test(options: Options, models: Sequence[Model], purpose: Purpose) -> dict
         unused["min_cells"] = "unit is not set"
     elif (options.cells_per_unit or 0) >= options.min_cells:
         unused["min_cells"] = "cells_per_unit leaves out the smaller units"
-    if purpose != "pairs" and not any(each.data_power for each in models[0].statistics):
+    if purpose != "pairs" and not measure.settles and not any(each.data_power for each in models[0].statistics):
         unused["scale"] = f"{listed(options.statistics)} does not depend on the features' units"
     if options.out is None:
         unused["overwrite"] = "out is not set"

@@ -45,15 +45,22 @@ def null_distribution(null: xr.Dataset, *, statistic: str | None = None, ax: Axe
         raise ValueError(f"statistic={statistic!r} was not computed. Choose from {', '.join(names)}.")
     ax, one = axes_for(ax, 5.5, 3.4), null.sel(statistic=statistic)
     values, observed = one["null"].to_numpy(), float(one["observed"])
+    compared = float(one.get("compared", observed))
     colour, known = colour_and_marker(statistic)[0], statistics.by_name().get(statistic)
     ax.hist(values[np.isfinite(values)], bins=50, color="#BBBBBB", label=f"{len(values):,} permutations")
     ax.axvline(observed, color=colour, linewidth=2, label=f"observed, {observed:.3g}")
+    if compared != observed:
+        ax.axvline(compared, color=colour, linewidth=1, linestyle="--", label="as compared")
     if known and known.two_sided:
-        mirror = 2 * float(one["centre"]) - observed
+        mirror = 2 * float(one["centre"]) - compared
         ax.axvline(mirror, color=colour, linewidth=1, linestyle=":", label="as far on the other side")
     ax.set(xlabel=statistic, ylabel="permutations")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8, columnspacing=1)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize=8, columnspacing=1)
     return ax
+
+
+def _entry(detail: xr.Dataset) -> str:
+    return "correlation" if detail.attrs.get("measure") == "correlation" else "covariance"
 
 
 def _order(slope: Array) -> Array:
@@ -115,13 +122,13 @@ def heatmaps(detail: xr.Dataset, *, fig: Figure | None = None, ax: Axes | None =
     ticks = {at: label(names[at], 16) for at in _labelled(detail["share"].to_numpy())}
     if ax is not None or "covariance" not in detail:
         own = ax or (fig or new_figure(*SLOPE_SIZE)).add_subplot()
-        image = _draw(own, slope, f"Slope of each covariance on {label(detail.attrs['y'])}", ticks, _limit(slope))
+        image = _draw(own, slope, f"Slope of each {_entry(detail)} on {label(detail.attrs['y'])}", ticks, _limit(slope))
         own.figure.colorbar(image, ax=own, extend="both", shrink=0.8)
         return ax or own.figure
     fig, covariances = fig or new_figure(*HEATMAP_SIZE), detail["covariance"].to_numpy()
     axes = fig.subplots(1, 3)
     for own, values, group in zip(axes, covariances, detail["group"].to_numpy(), strict=False):
-        image = _draw(own, values, f"Covariance in {label(group)}", ticks, _limit(covariances))
+        image = _draw(own, values, f"{_entry(detail).capitalize()} in {label(group)}", ticks, _limit(covariances))
     fig.colorbar(image, ax=axes[:2], extend="both", shrink=0.7, pad=0.01)
     image = _draw(axes[2], slope**2, "Squared difference", ticks, _limit(slope**2), signed=False)
     fig.colorbar(image, ax=axes[2], extend="max", shrink=0.7, pad=0.02)
@@ -167,7 +174,7 @@ def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Fi
     ]
     pairs.set_yticks(np.arange(len(top)), texts, fontsize=8.5, **PLAIN)
     pairs.axvline(0, color="black", linewidth=0.8)
-    pairs.set_xlabel("t of the pair's covariance")
+    pairs.set_xlabel(f"t of the pair's {_entry(detail)}")
     if "group" in detail.coords:
         words = [f"higher in {label(group)}" for group in detail["group"].to_numpy()]
     else:

@@ -27,9 +27,11 @@ from daskcov.pipeline.explaining import explain_again
 from daskcov.pl import _one_set, _screen
 from daskcov.pl._style import set_title
 from daskcov.results.methods import design_sentences, methods_paragraph
-from daskcov.results.summary import outcome_lines
+from daskcov.results.migrations import contrast_of
+from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import label_columns, table_of
 from daskcov.results.variables import TESTED, check_result, level_dimension
+from daskcov.words import examples
 
 _MOST_NAMES = 2000
 
@@ -67,8 +69,12 @@ def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, object]]:
 
 
 def _table(table: pd.DataFrame, statistics: list[str]) -> dict[str, object]:
-    names = [*label_columns(table), "description", "n_features", "combined_pvalue", "combined_qvalue"]
+    first = ["description", "n_features", "combined_qvalue", "change", "correlation_from", "correlation_to"]
+    names = [*label_columns(table), *first, "variance_ratio", "drivers", "caution", "combined_pvalue"]
     names += [f"{each}_{name}" for each in statistics for name in ("observed", "pvalue", "qvalue")] + ["status"]
+    names = [name for name in names if name in table]
+    if "drivers" in table:
+        table = table.assign(drivers=[examples(text.split(","), 4) for text in table["drivers"]])
 
     def cell(value: object) -> object:
         return value if not isinstance(value, float) else float(f"{value:.4g}") if math.isfinite(value) else None
@@ -153,7 +159,9 @@ def report(
     page = templates.get_template("report.html").render(
         about=result.attrs,
         design=design_sentences(result.attrs),
+        contrast=contrast_of(result),
         outcome=outcome_lines(result),
+        reading=reading_lines(result),
         notes=[text for text in result.attrs["notes"] if "Left out " not in text],
         left_out=_left_out(result.attrs),
         qq_plots=_qq_plots(result),

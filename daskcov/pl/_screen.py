@@ -40,10 +40,10 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
     _check_tested(result)
     table = table_of(result).query("status == @TESTED").head(whole_number("n", n, 1))
     ax, names = axes_for(ax, 8.5, 1.4 + 0.38 * len(table)), np.atleast_1d(result["statistic"]).tolist()
-    rows, any_bound = np.arange(len(table)), False
+    rows, bounds = np.arange(len(table)), set()
     for at, name in enumerate(names):
         passes = (table[f"{name}_qvalue"] <= FDR).to_numpy()
-        any_bound |= bool((table[f"{name}_pvalue_method"] == BOUND).any())
+        bounds |= set(table[f"{name}_pvalue"][table[f"{name}_pvalue_method"] == BOUND])
         # The marks of one set stand a little apart, since they often tie.
         heights, (colour, marker) = rows + 0.16 * (at - (len(names) - 1) / 2), colour_and_marker(name)
         style = {"marker": marker, "s": 32, "zorder": 3}
@@ -61,9 +61,9 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
     ax.set_yticks(rows, labels, fontsize=8.5, **PLAIN)
     ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(-0.1, None))
     note = f"filled: FDR ≤ {FDR}"
-    if any_bound:
-        ax.axvline(-np.log10(result.attrs["min_pvalue"]), color=GREY, linestyle=":", linewidth=1)
-        note += "; dotted: p is at most this"
+    for bound in bounds:
+        ax.axvline(-np.log10(bound), color=GREY, linestyle=":", linewidth=1)
+    note += "; dotted: p is at most this" * bool(bounds)
     ax.set_xlabel(f"−log₁₀ p   ({note})")
     ax.grid(axis="y", color="#E8E8E8")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, handletextpad=0.1)
@@ -73,7 +73,7 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
 def attainable(uniform: Array, result: xr.Dataset) -> Array:
     """The smallest p-value that the run could report at or above each value: the null's quantile function."""
     options, most = result.attrs, int(result["n_permutations"].max())
-    if not most:  # nothing was counted
+    if not most or options.get("competitive"):  # no steps of counting, or those of two counts
         return uniform
     if (result["pvalue_method"] == Listing.name).any():
         return np.ceil(uniform * most) / most

@@ -25,8 +25,11 @@ def _one_gene(found: Description, measure: Measure) -> Array | bool:
 
 
 def few_samples(found: Description) -> Array | bool:
-    """In a small group, any real change leans on its two most extreme samples. So they must also be outliers."""
-    return (found.two_share > 0.5) & (found.two_distance > 6)
+    """In a small group, any real change leans on its two most extreme samples.
+
+    So the other samples must also fail to bear them out, or they must be far outliers.
+    """
+    return (found.two_share > 0.5) & ((found.two_own_share > 0.75 * found.two_share) | (found.two_distance > 10))
 
 
 def curved(found: Description, n: int) -> Array | bool:
@@ -39,14 +42,19 @@ def _shifted(found: Description, measure: Measure, effect: str) -> Array | bool:
 
 
 _CORRELATION = "measure='correlation' ignores means and variances"
+_FEW_SAMPLES = Caution(
+    "mostly one or two samples", lambda found, _: few_samples(found), "check them, and leave them out with mask_obs"
+)
 CAUTIONS = [
-    Caution("mostly one gene", _one_gene, "the first of drivers names it, and the finding is about that gene"),
+    Caution(
+        "mostly one gene",
+        _one_gene,
+        "the first of drivers names it; measure='correlation' or scale=True gives all genes one weight",
+    ),
     Caution(
         "mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5, _CORRELATION
     ),
-    Caution(
-        "mostly one or two samples", lambda found, _: few_samples(found), "check them, and leave them out with mask_obs"
-    ),
+    _FEW_SAMPLES,
     Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted"), _CORRELATION),
     Caution("means curve with y", lambda found, measure: curved(found, measure.design.n), "compare two groups instead"),
     Caution(
@@ -58,6 +66,11 @@ CAUTIONS = [
 ]
 
 
-def cautions_of(found: Description, measure: Measure) -> Array:
-    marks = np.array([np.broadcast_to(each.applies(found, measure), np.shape(found.change)) for each in CAUTIONS])
-    return np.array(["; ".join(CAUTIONS[at].words for at in np.flatnonzero(row)) for row in marks.T], object)
+def cautions_of(found: Description, measure: Measure, samples: Array) -> Array:
+    texts: list[list[str]] = [[] for _ in np.atleast_1d(found.change)]
+    carriers = np.column_stack([found.first_sample, found.second_sample])
+    for each in CAUTIONS:
+        for at in np.flatnonzero(np.broadcast_to(each.applies(found, measure), len(texts))):
+            names = [str(samples[int(place)]) for place in carriers[at] if place >= 0] if each is _FEW_SAMPLES else []
+            texts[at].append(f"{each.words} ({', '.join(names)})" if names else each.words)
+    return np.array(["; ".join(words) for words in texts], object)

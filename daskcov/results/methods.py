@@ -47,9 +47,9 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
 
 
 def _pvalue_sentences(result: xr.Dataset) -> list[str]:
-    used = {Splitting.name if name == BOUND else name for name in np.ravel(result["pvalue_method"])}
-    if Splitting.name in used:
-        used.add(Permutation.name)
+    used = set(np.ravel(result.get("own_pvalue_method", result["pvalue_method"])))
+    if used & {Splitting.name, BOUND}:
+        used |= {Permutation.name, Splitting.name}
     return [kind.sentence(result.attrs) for kind in INFERENCES if kind.name in used]
 
 
@@ -67,8 +67,9 @@ def methods_paragraph(result: xr.Dataset) -> str:
     if options.get("n_units"):
         who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
     groups = f" ({options['groups'][1]} against {options['groups'][0]})" if options.get("groups") else ""
+    what += f" for a change in {options.get('measure', 'covariance')}"
     sentences = [
-        f"We tested {what} for a change in {options.get('measure', 'covariance')} with y = {options['y']}{groups}, in {who}, using daskcov "
+        f"We tested {what} with y = {options['y']}{groups}, in {who}, using daskcov "
         f"{options['version']}. It implements the tests of Y.-H. Zhou (“A robust covariance testing approach for "
         f"high-throughput data”), of which we used {listed(map(_described, options['statistics']))}.",
         *design_sentences(options),

@@ -53,6 +53,7 @@ VARIABLES = [
     Variable("top_share", False, np.nan, "The first driver's share of Q.", 2),
     Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
     Variable("own_pvalue", True, np.nan, "With `competitive`: the p-value of any change at all.", 2, "competitive"),
+    Variable("own_pvalue_method", True, "", "With `competitive`: how that one was found.", 2, "competitive"),
     Variable("background_pvalue", True, np.nan,
              "With `competitive`: that of changing more than random sets. `pvalue` is the larger.", 2, "competitive"),
     Variable("score", True, np.nan, "With `competitive`: the statistic in permutation SDs.", 2, "competitive"),

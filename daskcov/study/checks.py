@@ -7,14 +7,25 @@ from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.inference.model import Model
 from daskcov.measures.sizes import Description
-from daskcov.options import Options
-from daskcov.results.cautions import curved
+from daskcov.results.cautions import curved, few_samples
 from daskcov.study.prepare import Study
+from daskcov.words import counted, listed
 
 
-def about_samples(shares: Array, found: Description, study: Study, options: Options) -> None:
-    """``shares`` is each sample's share of Q, averaged over the sets."""
-    np.save("/tmp/shares.npy", shares)
+def about_samples(shares: Array, found: Description, study: Study) -> None:
+    """``shares`` is each sample's share of Q, averaged over the sets. With no outliers, a sample would have u²."""
+    design, sets = study.model.design, np.size(found.change)
+    fair, largest = design.u**2, np.argsort(-shares, kind="stable")[: min(max(design.n // 20, 3), 10)]
+    few = largest[shares[largest] > 2.5 * fair[largest]]
+    carried, due = shares[few].sum(), fair[few].sum()
+    # A handful of sets could share their extreme samples by chance.
+    if carried - due > (1 - due) / 2 and (sets >= 10 or np.mean(few_samples(found)) > 0.5):
+        noun = "unit" if study.model.measure.of_units else "sample"
+        notes.warn(
+            f"On average over the sets, {min(carried, 1):.0%} of the change is carried by {counted(len(few), noun)}: "
+            f"{listed(map(str, study.names[few]))}. Degraded or mislabelled {noun}s can make most sets hits. Check "
+            "them, and screen again without them (mask_obs), or with competitive=True."
+        )
 
 
 def about_curves(found: Description, design: Design, name: str) -> None:
@@ -28,7 +39,7 @@ def about_curves(found: Description, design: Design, name: str) -> None:
 
 def about_genome(share: float, is_competitive: bool) -> None:
     """``share`` is that of the random sets that change."""
-    if share >= 0.2:
+    if share >= 0.15:
         fact = f"The genome as a whole changes: {share:.0%} of random sets of its genes have p ≤ 0.05."
         if is_competitive:
             notes.note(f"{fact} The hits are the sets that change more than those do.")

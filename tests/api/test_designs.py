@@ -2,7 +2,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from helpers import assert_same, by_name, make_study, said, warned
+from helpers import assert_same, by_name, warned
 
 import daskcov as dc
 
@@ -56,21 +56,14 @@ def test_m_uses_each_under_once(study):
     assert_same(study.screen(statistics="M", residualize="once"), study.screen(statistics="M"))
 
 
-def test_once_warns_in_small_studies_and_is_suggested_in_large_ones(study):
-    assert warned(study.screen(residualize="once"), "below 40 samples")
-    large = make_study(n=90)
-    assert not large.screen(residualize="once").attrs["warnings"]
-    assert "residualize='once'" not in dc.summary(large.screen())
-    assert "residualize='once'" in dc.summary(large.screen(large.x.add(2 * (large.y == "tumour"), axis=0)))
-    assert not said(study.screen(study.x.add(2 * (study.y == "tumour"), axis=0)), "once")
+@pytest.mark.parametrize("options", [{"residualize": "once"}, {"measure": "correlation"}])
+def test_fixed_residuals_warn_in_small_studies(study, options):
+    assert warned(study.screen(mask_obs=np.arange(36) < 18, **options), "below 20 samples")
+    assert not warned(study.screen(**options), "approximate")
 
 
 def test_a_design_too_small_for_fdr_says_so(study):
     assert warned(study.screen(mask_obs=np.arange(36) < 7), "only 35 arrangements")
-
-
-def test_pairs_with_a_numeric_covariate_warn(study):
-    assert warned(study.screen(y=WITHIN, strata=PAIRS, covariates=study.obs["age"]), "too small to match")
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_counts_depend_on_nothing_but_the_seed(study, monkeypatch):
     assert_same(study.screen(study.x.iloc[:, ::-1], **options), expected)
     assert_same(study.screen(sets={"hit": study.sets["hit"][::-1]}, **options), expected.sel(gene_set=["hit"]))
     assert_same(dc.covariance_test(study.x, study.y, study.sets["hit"], **options), expected.sel(gene_set="hit"))
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 1e-9)
     monkeypatch.setattr(rounds, "first_range", lambda model: 20)
     monkeypatch.setattr("daskcov.design.arrangements.KEPT_ENTRIES", 0)
     assert_same(study.screen(**options), expected)
@@ -66,8 +66,8 @@ def test_groups_set_the_direction_and_leave_out_the_rest(study):
     assert_same(result, study.screen(study.x.drop(["s1", "s2"]), study.y.drop(["s1", "s2"])))
     np.testing.assert_allclose(mirror["observed"], result["observed"] * [-1, 1, -1])
     assert sorted(result.attrs["samples_left_out"]) == ["s1", "s2"]
-    assert "larger in tumour" in dc.summary(result)
-    assert "larger in normal" in dc.summary(mirror)
+    assert "from normal to tumour" in dc.summary(result)
+    assert "from tumour to normal" in dc.summary(mirror)
 
 
 def test_ordered_levels_score_0_1_2(study):

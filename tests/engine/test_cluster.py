@@ -54,7 +54,7 @@ def test_a_killed_worker_changes_nothing(study, client, monkeypatch):
             os.kill(victims.pop(), signal.SIGKILL)
         add(*arguments)
 
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 0.005)
+    monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 0.005)
     monkeypatch.setattr(rounds.Tally, "add", kill_then_add)
     assert_same(study.screen(client=client, **options), expected)
     assert not victims

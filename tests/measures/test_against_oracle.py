@@ -112,11 +112,11 @@ def test_feature_space_in_bands_equals_sample_space(monkeypatch):
 def test_units(kind, store, depth, scale, diagonal, monkeypatch):
     monkeypatch.setattr(cells, "BAND_ENTRIES", 400)
     rng = np.random.default_rng(1)
-    y, design, columns = study(18, kind, rng)
-    units = np.repeat(np.arange(18), rng.integers(15, 40, 18))
+    y, design, columns = study(26, kind, rng)
+    units = np.repeat(np.arange(26), rng.integers(15, 40, 26))
     x = rng.gamma(2, size=(len(units), 7)) * (rng.random((len(units), 7)) < 0.12)
     cell = [rng.normal(size=len(units))] if depth else []
-    fits = [fit_unit((units == at).sum(), numbers=[each[units == at] for each in cell]) for at in range(18)]
+    fits = [fit_unit((units == at).sum(), numbers=[each[units == at] for each in cell]) for at in range(26)]
     model = model_of(
         make_design(y, **design), "units", "SQCM", scale=scale, diagonal=diagonal, units=UnitLayout.of(fits)
     )

@@ -39,14 +39,14 @@ def test_markup_stays_text_everywhere(study, tmp_path, visit):
     x, y = study.x.rename(columns={"G0": MARKUP}).rename({"s1": MARKUP}), study.y.rename({"s1": MARKUP}).rename(MARKUP)
     y[MARKUP] = None
     sets = {MARKUP: [MARKUP, *study.sets["hit"][1:]], "small": study.sets["small"], "none": []}
-    result = study.screen(x, y, sets, residualize="once")
-    page = visit(dc.pl.report(result, tmp_path / "r.html", data=x, y=y, gene_sets=sets))
+    result = study.screen(x, y, sets, residualize="once", mask_obs=np.arange(36) < 19)
+    page = visit(dc.pl.report(result, tmp_path / "r.html", data=x, y=y, gene_sets=sets, mask_obs=np.arange(36) < 19))
     assert names(page) == [MARKUP, "small", "none"]
     assert page.title() != "owned"
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
     for place in ("h1", "#left-out", "#hits", "#methods"):
         assert MARKUP in page.locator(place).text_content()
-    assert "below 40 samples" in page.locator("#warnings").text_content()
+    assert "below 20 samples" in page.locator("#warnings").text_content()
     assert "up to 300 permutations" in page.locator("#methods").text_content()
 
 

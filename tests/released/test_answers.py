@@ -7,11 +7,19 @@ import numpy as np
 import pytest
 from released.calls import CALLS
 
+from daskcov.design import blocks
+from daskcov.measures import Once
+
 ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text())
 
 
 @pytest.mark.parametrize("call", ANSWERS)
-def test_the_released_numbers_stand(call):
+def test_the_released_numbers_stand(call, monkeypatch):
+    """Two corrections have come since. With each undone, nothing else differs."""
+    if "once" in call:
+        monkeypatch.setattr(Once, "shrinkage", 1.0)
+    if call.startswith("pairs with a numeric covariate"):
+        monkeypatch.setattr(blocks, "UNMATCHED_SHARE", 2)
     result = CALLS[call]()
     for name, expected in ANSWERS[call].items():
         found = result[name].to_numpy().ravel()

@@ -6,7 +6,8 @@ import shutil
 import anndata
 import numpy as np
 import pytest
-from helpers import ROOT
+import xarray as xr
+from helpers import ROOT, assert_same, said
 
 import daskcov
 from daskcov.checks import SWITCH
@@ -15,6 +16,11 @@ from daskcov.results.variables import FORMAT_VERSION, VARIABLES, Variable
 
 STORED = ROOT / "tests/stored/format1"
 CALL = {"statistics": "SQCM", "covariates": "age", "n_permutations": 5000, "stop_after": 200}
+BEFORE = ROOT / "tests/stored/before_corrections"
+CORRECTED = {
+    "once": {"y": "group", "residualize": "once"},
+    "pairs": {"y": "batch", "strata": np.arange(36) // 2, "covariates": "age"},
+}
 
 
 def resume(name, tmp_path):
@@ -56,8 +62,38 @@ def test_a_new_variable_leaves_old_results_usable(by_statistic, tmp_path):
 def test_a_checkpoint_of_format_1_gives_up_the_columns_of_the_run():
     from daskcov.results.migrations import upgraded_counts
 
-    saved = {"extreme": np.array([[1, 2, 3, 4]]), "done": np.array([9])}
-    assert {name: each.tolist() for name, each in upgraded_counts(saved, 1, ["C", "S"]).items()} == {
-        "extreme": [[3, 1]],
-        "done": [9],
-    }
+    saved = {"observed": np.array([[1, 2, 3, 4]]), "done": np.array([9])}
+    found = {name: each.tolist() for name, each in upgraded_counts(saved, 1, ["C", "S"]).items()}
+    assert found == {"observed": [[3, 1]], "compared": [[3, 1]], "done": [9]}
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+class TestCorrections:
+    """The first release wrote these files, with p-values that a correction has changed since."""
+
+    def screen(self, name, **options):
+        sets = json.loads((STORED / "sets.json").read_text())
+        return daskcov.screen(STORED / "data.zarr", gene_sets=sets, **CORRECTED[name] | options)
+
+    def test_a_broken_run_starts_anew_and_says_why(self, name, tmp_path):
+        resumed = self.screen(name, out=shutil.copytree(BEFORE / f"{name}-unfinished.zarr", tmp_path / "a.zarr"))
+        assert_same(resumed, self.screen(name))
+        assert said(resumed, "predate a correction, so they start anew")
+
+    def test_a_finished_one_opens_as_stored_with_a_note(self, name, tmp_path):
+        stored = xr.open_zarr(BEFORE / f"{name}.zarr", consolidated=False)
+        with pytest.warns(daskcov.DaskcovWarning, match="predate a correction"):
+            opened = daskcov.open_result(BEFORE / f"{name}.zarr")
+        again = self.screen(name, out=shutil.copytree(BEFORE / f"{name}.zarr", tmp_path / "a.zarr"))
+        from_uns = daskcov.get.screen_result(anndata.read_h5ad(BEFORE / "uns.h5ad"), name)
+        for result in (opened, again, from_uns.sel(gene_set=opened["gene_set"])):
+            np.testing.assert_array_equal(result["pvalue"], stored["pvalue"])
+            assert daskcov.summary(result).count("p-values predate a correction") == 1
+            assert "positive when" not in daskcov.summary(result)
+        fresh = self.screen(name, out=tmp_path / "a.zarr", overwrite=True)
+        assert not said(fresh, "p-values predate")
+        assert not np.array_equal(fresh["pvalue"], stored["pvalue"])
+
+
+def test_other_old_results_get_no_note():
+    assert not said(daskcov.open_result(STORED / "result.zarr"), "predate")

@@ -11,7 +11,7 @@ import xarray as xr
 from helpers import assert_same
 
 import daskcov as dc
-from daskcov.engine import rounds, tasks
+from daskcov.engine import tasks
 from daskcov.engine.cluster import Resources
 from daskcov.results import store as result_store
 
@@ -39,7 +39,7 @@ def work(monkeypatch):
         return permute(screen, source, jobs, start, stop, together)
 
     monkeypatch.setattr(tasks, "count", counting)
-    monkeypatch.setattr(rounds, "TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 1e-9)
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 10**10))
     return done
 
@@ -76,9 +76,9 @@ def test_a_run_killed_with_sigkill_resumes_to_the_same_result(study, out, tmp_pa
     options = {"n_permutations": 60_000, "stop_after": None, "min_pvalue": 1e-12, "progress": False}
     script = f"""
 import os, signal, daskcov as dc
-from daskcov.engine import checkpoints, rounds
+from daskcov.engine import checkpoints, work
 from daskcov.results.store import ResultStore
-checkpoints.LEAST_SECONDS, rounds.TASK_SECONDS, save = 0, 0.002, ResultStore.save
+checkpoints.LEAST_SECONDS, work.TASK_SECONDS, save = 0, 0.002, ResultStore.save
 def save_then_die(store, study, arrays):
     save(store, study, arrays)
     if arrays["done"].sum() > 60_000:
