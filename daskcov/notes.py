@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from daskcov.words import counted, examples, printable
+from daskcov.words import counted, examples, listed, printable
 
 KINDS = ("samples", "units", "features")
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
@@ -30,6 +30,12 @@ class LeftOut(NamedTuple):
     names: list[str]
 
 
+class _Finding(NamedTuple):
+    level: str
+    text: str
+    brief: str  # what it says of this level, where another level's text has been given in full
+
+
 @dataclass(frozen=True)
 class Record:
     shows_notes: bool = False
@@ -41,6 +47,8 @@ class Record:
 
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 _level: ContextVar[str | None] = ContextVar("level", default=None)
+# By topic, and whether it is a warning.
+_held: ContextVar[dict[tuple[str, bool], list[_Finding]] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
@@ -67,6 +75,29 @@ def about(level: str | None) -> Iterator[None]:
         _level.reset(token)
 
 
+@contextmanager
+def across_levels() -> Iterator[None]:
+    """What is logged within about several levels is said once, at the end."""
+    held: dict[tuple[str, bool], list[_Finding]] = {}
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+        for (_, is_warning), (first, *others) in held.items():
+            alike = listed(each.level for each in (first, *others) if each.text == first.text)
+            rest = [each.level + f" ({each.brief})" * bool(each.brief) for each in others if each.text != first.text]
+            (warn if is_warning else note)(f"{alike}: {first.text}" + f" Likewise in {listed(rest)}." * bool(rest))
+
+
+def _is_held(text: str, topic: str, brief: str, *, is_warning: bool) -> bool:
+    if (held := _held.get()) is None or (level := _level.get()) is None:
+        return False
+    if (finding := _Finding(level, text, brief)) not in held.setdefault((topic or text, is_warning), []):
+        held[topic or text, is_warning].append(finding)
+    return True
+
+
 def prefixed(text: str) -> str:
     return text if (level := _level.get()) is None else f"{level}: {text}"
 
@@ -77,13 +108,16 @@ def say(text: str) -> None:
         sys.stderr.write(printable(prefixed(text)) + "\n")
 
 
-def note(text: str) -> None:
-    if prefixed(text) not in recorded().notes:
+def note(text: str, *, topic: str = "", brief: str = "") -> None:
+    """Texts that differ between levels in their figures share a ``topic``, and ``brief`` has those figures."""
+    if not _is_held(text, topic, brief, is_warning=False) and prefixed(text) not in recorded().notes:
         recorded().notes.append(prefixed(text))
         say(text)
 
 
-def warn(text: str) -> None:
+def warn(text: str, *, topic: str = "", brief: str = "") -> None:
+    if _is_held(text, topic, brief, is_warning=True):
+        return
     record, text = recorded(), prefixed(text)
     if text not in record.warnings:
         record.warnings.append(text)
@@ -94,7 +128,8 @@ def warn(text: str) -> None:
 def leave_out(kind: str, names: Iterable[object], reason: str, *, warning: bool = False) -> None:
     if texts := [str(name) for name in names]:
         recorded().left_out.append(LeftOut(kind, prefixed(reason), texts))
-        (warn if warning else note)(f"Left out {counted(len(texts), kind[:-1])} ({reason}): {examples(texts)}.")
+        count, log = counted(len(texts), kind[:-1]), warn if warning else note
+        log(f"Left out {count} ({reason}): {examples(texts)}.", topic=f"{kind}: {reason}", brief=count)
 
 
 def _callers_level() -> int:

@@ -54,7 +54,8 @@ class Options:
     statistics: tuple[str, ...] = _option(None, checks.STATISTICS, "test",
         "Which statistics to compute. The default is S, Q and C, as far as the method serves them. M runs on request.")
     measure: str = _option("covariance", one_of(listed_by="daskcov.measures:names"), "test",
-        "What is compared: 'covariance', or 'correlation', which ignores all changes in means and variances.", since=2)
+        "What is compared: 'covariance'; 'correlation', which ignores means and variances; or 'counts', for the raw "
+        "counts of single cells.", since=2)
     competitive: bool = _option(False, SWITCH, "test",
         "A hit must also change more than random sets of its size do.", "screen", since=2)
     residualize: str | None = _option(None, optional(one_of(listed_by="daskcov.measures:ways_to_residualize")), "test",
@@ -86,8 +87,10 @@ class Options:
     min_cells: int = _option(10, at_least(4), "design", "Leave out units with fewer cells. It must be at least 4.")
     cells_per_unit: int | None = _option(None, optional(at_least(4)), "design",
         "Draw this many cells from each unit, and leave out smaller units.")
+    depth: "Column | None" = _option(None, checks.COLUMN, "design",
+        "Each cell's total count, for measure='counts'. The default is its sum over all features.", since=2)
     by: "Column | None" = _option(None, checks.COLUMNS, "design", "Repeat the screen in each level of this.", "screen")
-    mask_obs: "Column | None" = _option(None, checks.MASK, "design", "Keep the samples for which it is true.", _KERNEL)
+    mask_obs: "Column | None" = _option(None, checks.COLUMN, "design", "Keep the samples for which it is true.", _KERNEL)
 
     layer: str | None = _option(None, checks.NAME, "reading", "Use this layer of an AnnData.", _READERS)
     use_raw: bool = _option(False, optional(SWITCH), "reading", "Use the raw matrix of an AnnData.", _READERS)
@@ -142,7 +145,7 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
     )
     values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"]), **measure.settles}
     # To pass None or False, where that is the default, is not to set an option.
-    was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or type(value) in (int, str)}
+    was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or value}
     options = Options(**values, given=frozenset(was_set), measure_type=measure)
     if options.max_size is not None and options.max_size < options.min_size:
         raise ValueError(f"max_size={options.max_size} is below min_size={options.min_size}. Lower min_size.")

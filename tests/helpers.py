@@ -65,6 +65,16 @@ def make_cells(units=12, p=12, seed=0, paired=False):
     return anndata.AnnData(x, obs=obs, var=pd.DataFrame(index=[f"G{at}" for at in range(p)]))
 
 
+def make_counts(units=16, p=30, seed=0, paired=False, level=1.0, coupled=0):
+    """Counts of cells that differ in depth. The first ``coupled`` genes share a factor in the stimulated units."""
+    cells = make_cells(units, p, seed, paired)
+    rng, stimulated = np.random.default_rng(seed), (cells.obs["condition"] == "stim").to_numpy()
+    means = np.outer(rng.lognormal(0, 0.5, cells.n_obs), level * rng.uniform(0.3, 3, p))
+    means[stimulated, :coupled] *= rng.gamma(1, size=(stimulated.sum(), 1))
+    cells.X = rng.poisson(means).astype(np.float32)
+    return cells
+
+
 def assert_same(found, expected):
     """The same counts and p-values, and statistics equal up to rounding."""
     for name in ("n_extreme", "n_permutations", "pvalue", "n_features", "status"):

@@ -99,6 +99,50 @@ def unit_statistics(matrices, own, y, *, diagonal=True, covariates=(), strata=()
     return from_matrices(matrices, y, diagonal) | from_kernel(A, kept.sum(axis=(1, 2)), y)
 
 
+def unit_correlations(x, units, *, cell_covariates=()):
+    matrices = unit_matrices(x, units, cell_covariates=cell_covariates)[0]
+    deviations = np.sqrt(np.einsum("dii->di", matrices))
+    return with_ones(matrices / outer_products(np.where(deviations > 1e-10, deviations, np.inf)))
+
+
+def count_matrices(x, units, depths, *, cell_covariates=()):
+    rate = x.sum(axis=0) / depths.sum()
+    weights, matrices = rate / np.sqrt(((x - np.outer(depths, rate)) ** 2).sum(axis=0) / (depths @ depths)), []
+    for unit in np.unique(units):
+        cells = np.asarray(units) == unit
+        s, rate = depths[cells], x[cells].sum(axis=0) / depths[cells].sum()
+        r = (x[cells] - np.outer(s, rate)) / np.where(rate > 0, rate, np.inf) * weights
+        r = residual(r, *(np.asarray(column)[cells] for column in cell_covariates))
+        matrices.append(r.T @ r / (s @ s))
+    return with_ones(np.array(matrices))
+
+
+def with_ones(matrices):
+    return np.where(np.eye(matrices.shape[1]), 1, matrices)
+
+
+def between_features(matrices, y, *, covariates=(), strata=()):
+    """S and Q of units whose diagonal is left out, and whose kernel is U-centred."""
+    kept = (matrices * (1 - np.eye(matrices.shape[1]))).reshape(len(matrices), -1)
+    found = from_kernel(
+        u_centred(kept @ kept.T), kept.sum(axis=1), residual(np.asarray(y, float), *covariates, *strata)
+    )
+    return {name: found[name] for name in "SQ"}
+
+
+def unit_sizes(matrices, y, *, diagonal, covariates=(), strata=()):
+    y, (n, p, _) = np.asarray(y, float), matrices.shape
+    ends = np.unique(y) if len(set(y)) == 2 else y.mean() + np.array([-1, 1]) * y.std()
+    rest = residual(y, *covariates, *strata)
+    slopes, kept = rest / (rest @ rest), matrices * (1 - (not diagonal) * np.eye(p))
+    before, after = (np.tensordot(1 / n + slopes * (end - y.mean()), matrices, 1) for end in ends)
+    size = np.einsum("dij,eij->de", matrices, matrices)[~np.eye(n, dtype=bool)].mean()
+    net = slopes @ u_centred(np.einsum("dij,eij->de", kept, kept)) @ slopes
+    return described(
+        (ends[1] - ends[0]) * np.sqrt(max(net, 0) / size), before, after, np.tensordot(slopes, kept, 1) ** 2
+    )
+
+
 def projector(y, covariates=(), strata=()):
     """H, and y with the design regressed out."""
     rest = residual(np.asarray(y, float), *covariates, *strata)
@@ -165,14 +209,18 @@ def sizes(x, y, *, measure="covariance", scale=False, diagonal=True, **design):
         A = u_centred(once_kernel(x, y, scale=scale, diagonal=diagonal, **design)[0])
         size = once_kernel(x, y, scale=scale, **design)[0][~np.eye(n, dtype=bool)].mean()
     squares = np.tensordot(slopes, outer_products(R), 1) ** 2 * (1 - (not diagonal) * np.eye(p))
-    shares = squares.sum(axis=1) / squares.sum()
+    return described((ends[1] - ends[0]) * np.sqrt(max(slopes @ A @ slopes, 0) / size), before, after, squares)
+
+
+def described(change, before, after, squares):
+    shares, p = squares.sum(axis=1) / squares.sum(), len(squares)
     order = np.argsort(-shares)
 
     def mean_correlation(matrix):
         return (matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))[~np.eye(p, dtype=bool)].mean()
 
     return {
-        "change": (ends[1] - ends[0]) * np.sqrt(max(slopes @ A @ slopes, 0) / size),
+        "change": change,
         "variance_ratio": np.trace(after) / np.trace(before),
         "correlation_from": mean_correlation(before),
         "correlation_to": mean_correlation(after),

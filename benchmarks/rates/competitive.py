@@ -59,7 +59,7 @@ def warnings_of(seed, folder, design, kind, case):
     if case == "samples":
         x[:2] += 2 * x.std(axis=0) * rng.normal(size=(2, 2000))
     elif case == "genome":
-        x[y > 0] *= 1.25
+        x[y > 0] += 0.25 * (x[y > 0] - x.mean(axis=0))
     elif case == "curve":
         x += x.std(axis=0) * np.outer(y**2, rng.normal(size=2000)) / 2
     result = daskcov.screen(

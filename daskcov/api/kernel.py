@@ -56,13 +56,11 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         check_reading(layout := layout_of(opened, [rows], selection, checked), runner.resources)
         what, remedy = f"A kernel of {len(rows):,} samples", "Use covariance_test, which can do without it"
         check_need(56.0 * len(rows) ** 2, what, remedy, runner.resources)
-        reducer, (spilled, _) = (
-            partial(centred_sums, scale=checked.scale),
-            on_disk(layout, runner.resources, streams=True),
-        )
+        reducer = partial(centred_sums, scale=checked.scale)
+        spilled = on_disk(layout, runner.resources, streams=True)[0]
         if opened.matrix.on_client:
             with scratch_folder(checked.scratch, spilled, runner) as folder:
-                ((sums, quality),) = read(
+                ((sums, quality, _),) = read(
                     layout, runner, Reading(checked.missing == "mean", chunk_folder=folder), reducer
                 )
                 report_features(quality, selection, checked)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 class OneSetOptions(TypedDict, total=False):
     statistics: Sequence[str] | None
-    measure: Literal["covariance", "correlation"]
+    measure: Literal["covariance", "correlation", "counts"]
     residualize: Literal["each", "once", "none"] | None
     method: Literal["permutation", "mcc"]
     n_permutations: int
@@ -29,6 +29,7 @@ class OneSetOptions(TypedDict, total=False):
     unit: Column | None
     min_cells: int
     cells_per_unit: int | None
+    depth: Column | None
     mask_obs: Column | None
     layer: str | None
     use_raw: bool | None

@@ -7,6 +7,7 @@ from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
 from daskcov.engine.plan import Plan, make_plan
 from daskcov.pipeline.inputs import call, gather
+from daskcov.pipeline.screening import about_floors
 from daskcov.pipeline.staging import streams
 
 
@@ -45,4 +46,5 @@ def plan(
         raise TypeError("plan() takes gene_sets or features, not both.")
     with call("plan", "set" if gene_sets is None else "screen", options) as checked:
         inputs = gather(data, y, checked, gene_sets=gene_sets, features=features)
+        about_floors(inputs)
         return make_plan(inputs.layout, inputs.models, inputs.sizes, inputs.runner, streams(inputs))

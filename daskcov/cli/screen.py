@@ -26,6 +26,7 @@ def run(arguments: Arguments) -> None:
     from daskcov.results.migrations import contrast_of
     from daskcov.results.summary import outcome_lines, reading_lines
     from daskcov.results.table import label_columns
+    from daskcov.results.variables import leading_qvalue
 
     data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
     table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
@@ -55,7 +56,7 @@ def run(arguments: Arguments) -> None:
     if sys.stdout.isatty():
         shown = [
             "n_features",
-            "combined_qvalue",
+            leading_qvalue(rows),
             "change",
             "correlation_from",
             "correlation_to",

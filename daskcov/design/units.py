@@ -4,13 +4,14 @@ Within a unit, H is the residual projector of [1, the covariates of the cell], �
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.design.blocks import indicator_columns, standard_columns
-from daskcov.numerics.linear import centre_columns, orthonormal
+from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,17 @@ def _fourth_powers(basis: Array) -> float:
 
 
 @dataclass(frozen=True)
+class Depths:
+    """Each cell's depth s, and what all gene sets need of it."""
+
+    values: Array
+    basis: Array  # each unit's, with one more column for what s has beyond it
+    loadings: Array  # of s on that, for each unit
+    totals: Array  # Σs
+    squares: Array  # Σs²
+
+
+@dataclass(frozen=True)
 class UnitLayout:
     """All units of a study, whose cells come one unit after another."""
 
@@ -52,6 +64,7 @@ class UnitLayout:
     basis: Array  # each unit's basis in its own rows, padded with zeros
     freedom: Array  # ν
     weights: Array
+    depths: Depths | None = None  # for counts, once they are read
 
     @classmethod
     def of(cls, fits: Sequence[UnitFit]) -> "UnitLayout":
@@ -59,3 +72,13 @@ class UnitLayout:
         basis = np.vstack([np.pad(fit.basis, ((0, 0), (0, ranks.max() - fit.basis.shape[1]))) for fit in fits])
         bounds = np.concatenate([[0], np.cumsum(sizes)])
         return cls(bounds, np.ascontiguousarray(basis), sizes - ranks, np.stack([fit.weights for fit in fits]))
+
+    def with_depths(self, depths: Array) -> "UnitLayout":
+        s, starts = depths / (depths.mean() or 1), self.bounds[:-1]
+        basis = np.column_stack([self.basis, np.zeros(len(s))])
+        for low, high in pairwise(self.bounds):
+            rest = remove(remove(s[low:high], self.basis[low:high]), self.basis[low:high])
+            if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(s[low:high]):
+                basis[low:high, -1] = rest / length
+        sums = (np.add.reduceat(each, starts) for each in (basis * s[:, None], s, s * s))
+        return replace(self, depths=Depths(s, basis, *sums))

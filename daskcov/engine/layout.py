@@ -23,6 +23,7 @@ class Layout:
     columns: Array  # of the matrix, feature after feature
     bounds: Array | None  # where each feature starts in columns, if they are averaged
     even: bool = False  # whether all panels but the last must be of one width
+    summed: Array | None = None  # the columns of the matrix that must hold counts, whose sum is each row's total
 
     @classmethod
     def of(cls, data: Data, rows: Sequence[Array], columns: Array, bounds: Array | None) -> "Layout":
@@ -52,6 +53,10 @@ class Layout:
     @cached_property
     def column_chunks(self) -> list[tuple[int, Array]]:
         return _chunks(self.read_columns, self.matrix.column_bounds)
+
+    @cached_property
+    def summed_chunks(self) -> list[tuple[int, Array]]:
+        return [] if self.summed is None else _chunks(np.sort(self.summed), self.matrix.column_bounds)
 
     @cached_property
     def chunk_bounds(self) -> Array:

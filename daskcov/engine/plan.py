@@ -130,7 +130,7 @@ def make_plan(layout: Layout, models: Sequence[Model], sizes: Mapping[str, int],
     """The estimate is scaled by one short multiplication on a worker."""
     resources, need = runner.resources, check_memory(layout, models, sizes, runner.resources)
     (flops,) = runner.results([runner.task("time", _flops)])
-    read = len(layout.row_chunks) * len(layout.column_chunks) * layout.matrix.chunk_bytes
+    read = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks) * layout.matrix.chunk_bytes
     read = min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
     work = np.sum([_seconds(model, np.fromiter(sizes.values(), int), layout.entry_bytes) for model in models], axis=0)
     seconds = (read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots

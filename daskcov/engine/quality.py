@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import sparse
 
-from daskcov.arrays import Array, Values
+from daskcov.arrays import Array, Values, dense
 from daskcov.numerics.compiled import compiled, mixed
 
 USABLE, MISSING, CONSTANT, CONSTANT_IN_A_GROUP = range(4)
-_SAMPLE = 2**14
+_SAMPLE, _SAMPLED_FEATURES = 2**14, 32
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,32 @@ class Quality:
     has_missing: Array  # of each column that went into the features
     lowest: Array  # of each panel
     whole: Array  # whether each panel seems to hold whole numbers
+    moments: Array  # of a few features of each panel, in rows: the share of zeros, the mean and the SD
     digest: Array  # of each feature, if asked for
 
     @classmethod
     def joined(cls, panels: Sequence["Quality"]) -> "Quality":
         return cls(*(np.concatenate([getattr(each, field.name) for each in panels]) for field in fields(cls)))
+
+    @property
+    def looks_counted(self) -> bool:
+        return bool(self.whole.all() and self.lowest.min() >= 0)
+
+    @property
+    def looks_like_logged_counts(self) -> bool:
+        is_sparse = len(self.moments) > 0 and self.moments[:, 0].mean() > 0.2
+        return bool(is_sparse and not self.whole.all() and self.lowest.min() >= 0 and self.highest.max() < 21)
+
+    @property
+    def looks_scaled(self) -> bool:
+        """Clipping, or choosing among the samples afterwards, moves the means and SDs from 0 and 1."""
+        if self.whole.all() or not len(self.moments):
+            return False
+        (_, means, deviations), highest = self.moments.T, self.highest[self.status == USABLE]
+        if self.lowest.min() >= 0:  # scaled and not centred
+            return bool((np.abs(deviations - 1) < 0.1).mean() > 0.8)
+        is_clipped = (highest == highest.max()).sum() >= max(3, len(highest) / 20)
+        return bool(np.median(np.abs(means)) < 0.35 and (is_clipped or 0.65 < np.median(deviations) < 1.25))
 
 
 def _range(values: Values) -> tuple[Array, Array]:
@@ -69,7 +90,16 @@ def clean(
     stored = values.data if sparse.issparse(values) else values[:, :: max(values.size // _SAMPLE, 1)]
     whole = not (np.floor(stored) < stored).any()
     digests = _digests(values) if digest else np.zeros(0, np.uint64)
-    return values, Quality(status, high, has_missing, np.array([low.min()]), np.array([whole]), digests)
+    return values, Quality(
+        status, high, has_missing, np.array([low.min()]), np.array([whole]), _moments(values, status), digests
+    )
+
+
+def _moments(values: Values, status: Array) -> Array:
+    usable = np.flatnonzero(status == USABLE)
+    columns = values[:, usable[:: len(usable) // _SAMPLED_FEATURES + 1]]
+    x = dense(columns[:: values.shape[0] // _SAMPLE + 1]).astype(float).clip(-1e100, 1e100)
+    return np.column_stack([(x == 0).mean(axis=0), x.mean(axis=0), x.std(axis=0)])
 
 
 def _filled(values: Values, has_missing: Array) -> tuple[Values, Array]:

@@ -6,22 +6,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
 from scipy import sparse
 
 from daskcov.arrays import Array, Values
+from daskcov.engine.chunks import Chunks, Index, compact, cut, totals
 from daskcov.engine.layout import Layout
 from daskcov.engine.panels import Panel, Stage, by_column, keep, stacked
 from daskcov.engine.quality import USABLE, Quality, clean
 from daskcov.engine.runner import Graph, Handle, Runner
-from daskcov.io.matrices.matrix import as_numbers
+from daskcov.io.matrices.matrix import Matrix
 from daskcov.measures import Measure
 from daskcov.measures.features import Sums
 
 _FAN_IN = 4
-Index = Array | slice
 Reducer = Callable[[Values], Sums]
 
 
@@ -43,37 +44,6 @@ class _Checked:
         return self.content.__sizeof__()
 
 
-def compact(positions: Array) -> Index:
-    """A slice where one will do: it copies nothing, and keeps the graph small."""
-    if len(positions) and (np.diff(positions) == 1).all():
-        return slice(int(positions[0]), int(positions[-1]) + 1)
-    return positions.astype(np.int32)
-
-
-def _cut(chunk: Values, rows: Index, columns: Index) -> Values:
-    if not sparse.issparse(chunk):
-        return as_numbers(np.asanyarray(chunk)[:, columns][rows])
-    chunk = as_numbers(chunk)
-    if chunk.format == "csc" and not isinstance(rows, slice) and (np.diff(rows) < 0).any():
-        chunk, columns = chunk[:, columns].tocsr(), slice(None)  # quicker than sorting each column afterwards
-    for axis in (0, 1) if chunk.format == "csr" else (1, 0):
-        index = (rows, columns)[axis]
-        if not (isinstance(index, slice) and index in (slice(None), slice(0, chunk.shape[axis]))):
-            chunk = chunk[:, index] if axis else chunk[index]
-    # The copy keeps the caller's arrays as they are.
-    chunk = chunk.tocsc(copy=True)
-    chunk.sum_duplicates()
-    return chunk
-
-
-def _chunk(layout: Layout, runner: Runner, i: int, j: int, rows: Handle, columns: Handle) -> Handle:
-    """The wanted part of a chunk. Of data in the client's memory, only that part travels."""
-    chunk = layout.matrix.chunk(i, j)
-    if layout.matrix.on_client and runner.client is not None:
-        return runner.share("data", _cut(chunk, rows, columns))
-    return Task(None, _cut, chunk, rows, columns)
-
-
 def _path(folder: str | TaskRef | None, name: str) -> Task | None:
     return None if folder is None else Task(None, os.path.join, folder, name)
 
@@ -84,7 +54,7 @@ def _rows_of_chunks(bounds: Array, width: int, *chunks: Panel) -> list[Stage]:
 
 def _cut_panel(rows_of_chunks: list[Stage], rows: Index, columns: Array) -> Values:
     distinct, order = np.unique(columns, return_inverse=True)
-    return _cut(stacked([row.take(distinct) for row in rows_of_chunks], 0), rows, compact(order))
+    return cut(stacked([row.take(distinct) for row in rows_of_chunks], 0), rows, compact(order))
 
 
 def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: str | None) -> _Checked:
@@ -120,19 +90,17 @@ def _summed(runner: Runner, tasks: Sequence[Task], graph: Graph) -> Task:
 
 
 def panel_values(
-    layout: Layout, runner: Runner, folder: str | TaskRef | None, graph: Graph
+    layout: Layout, runner: Runner, folder: str | TaskRef | None, graph: Graph, source: Chunks | None = None
 ) -> tuple[Callable[[int, int], Handle], list[Task]]:
     """A function from a study and a panel to what a task takes as their values, and the tasks that keep chunks."""
-    wanted = [(j, compact(columns)) for j, columns in layout.column_chunks]
+    source = source or Chunks(layout.matrix, runner, graph)
+    wanted = [(j, source.index("features", each, often=len(layout.row_chunks) > 1)) for j, each in layout.column_chunks]
     if layout.direct:
         ((i, _),) = layout.row_chunks
-        rows = compact(layout.rows[0] - layout.matrix.row_bounds[i])
-        rows = rows if isinstance(rows, slice) or layout.matrix.on_client else runner.share("samples", rows)
-        return lambda _, at: _chunk(layout, runner, i, wanted[at][0], rows, wanted[at][1]), []
-    if not layout.matrix.on_client and len(layout.row_chunks) > 1:
-        wanted = [(j, each if isinstance(each, slice) else runner.share("features", each)) for j, each in wanted]
+        rows = source.index("samples", layout.rows[0] - layout.matrix.row_bounds[i])
+        return lambda _, at: source.take(cut, i, wanted[at][0], rows, wanted[at][1]), []
     chunks = [
-        runner.task("read", keep, _chunk(layout, runner, i, j, compact(rows), columns), _path(folder, f"chunk-{i}-{j}"))
+        runner.task("read", keep, source.take(cut, i, j, compact(rows), columns), _path(folder, f"chunk-{i}-{j}"))
         for i, rows in layout.row_chunks
         for j, columns in wanted
     ]
@@ -149,18 +117,29 @@ def panel_values(
     return values, chunks
 
 
+def _total_tasks(layout: Layout, runner: Runner, graph: Graph, source: Chunks) -> list[Task]:
+    tasks = []
+    for i, rows in layout.row_chunks if layout.summed_chunks else ():
+        index = source.index("samples", rows, often=len(layout.summed_chunks) > 1)
+        parts = [source.take(totals, i, j, index, compact(columns)) for j, columns in layout.summed_chunks]
+        tasks.append(_summed(runner, [runner.task("depths", _add, part) for part in parts], graph))
+    return tasks
+
+
 @dataclass(frozen=True)
 class Scan:
     graph: Graph
     chunks: list[Task]
     checks: list[Task]  # give the quality of each panel, study after study
     wholes: list[Task]  # give each study's stage, or its sums
+    totals: list[Task]  # give those of the rows that are read, chunk after chunk, if the layout asks for them
 
 
 def scan(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | None = None) -> Scan:
     """With a ``reducer``, nothing is staged: each panel is reduced to sums as it is read."""
     graph = dict(layout.matrix.graph)
-    values, chunks = panel_values(layout, runner, reading.chunk_folder, graph)
+    source = Chunks(layout.matrix, runner, graph, shared=layout.summed is not None)
+    values, chunks = panel_values(layout, runner, reading.chunk_folder, graph, source)
     reading, shared = replace(reading, chunk_folder=None), reducer and runner.share("measure", reducer)
     checks, wholes, name = [], [], "read" if layout.direct else "stage"
     for study in range(len(layout.rows)):
@@ -179,17 +158,41 @@ def scan(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | No
             wholes.append(_summed(runner, panels, graph))
         else:
             wholes.append(runner.task("gather-stage", _stage, layout.panel_bounds, *refs))
-    return Scan(graph, chunks, checks, wholes)
+    return Scan(graph, chunks, checks, wholes, _total_tasks(layout, runner, graph, source))
 
 
-def read(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | None) -> list[tuple[Handle, Quality]]:
-    """For each study, a handle to its stage or its sums, and the quality of its features."""
+class Read(NamedTuple):
+    """Of one study."""
+
+    handle: Handle  # to its stage or its sums
+    quality: Quality
+    totals: Array | None  # of its rows
+
+
+def read(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | None) -> list[Read]:
     tasks, count = scan(layout, runner, reading, reducer), len(layout.panel_bounds) - 1
     # Chunks take long, and give nothing back by which to show progress.
     signs = [runner.task("check", bool, TaskRef(task.key)) for task in tasks.chunks if runner.shows_progress]
-    found = runner.results(tasks.checks + signs, hold=tasks.wholes, needs=tasks.graph, title="Reading")
-    handles = enumerate(found[-len(tasks.wholes) :])
-    return [(handle, Quality.joined(found[study * count : (study + 1) * count])) for study, handle in handles]
+    found = runner.results(tasks.checks + tasks.totals + signs, hold=tasks.wholes, needs=tasks.graph, title="Reading")
+    sums = [each["totals"] for each in found[len(tasks.checks) :][: len(tasks.totals)]]
+    return [
+        Read(
+            handle,
+            Quality.joined(found[study * count : (study + 1) * count]),
+            np.concatenate(sums)[np.searchsorted(layout.read_rows, layout.rows[study])] if sums else None,
+        )
+        for study, handle in enumerate(found[-len(tasks.wholes) :])
+    ]
+
+
+def _first_quality(values: Values) -> Quality:
+    return clean(values, None, False, False)[1]
+
+
+def glance(matrix: Matrix, runner: Runner) -> Quality:
+    """The quality of a matrix's first chunk."""
+    chunk = Chunks(matrix, runner, graph := dict(matrix.graph)).take(cut, 0, 0, slice(None), slice(None))
+    return runner.results([runner.task("check", _first_quality, chunk)], needs=graph)[0]
 
 
 def _reduce_columns(stage: Stage, columns: Array, measure: Measure, earlier: Sums | None) -> Sums:

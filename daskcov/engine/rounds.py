@@ -14,8 +14,8 @@ from daskcov.engine.work import Work
 from daskcov.inference.base import Counting, Estimate, Estimating
 from daskcov.inference.counting import Extremes
 from daskcov.inference.model import Model
-from daskcov.inference.set_test import Reference
 from daskcov.inference.tally import Tally
+from daskcov.measures.sizes import Descriptions
 from daskcov.words import counted
 
 # The work that may be spent on one set, for each slot, before its counts are looked at.
@@ -32,6 +32,7 @@ class Rounds:
     work: Work
     tally: Tally
     checkpoints: Checkpoints
+    descriptions: Descriptions
 
     def run(self) -> None:
         model = self.tally.model
@@ -39,6 +40,10 @@ class Rounds:
             self._count(model.counting, sets)
         if model.estimating:
             self._estimate(model.estimating)
+        if len(sets := np.flatnonzero(~self.descriptions.known)):
+            seconds = (self.work.costs.setup + self.work.costs.describing)[sets]
+            for at, described in self.work.over_sets("describe", "Sizes of change", tasks.describe, sets, seconds):
+                self.descriptions.add(at, described)
 
     def _stop(self, start: int, sets: Array) -> int:
         if self.tally.stop_after is None:
@@ -56,6 +61,7 @@ class Rounds:
             stop = self._stop(start, sets)
             expected = (stop - start) * (0.5 if tally.stop_after is not None and not start else 1)
             looping, drawing = costs.permutation[sets] * expected, arrangements.drawing_seconds * expected
+            looping += costs.describing[sets] * (not start)
             seconds = costs.setup[sets] + looping
             grouped = target = self.work.target(seconds.sum() + drawing)
             if not arrangements.keeps(stop - start):
@@ -79,17 +85,18 @@ class Rounds:
         for sets, start, stop, _ in ranges:
             room = max(int(self.work.memory / 2 / self.work.costs.memory[sets].max()), 1)
             together = 1 if tally.model.arrangements.keeps(stop - start) else room
-            jobs = [tasks.Job(at, tally.reference(at), tally.needed(at)) for at in sets.tolist()]
+            jobs = [tasks.Job(at, tally.reference(at), tally.needed(at), not start) for at in sets.tolist()]
             source = self.work.source(jobs[0].at)
             graph.append(
                 self.work.runner.task(way.task, tasks.count, self.work.screen, source, jobs, start, stop, together)
             )
 
-        def collect(position: int, results: Sequence[tuple[Reference, Mapping[str, Extremes]]]) -> None:
+        def collect(position: int, results: Sequence[tuple[tasks.Found, Mapping[str, Extremes]]]) -> None:
             sets, start, stop, _ = ranges[position]
             with self.checkpoints.updating():
-                for at, (reference, found) in zip(sets.tolist(), results, strict=True):
-                    tally.add(at, reference, start, stop, found)
+                for at, (found, extremes) in zip(sets.tolist(), results, strict=True):
+                    tally.add(at, found.reference, start, stop, extremes)
+                    self.descriptions.add(at, found.described)
 
         title = f"{way.title} to {max(stop for _, _, stop, _ in ranges):,}, {counted(len(undecided), 'set')}"
         self.work.runner.weighed(notes.prefixed(title), graph, [seconds for *_, seconds in ranges], collect)
@@ -108,13 +115,16 @@ class Rounds:
             shares = [names]
             if len(group) == 1 and each[group[0]] > max(target, costs.setup[sets[group[0]]]):
                 shares = [{at: [name]} for at in names for name in names[at]]
-            groups += [[tasks.Job(at, tally.reference(at), dict.fromkeys(one[at], 0)) for at in one] for one in shares]
+            for one in shares:
+                jobs = [tasks.Job(at, tally.reference(at), dict.fromkeys(one[at], 0)) for at in one]
+                groups.append([job._replace(describes=not job.reference and one is shares[0]) for job in jobs])
             work += [seconds[group].sum() / len(shares)] * len(shares)
 
-        def collect(position: int, results: Sequence[tuple[Reference, Mapping[str, Estimate]]]) -> None:
+        def collect(position: int, results: Sequence[tuple[tasks.Found, Mapping[str, Estimate]]]) -> None:
             with self.checkpoints.updating():
-                for job, (reference, estimates) in zip(groups[position], results, strict=True):
-                    tally.add_estimates(job.at, reference, estimates)
+                for job, (found, estimates) in zip(groups[position], results, strict=True):
+                    tally.add_estimates(job.at, found.reference, estimates)
+                    self.descriptions.add(job.at, found.described)
 
         graph = [
             self.work.runner.task(way.task, tasks.estimate, self.work.screen, self.work.source(jobs[0].at), jobs)

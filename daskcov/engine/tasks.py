@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,26 @@ from daskcov.engine.panels import Stage
 from daskcov.inference.base import Estimate
 from daskcov.inference.counting import Extremes, find_extremes
 from daskcov.inference.model import Model
+from daskcov.inference.scores import Scorer
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.measures.features import Sums
+from daskcov.measures.sizes import Described
+
+
+class Job(NamedTuple):
+    """What a task is to do for one set."""
+
+    at: int
+    reference: Reference | None  # None in the set's first task
+    statistics: Mapping[str, int]  # those to work on, and how many more extreme values stop each
+    describes: bool = False  # One of a set's first tasks does, since it has read the set and built its kernel.
+
+
+class Found(NamedTuple):
+    """What a task finds of a set besides its counts or estimates."""
+
+    reference: Reference
+    described: Described | None
 
 
 @dataclass(frozen=True)
@@ -22,6 +41,11 @@ class Screen:
     model: Model
     indptr: Array
     features: Array
+    in_full: Array  # the sets that can afford a full description
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer.of(self.model)
 
     def columns(self, at: int) -> Array:
         return self.features[self.indptr[at] : self.indptr[at + 1]].astype(np.intp)
@@ -29,37 +53,38 @@ class Screen:
     def values(self, source: Stage | Sums, at: int) -> Values | Sums:
         return source if isinstance(source, Sums) else source.take(self.columns(at))
 
-    def test(self, source: Stage | Sums, job: "Job") -> tuple[SetTest, Reference]:
+    def test(self, source: Stage | Sums, job: Job) -> tuple[SetTest, Found]:
         test = SetTest(self.values(source, job.at), self.model, job.statistics if job.reference else None)
-        return test, job.reference or test.reference()
+        described = self.described(test, job.at) if job.describes else None
+        return test, Found(job.reference or test.reference(), described)
 
-
-class Job(NamedTuple):
-    """What a task is to do for one set."""
-
-    at: int
-    reference: Reference | None  # None in the set's first task
-    statistics: Mapping[str, int]  # those to work on, and how many more extreme values stop each
+    def described(self, test: SetTest, at: int) -> Described:
+        return test.matrices.describe(in_full=self.in_full[at])._replace(scores=self.scorer.own_scores(test))
 
 
 def count(
     screen: Screen, source: Stage | Sums, jobs: Sequence[Job], start: int, stop: int, together: int
-) -> list[tuple[Reference, Mapping[str, Extremes]]]:
+) -> list[tuple[Found, Mapping[str, Extremes]]]:
     """``together`` is how many sets are held at once, to share each batch."""
-    out: list[tuple[Reference, Mapping[str, Extremes]]] = []
+    out: list[tuple[Found, Mapping[str, Extremes]]] = []
     for first in range(0, len(jobs), together):
         held = jobs[first : first + together]
-        tests, references = zip(*(screen.test(source, job) for job in held), strict=True)
-        found = find_extremes(tests, references, [job.statistics for job in held], start, stop)
-        out += zip(references, found, strict=True)
+        tests, found = zip(*(screen.test(source, job) for job in held), strict=True)
+        references, needed = [each.reference for each in found], [job.statistics for job in held]
+        out += zip(found, find_extremes(tests, references, needed, start, stop), strict=True)
     return out
 
 
-def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[tuple[Reference, dict[str, Estimate]]]:
+def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[tuple[Found, dict[str, Estimate]]]:
     way, out = screen.model.estimating, []
     assert way is not None
     for job in jobs:
-        test, reference = screen.test(source, job)
+        test, found = screen.test(source, job)
         due = [each for each in screen.model.statistics if each.name in job.statistics]
-        out.append((reference, {each.name: way.estimate(test, reference, each) for each in due}))
+        out.append((found, {each.name: way.estimate(test, found.reference, each) for each in due}))
     return out
+
+
+def describe(screen: Screen, source: Stage | Sums, sets: Array) -> list[Described]:
+    """For the sets whose first task was in an earlier run."""
+    return [screen.described(SetTest(screen.values(source, at), screen.model), at) for at in sets.tolist()]

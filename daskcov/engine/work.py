@@ -1,7 +1,7 @@
 """A study's sets as work for tasks: where each set's values are, and how sets are grouped into tasks."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -11,12 +11,13 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.runner import Handle, Runner
 from daskcov.measures.costs import Costs
+from daskcov.words import counted
 
 TASK_SECONDS = 1.0
 _LEAST_SECONDS = 0.02
 _SCHEDULER_SECONDS = 0.002
 
-Found = TypeVar("Found")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,15 @@ class Work:
             yield from np.split(rest, np.flatnonzero(np.diff(marks)) + 1)
 
     def over_sets(
-        self, name: str, title: str, function: Callable[..., Found], seconds: Array, *arguments: object
-    ) -> Iterator[tuple[Array, Found]]:
-        """Call ``function(screen, source, sets, *arguments)`` on groups of all sets, which take so many seconds."""
-        groups = list(self.groups(np.arange(len(seconds)), seconds, self.target(seconds.sum())))
-        tasks = [
-            self.runner.task(name, function, self.screen, self.source(sets[0]), sets, *arguments) for sets in groups
-        ]
-        found: dict[int, Found] = {}
-        self.runner.weighed(notes.prefixed(title), tasks, [seconds[sets].sum() for sets in groups], found.__setitem__)
-        return ((sets, found[at]) for at, sets in enumerate(groups))
+        self, name: str, title: str, function: Callable[..., Sequence[Result]], sets: Array, seconds: Array
+    ) -> list[tuple[int, Result]]:
+        """Call ``function(screen, source, sets)``, which gives a result for each set, on groups of them."""
+        groups, found = list(self.groups(sets, seconds, self.target(seconds.sum()))), list[tuple[int, Result]]()
+        tasks = [self.runner.task(name, function, self.screen, self.source(sets[at[0]]), sets[at]) for at in groups]
+
+        def collect(position: int, results: Sequence[Result]) -> None:
+            found.extend(zip(sets[groups[position]].tolist(), results, strict=True))
+
+        title = notes.prefixed(f"{title}, {counted(len(sets), 'set')}")
+        self.runner.weighed(title, tasks, [seconds[group].sum() for group in groups], collect)
+        return found

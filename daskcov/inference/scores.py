@@ -1,6 +1,7 @@
-"""A set's score: its statistic on a fixed kernel, less the permutation mean, over the permutation SD.
+"""A set's score: its statistic, less the permutation mean, over the permutation SD.
 
-That SD grows with the correlation among the set's genes, which a comparison with random sets would otherwise miss.
+It ranks the sets whose p-values tie, and the competitive test compares it between sets. That SD grows with the
+correlation among the set's genes, which a comparison with random sets would otherwise miss.
 """
 
 from dataclasses import dataclass
@@ -10,15 +11,22 @@ import numpy as np
 from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream
 from daskcov.inference.model import Model
+from daskcov.inference.set_test import SetTest
 from daskcov.measures import Measure
+from daskcov.measures.kernel import Kernel
 
 # The mean and the SD are taken over so many permutations. Changing it changes users' results.
 PERMUTATIONS = 256
 
 
+def _standardised(observed: float, values: Array, tie: float) -> float:
+    """0 where no permutation changes the statistic."""
+    return float((observed - values.mean()) / spread) if (spread := values.std()) > tie else 0.0
+
+
 @dataclass(frozen=True)
 class Scorer:
-    measure: Measure
+    measure: Measure  # with a fixed kernel
     arrangements: Arrangements
 
     @classmethod
@@ -28,11 +36,24 @@ class Scorer:
         return cls(model.measure.fixed(), Arrangements(design, own.seed, is_listed, own.largest_batch))
 
     def scores(self, values: Values) -> Array:
-        """For each statistic of the measure; 0 where no permutation changes it."""
-        kernel, arrangements, names = self.measure.matrices(values).kernel, self.arrangements, self.measure.statistics
-        count = int(min(arrangements.design.arrangements, PERMUTATIONS))
-        batches = arrangements.observed, *arrangements.batches(0, count, stream=Stream.SCORES)
+        """On the fixed kernel."""
+        return np.array([*self._of_kernel(self.measure.matrices(values).kernel, self.measure.statistics).values()])
+
+    def _of_kernel(self, kernel: Kernel, names: tuple[str, ...]) -> dict[str, float]:
+        count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
+        batches = self.arrangements.observed, *self.arrangements.batches(0, count, stream=Stream.SCORES)
         found = np.hstack([[*kernel.values(batch, names).values()] for batch in batches])
-        spread = found[:, 1:].std(axis=1)
-        varies = spread > [kernel.ties[name] for name in names]
-        return (found[:, 0] - found[:, 1:].mean(axis=1)) / np.where(varies, spread, np.inf)
+        return {name: _standardised(row[0], row[1:], kernel.ties[name]) for name, row in zip(names, found, strict=True)}
+
+    def own_scores(self, test: SetTest) -> Array:
+        """On the kernel that the test has built. A statistic that is not the kernel's has NaN."""
+        measure = test.model.measure
+        names = tuple(name for name in measure.statistics if name in Kernel.statistics)
+        if not names:
+            found = {}
+        elif measure.is_fixed or test.model.arrangements.is_listed:
+            found = self._of_kernel(test.matrices.kernel, names)
+        else:  # A refitted kernel is dear, so the permutations that centre it serve here too.
+            sampled, ties = test.sampled(names), test.matrices.kernel.ties
+            found = {name: _standardised(test.observed[name], sampled[name], ties[name]) for name in names}
+        return np.array([found.get(name, np.nan) for name in measure.statistics])

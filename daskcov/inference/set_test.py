@@ -1,6 +1,7 @@
 """One gene set's test: what counting, listing and splitting all call."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class SetTest:
         """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
         self.model, self.matrices = model, model.measure.matrices(source)
         self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
+        self._sampled: dict[str, Array] = {}
         self.evaluators = {
             each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each) for each in self._statistics
         }
@@ -66,12 +68,13 @@ class SetTest:
             found |= evaluator.extreme(batch, {name: limits[name] for name in names})
         return found
 
+    @cached_property
     def observed(self) -> dict[str, float]:
         batch = self.model.arrangements.observed
         return {name: float(row[0]) for name, row in {**self.values(batch), **self.matrices.precise(batch)}.items()}
 
     def reference(self) -> Reference:
-        model, observed = self.model, self.observed()
+        model, observed = self.model, self.observed
         # Those of the kernel are drawn towards their permutation means.
         factors = {
             each.name: model.measure.shrinkage ** (each.slope_power / 2)
@@ -88,9 +91,15 @@ class SetTest:
         ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
         return Reference(observed, compared, centres, ties, self.matrices.exponent, self.matrices.mean_shift)
 
+    def sampled(self, names: Collection[str]) -> dict[str, Array]:
+        """The values over which a permutation mean is taken."""
+        if lacking := [name for name in names if name not in self._sampled]:
+            found = [self.values(batch, lacking) for batch in self.model.centre_batches()]
+            self._sampled |= {name: np.concatenate([values[name] for values in found]) for name in lacking}
+        return {name: self._sampled[name] for name in names}
+
     def _means(self, names: Collection[str]) -> dict[str, float]:
-        found = [self.values(batch, names) for batch in self.model.centre_batches()] if names else []
-        return {name: float(np.concatenate([values[name] for values in found]).mean()) for name in names}
+        return {name: float(values.mean()) for name, values in self.sampled(names).items()}
 
     def limits(self, reference: Reference) -> dict[str, Limit]:
         limits = {}

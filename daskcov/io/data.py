@@ -1,6 +1,6 @@
 """A matrix with its labels, and the names that help to read one."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -27,6 +27,7 @@ class Data:
     rows: Array | None = None
     columns: Array | None = None
     others: tuple[str, ...] = ()  # what else an AnnData holds
+    alternatives: Mapping[str, Callable[[], Matrix]] = field(default_factory=dict)  # its other matrices, by key
     path: str | None = None  # of a local file
     is_table: bool = False
     is_text: bool = False  # a table in a file

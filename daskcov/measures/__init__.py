@@ -5,15 +5,17 @@ Internal, and on NumPy arrays alone. Throughout, x is n samples × p features, c
 
 from daskcov.measures.base import Measure
 from daskcov.measures.correlation import Correlation
+from daskcov.measures.counts import Counts
 from daskcov.measures.covariance import Covariance
 from daskcov.measures.each import Each
 from daskcov.measures.once import Once
+from daskcov.measures.unit_correlation import UnitCorrelation
 from daskcov.measures.unit_covariance import UnitCovariance
 
 __all__ = ["MEASURES", "Measure", "names", "ways_to_residualize"]
 
 # Where the options leave a choice, the first that can run is taken.
-MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance, Correlation]
+MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance, Correlation, UnitCorrelation, Counts]
 
 
 def names() -> list[str]:

@@ -45,9 +45,9 @@ class Matrices(ABC):
     @abstractmethod
     def slopes(self, u: Array) -> Slopes: ...
 
+    @abstractmethod
     def describe(self, *, in_full: bool = True) -> Described:
-        """The size and source of the change. Only ``in_full`` does it take the products of pairs of features."""
-        return Described()
+        """The size and source of the change. Only ``in_full`` may it take further products of pairs of features."""
 
     def evaluator(self, statistic: str) -> Evaluator | None:
         """The quick way to a statistic, if there is one."""
@@ -65,8 +65,10 @@ class Measure(ABC):
     """What matrix a sample or a unit gives. An instance serves one study."""
 
     name: ClassVar[str]
+    noun: ClassVar[str] = "covariance"  # what an entry of its matrices is called
     residualize: ClassVar[str | None] = None  # the value of that option that chooses it; None where it has no effect
     of_units: ClassVar[bool] = False
+    of_counts: ClassVar[bool] = False  # whether it takes raw counts, and each cell's depth
     is_fixed: ClassVar[bool] = True  # whether the kernel stays the same while y is permuted
     refits_slopes: ClassVar[bool] = False  # whether statistics beyond the kernel's regress the features on each u
     serves: ClassVar[tuple[str, ...] | None] = None  # its statistics; None for all

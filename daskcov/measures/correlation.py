@@ -27,6 +27,7 @@ from daskcov.numerics.quadratic import SampleSpace, in_sample_space
 
 class Correlation(Once):
     name, residualize, refits_slopes, serves, passes = "correlation", None, False, ("S", "Q"), 2
+    noun = "correlation"
     settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = (
         "Only correlations were tested: each feature's mean and variance were fitted on y and removed, and the "
@@ -127,7 +128,5 @@ class _Influences(Samples):
         # The diagonal counts as ones in the size of the matrix.
         size = max((products.totals - own["own_totals"])[2, 2] / (design.n * (design.n - 1)), 0) + p
         net = self.kernel.form(design.u[None])[0, 0]
-        numbers = sizes.with_means(
-            numbers._replace(change=design.span * np.sqrt(max(net, 0) / size)), own, size, design
-        )
-        return sizes.sources(numbers, own, products, design, diagonal=False)
+        numbers = sizes.with_means(sizes.with_change(numbers, net, size, (0, 0), design), own, size, design)
+        return sizes.with_sources(numbers, sizes.Sources.of_samples(own, products, diagonal=False), design)

@@ -85,6 +85,5 @@ def unit_costs(measure: "Measure", sizes: Array, entry_bytes: float) -> Costs:
     memory += 32 * np.minimum(np.maximum(BAND_ENTRIES, n * p), n * p * p) + 8 * n * pairs * keeps_entries
     setup = 1e-3 + cells * (2e-8 + p * (2e-8 * filled + p * filled / NOMINAL_FLOPS)) + n * pairs * 2e-8
     flops = n * n + 40 * n + pairs * (2 * n + 40) * keeps_entries
-    return Costs(
-        setup, flops / NOMINAL_FLOPS + 5e-8 + setup * _by_formula(measure), memory, setup, np.zeros(len(p), bool)
-    )
+    seconds, describing = flops / NOMINAL_FLOPS + 5e-8 + setup * _by_formula(measure), 3e-4 + 3e-8 * n * (n + p)
+    return Costs(setup, seconds, memory, describing, np.zeros(len(p), bool))

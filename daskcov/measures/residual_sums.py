@@ -15,7 +15,7 @@ from daskcov.numerics.compiled import compiled, multiply_by_triangle, reusable
 from daskcov.numerics.linear import gram
 
 # A trend can fit a variance near 0 at one end. Below this share of the mean, the feature has no correlation there.
-_LEAST_VARIANCE = 0.1
+LEAST_VARIANCE = 0.1
 
 
 class Weights(NamedTuple):
@@ -30,7 +30,7 @@ class Weights(NamedTuple):
 def weights_of(design: Design) -> Weights:
     u, scales = design.u, design.projector.standardiser[:, 0] ** 2
     W, ends = np.array([u, u * u, np.ones(len(u))]), (1 / len(u) + design.ends[:, None] * u) * scales
-    least = (1e-20 if ends.min() >= -1e-12 else _LEAST_VARIANCE) / len(u)
+    least = (1e-20 if ends.min() >= -1e-12 else LEAST_VARIANCE) / len(u)
     return Weights(W, scales, ends, np.vstack([u, ends, W * scales]), least)
 
 

@@ -31,9 +31,7 @@ class Description(NamedTuple):
     net_variance_share: float = np.nan  # as variance_share, net of noise; 0 where no variance clearly changes
     two_share: float = np.nan  # of the two samples with the largest shares
     two_own_share: float = np.nan  # what they have of that from their own squares, and not from other samples
-    two_distance: float = (
-        np.nan
-    )  # of the farther of those from the other samples, in their SDs, if they carry half of Q
+    two_distance: float = np.nan  # of the farther one from the other samples, in their SDs, if they carry half of Q
     first_sample: float = np.nan  # their positions; the second only if its own share is large too
     second_sample: float = np.nan
     shift_score: float = np.nan  # how far the shift in means stands out of chance, in SDs
@@ -45,6 +43,22 @@ class Described(NamedTuple):
     numbers: Description = Description()
     drivers: Array = np.zeros(0, np.intp)  # positions in the set
     sample_shares: Array | None = None
+    scores: Array | None = None  # by statistic
+
+
+class Descriptions:
+    """Those of a study's sets, as they come in."""
+
+    def __init__(self, sets: int, samples: int, statistics: int) -> None:
+        self.numbers, self.scores = np.empty((sets, len(Description._fields))), np.empty((sets, statistics))
+        self.drivers, self.known = [np.zeros(0, np.intp)] * sets, np.zeros(sets, bool)
+        self.shares = np.zeros(samples)  # summed over the sets
+
+    def add(self, at: int, found: Described | None) -> None:
+        if found is not None:
+            self.numbers[at], self.drivers[at], shares, self.scores[at] = found
+            self.shares += 0 if shares is None else shares.clip(-1, 1)
+            self.known[at] = True
 
 
 def u_centre(A: Array) -> Array:
@@ -75,12 +89,28 @@ def levels(sums: Sums, design: Design) -> Description:
     return Description(np.nan, after / before if before > 0 <= after else np.nan, first, second)
 
 
-def sources(numbers: Description, sums: Sums, products: Products, design: Design, diagonal: bool) -> Described:
+class Sources(NamedTuple):
+    """What Q is the sum of. Z_j is the matrix of a sample or unit, without whatever Q leaves out."""
+
+    scores: Array  # the sum of Z_j∘B
+    squares: Array  # the sum of Z_j∘Z_j
+    lengths: Array  # the norm of the whole Z_j
+    rows: Array | None  # the row sums of B∘B
+    own_square: float  # the sum of B[i,i]²
+
+    @classmethod
+    def of_samples(cls, sums: Sums, products: Products, diagonal: bool) -> "Sources":
+        (_, scores, rows), lengths = products, sums["lengths"]
+        if diagonal:
+            return cls(scores, lengths**2, lengths, rows, float(sums["own_square"]))
+        rows = None if rows is None else rows - sums["own_rows"]
+        return cls(scores - sums["own_scores"], lengths**2 - sums["fourths"], lengths, rows, 0.0)
+
+
+def with_sources(numbers: Description, sources: Sources, design: Design) -> Described:
     """Add which features and samples carry Q."""
-    (_, scores, rows), lengths = products, sums["lengths"]
-    if not diagonal:
-        scores, rows = scores - sums["own_scores"], None if rows is None else rows - sums["own_rows"]
-    square, own_square = float(design.u @ scores if rows is None else rows.sum()), diagonal * sums["own_square"]
+    scores, squares, lengths, rows, own_square = sources
+    square = float(design.u @ scores if rows is None else rows.sum())
     if not square > 1e-20 * (lengths @ lengths):
         return Described(numbers)
     shares, drivers = design.u * scores / square, np.zeros(0, np.intp)
@@ -91,17 +121,26 @@ def sources(numbers: Description, sums: Sums, products: Products, design: Design
         ranked = rows[order] / square
         drivers = order[: ranked.cumsum().searchsorted(0.5 - 1e-9) + 1]
         top, second = min(ranked[0], 1), ranked[1:2].sum()
-    two_share, own = shares[two].sum(), lengths[two] ** 2 - (not diagonal) * sums["fourths"][two]
     numbers = numbers._replace(
-        two_own_share=design.u[two] ** 2 @ own / square,
+        variance_share=min(own_square / square, 1),
+        top_share=top,
+        second_share=second,
+        two_share=shares[two].sum(),
+        two_own_share=design.u[two] ** 2 @ squares[two] / square,
+        two_distance=_distance(lengths, two, design) if shares[two].sum() > 0.5 else 0,
         first_sample=two[1],
         second_sample=two[0] if shares[two[0]] > 0.15 else np.nan,
     )
-    numbers = numbers._replace(variance_share=min(own_square / square, 1), top_share=top, second_share=second)
-    numbers = numbers._replace(
-        two_share=two_share, two_distance=_distance(lengths, two, design) if two_share > 0.5 else 0
-    )
     return Described(numbers, drivers, shares)
+
+
+def with_change(numbers: Description, net: float, size: float, own: tuple[float, float], design: Design) -> Description:
+    """``net`` is uᵀÃu, and ``size`` is ā. ``own`` is what the variances give to uᵀÃu, and to Q."""
+    own_net, own_square = own
+    return numbers._replace(
+        change=design.span * np.sqrt(max(net, 0) / size),
+        net_variance_share=own_net / max(net, own_net) if own_net > 0.5 * own_square > 0 else 0.0,
+    )
 
 
 def _distance(lengths: Array, two: Array, design: Design) -> float:
@@ -127,11 +166,10 @@ def describe(sums: Sums, products: Products | None, design: Design, diagonal: bo
         return Described(numbers)
     net, own_net = net_square(products.totals, n), net_square(sums["own_totals"], n)
     if (size := products.totals[2, 2] / (n * (n - 1))) > 0 and is_estimable(design):
-        change = design.span * np.sqrt(max(net - own_net * (not diagonal), 0) / size)
-        is_clear = diagonal and own_net > 0.5 * sums["own_square"] > 0
-        numbers = numbers._replace(change=change, net_variance_share=own_net / max(net, own_net) if is_clear else 0.0)
+        own = (own_net, float(sums["own_square"])) if diagonal else (0.0, 0.0)
+        numbers = with_change(numbers, net - own_net * (not diagonal), size, own, design)
         numbers = with_means(numbers, sums, size, design)
-    return sources(numbers, sums, products, design, diagonal)
+    return with_sources(numbers, Sources.of_samples(sums, products, diagonal), design)
 
 
 def with_means(numbers: Description, sums: Sums, size: float, design: Design) -> Description:

@@ -1,110 +1,142 @@
 """unit=: a unit's matrix is the covariance of its cells about their own mean, Σ_d = W/ν.
 
-    w_d = the sum of Σ_d        A[d,e] = the sum of Σ_d∘Σ_e        A[d,d] = an unbiased estimate of tr Σ_d²
-
-`design/units.py` has the weights of that estimate. The plain sum of squares would grow as cells get fewer.
+A[d,d] is an unbiased estimate of tr Σ_d², whose weights are in `design/units.py`.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from daskcov.arrays import Array, Values
-from daskcov.measures.base import Matrices, Measure
-from daskcov.measures.cells import Cells
-from daskcov.measures.costs import Costs, unit_costs
-from daskcov.measures.kernel import Kernel, tie_widths
-from daskcov.measures.maximum import Maximum, OverUnits
-from daskcov.measures.slopes import Slopes
-from daskcov.numerics.linear import gram, standardise_entries
-from daskcov.numerics.quadratic import SampleSpace
+from daskcov.arrays import Array, Values, dense
+from daskcov.design.units import UnitLayout
+from daskcov.measures.base import Matrices
+from daskcov.measures.cells import Cells, Uncentred, sparse_loadings
+from daskcov.measures.unit_matrices import UnitMatrices, UnitMeasure
+from daskcov.numerics.compiled import compiled
+from daskcov.numerics.linear import centre_columns, remove
 
 
-class UnitCovariance(Measure):
-    name, of_units = "covariance", True
+class UnitCovariance(UnitMeasure):
+    name = "covariance"
     sentence = "A unit's matrix was the covariance of its cells about their own mean."
 
     def matrices(self, source: Values) -> Matrices:
         assert self.units is not None
-        return _Units(self, Cells(source, self.units, scale=self.scale, diagonal=self.diagonal))
-
-    def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
-        return unit_costs(self, sizes, entry_bytes)
+        return _Covariances(self, CentredCells(source, self.units, scale=self.scale))
 
 
-class _Units(Matrices):
-    def __init__(self, measure: Measure, cells: Cells) -> None:
-        self.measure, self.cells = measure, cells
-        self.variances = cells.sums.variances / cells.layout.freedom[:, None]
-        self.deviations = np.sqrt(self.variances.max(axis=0))
-        # Large means or a large unit leave small residuals; float32 needs them near 1 again.
-        self.shift = int(np.frexp(self.deviations.max())[1])
-        self.exponent = cells.exponent + self.shift
+class _Covariances(UnitMatrices):
+    cells: "CentredCells"
 
-    @cached_property
-    def mean_shift(self) -> float:
-        means = self.cells.sums.means - self.cells.sums.means.mean(axis=0)
-        return float(((self.measure.design.u @ means) ** 2).sum() / ((means**2).sum() or 1))
+    def without_own_noise(self, A: Array) -> Array:
+        cells, nu = self.cells, self.cells.layout.freedom
+        own = cells.diagonals**2 * (not self.measure.diagonal)
+        squares = np.column_stack([np.diag(A), cells.diagonals.sum(axis=1) ** 2 - own.sum(axis=1)]) * nu[:, None] ** 2
+        terms = np.column_stack([squares, cells.fourths(diagonal=self.measure.diagonal)])
+        np.fill_diagonal(A, (terms * cells.layout.weights).sum(axis=1))
+        return A
 
-    @cached_property
-    def size(self) -> float:
-        return float(np.ldexp(np.linalg.norm(self.variances.sum(axis=1)), -2 * self.shift))
 
-    @cached_property
-    def _pass(self) -> tuple[Array, Array, list[Array]]:
-        """The one pass over the pairs: A and w without the variances, and the standardised entries if M needs them."""
-        n, sizes = len(self.variances), self.deviations
-        A, w, keeps = np.zeros((n, n)), np.zeros(n), any(map(self.measure.statistics.count, Maximum.statistics))
-        bands = [standardise_entries(self.variances, sizes * sizes)] if self.measure.diagonal else []
-        for first, second, entries in self.cells.covariances():
-            A += 2 * gram(entries)
-            w += 2 * entries.sum(axis=1)
-            if keeps:
-                bands.append(standardise_entries(entries, sizes[first] * sizes[second]))
-        return A, w, bands
+class CentredCells(Cells):
+    def __init__(self, values: Values, layout: UnitLayout, *, scale: bool = False) -> None:
+        super().__init__(values, layout)
+        stored = self._values.data if sparse.issparse(values) else values
+        self.exponent = int(np.frexp(max(float(stored.max(initial=0)), -float(stored.min(initial=0))))[1])
+        self._factors = np.full(self.p, 2.0 ** -max(self.exponent, -1000))
+        if scale:
+            self._factors, self.exponent = _inverse_deviations(values), 0
+        self.means, squares = (self._is_sparse and self._sparse_sums()) or self._dense_sums[:2]
+        self.variances = self.diagonals = squares / layout.freedom[:, None]
+        self.scales = np.repeat(layout.freedom[:, None] ** -0.5, self.p, axis=1)
 
-    @cached_property
-    def kernel(self) -> Kernel:
-        (A, w, _), layout, sums = self._pass, self.cells.layout, self.cells.sums
-        nu, own, trace = layout.freedom, gram(self.variances), self.variances.sum(axis=1)
-        terms = np.column_stack([np.diag(A + own) * nu**2, (trace * nu) ** 2, sums.row_fourths])
-        square, fourth = np.ldexp(1.0, [-2 * self.shift, -4 * self.shift])
-        ties = tie_widths((w + trace) * square, np.abs(A + own).sum(axis=1) * fourth, trace * square)
-        if self.measure.diagonal:
-            A, w = A + own, w + trace
-        else:
-            terms -= np.column_stack([np.diag(own) * nu**2, np.diag(own) * nu**2, sums.entry_fourths])
-        A = A * fourth
-        np.fill_diagonal(A, (terms * layout.weights).sum(axis=1) * fourth)
-        return Kernel(w * square, A.sum(axis=1), lambda: SampleSpace(A), ties)
+    def fourths(self, *, diagonal: bool) -> Array:
+        """Each unit's Σ_j ‖R_j‖⁴; without the diagonal, less Σ_ji R_ji⁴."""
+        if self._uncentred:
+            return _sparse_fourths(*self._uncentred[:4], self.layout.bounds, self.layout.basis, diagonal)
+        return self._dense_sums[2] - (not diagonal) * self._dense_sums[3]
+
+    def _unit(self, unit: int, start: int) -> tuple[Array, Array]:
+        """Its means and its residuals."""
+        low, high = self.layout.bounds[unit : unit + 2]
+        x = dense(self._values[low:high, start:]) * self._factors[start:]
+        return x.mean(axis=0), remove(centre_columns(x), self.layout.basis[low:high, 1:])
+
+    def _residuals(self, unit: int, start: int) -> Array:
+        return self._unit(unit, start)[1]
 
     @cached_property
-    def maximum(self) -> Maximum:
-        return OverUnits(self._pass[2])
+    def _dense_sums(self) -> list[Array]:
+        rows = []
+        for unit in range(len(self.layout.freedom)):
+            means, R = self._unit(unit, 0)
+            R *= R
+            rows.append((means, R.sum(axis=0), (R.sum(axis=1) ** 2).sum(), np.einsum("ji,ji->", R, R)))
+        return [np.array(column) for column in zip(*rows, strict=True)]
 
-    def slopes(self, u: Array) -> Slopes:
-        return _UnitSlopes(self, u)
+    def _keeps_digits(self, centred: Array, uncentred: Array) -> bool:
+        """Whether sums of squares survive centring after the product."""
+        return bool((centred.sum(axis=0) >= 0.01 * uncentred.sum(axis=0)).all())
+
+    def _sparse_sums(self) -> list[Array] | None:
+        values, layout = self._values, self.layout
+        stored = values.indptr, values.indices, values.data * self._factors[values.indices]
+        loadings, uncentred = sparse_loadings(*stored, layout.bounds, layout.basis, self.p)
+        if not self._keeps_digits(centred := uncentred - (loadings**2).sum(axis=1), uncentred):
+            return None
+        self._uncentred = Uncentred(*stored, loadings, np.ones(loadings.shape[1]))
+        return [loadings[:, 0] / np.sqrt(np.diff(layout.bounds))[:, None], np.maximum(centred, 0)]
 
 
-class _UnitSlopes(Slopes):
-    def __init__(self, units: _Units, u: Array) -> None:
-        super().__init__(u, units.cells.p, units.measure.diagonal)
-        self._units = units
+def _inverse_deviations(values: Values) -> Array:
+    """One over each feature's standard deviation over all cells, a few features at a time."""
+    n, p = values.shape
+    out = np.empty(p)
+    step = max(2**20 // n, 1)
+    for start in range(0, p, step):
+        x = dense(values[:, start : start + step]).astype(np.float64)
+        peak = np.abs(x).max(axis=0)
+        out[start : start + step] = 1 / (x / peak).std(axis=0, ddof=1) / peak
+    return out
 
-    def _bands(self) -> Iterator[tuple[Array, Array, Array]]:
-        own = np.arange(self._units.cells.p)
-        yield own, own, self._units.variances
-        yield from self._units.cells.covariances()
 
-    def weighted(self, weights: Array) -> Array:
-        out = np.empty(self._kept.shape)
-        for first, second, entries in self._bands():
-            out[first, second] = out[second, first] = weights @ entries
-        return np.ldexp(out, -2 * self._units.shift)
+@compiled
+def _sparse_fourths(
+    indptr: Array, indices: Array, data: Array, loadings: Array, bounds: Array, basis: Array, diagonal: bool
+) -> Array:
+    """With Z a unit's basis and L = Zᵀx its loadings, a cell's residual is x_j − Z_j L."""
+    units, rank, p = loadings.shape
+    out, overlap, row = np.zeros(units), np.empty((rank, rank)), np.empty(p)
+    for unit in range(units):
+        L = loadings[unit]
+        for a in range(rank):
+            for b in range(rank):
+                overlap[a, b] = (L[a] * L[b]).sum()
+        for cell in range(bounds[unit], bounds[unit + 1]):
+            length = 0.0
+            for a in range(rank):
+                for b in range(rank):
+                    length += basis[cell, a] * overlap[a, b] * basis[cell, b]
+            for at in range(indptr[cell], indptr[cell + 1]):
+                fitted = 0.0
+                for a in range(rank):
+                    fitted += basis[cell, a] * L[a, indices[at]]
+                length += data[at] * (data[at] - 2 * fitted)
+            out[unit] += length * length
+            if not diagonal:
+                out[unit] -= _entry_fourths(row, basis[cell], L, indices, data, indptr[cell], indptr[cell + 1])
+    return out
 
-    def _correlations(self) -> Array:
-        r, sizes = np.empty(self._kept.shape), self._units.deviations
-        for first, second, entries in self._bands():
-            r[first, second] = r[second, first] = self.u @ standardise_entries(entries, sizes[first] * sizes[second])
-        return r
+
+@compiled
+def _entry_fourths(row: Array, z: Array, L: Array, indices: Array, data: Array, low: int, high: int) -> float:
+    row[:] = 0.0
+    for a in range(len(z)):
+        for i in range(len(row)):
+            row[i] -= z[a] * L[a, i]
+    for at in range(low, high):
+        row[indices[at]] += data[at]
+    total = 0.0
+    for i in range(len(row)):
+        total += (row[i] * row[i]) ** 2
+    return total

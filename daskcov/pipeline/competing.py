@@ -16,7 +16,6 @@ from daskcov.inference.model import Model
 from daskcov.inference.scores import PERMUTATIONS, Scorer
 from daskcov.inference.tally import BOUND
 from daskcov.pipeline.staging import Staged
-from daskcov.words import counted
 
 
 def refusal(features: int) -> str | None:
@@ -39,8 +38,8 @@ def _seconds(model: Model, sizes: Array, entry_bytes: float) -> Array:
     return costs.setup + 2 * PERMUTATIONS * costs.permutation
 
 
-def _score_sets(screen: Screen, stage: Stage, sets: Array, scorer: Scorer) -> Array:
-    return np.array([scorer.scores(screen.values(stage, at)) for at in sets])
+def _score_sets(screen: Screen, stage: Stage, sets: Array) -> list[Array]:
+    return [screen.scorer.scores(screen.values(stage, at)) for at in sets]
 
 
 def _score_draws(scorer: Scorer, stage: Stage, usable: Array, size: int, draws: range) -> Array:
@@ -52,9 +51,11 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
     """The variables that change or come with the competitive test. ``own`` has those of the sets' own tests."""
     model, runner, pvalues = staged.study.model, work.runner, own["pvalue"]
     scorer, usable = runner.share("scorer", Scorer.of(model)), runner.share("features", staged.usable)
-    scores, title = np.empty(pvalues.shape), f"Scores, {counted(len(sizes), 'set')}"
-    for sets, found in work.over_sets("score", title, _score_sets, _seconds(model, sizes, entry_bytes), scorer):
-        scores[sets] = found
+    scores = own["score"].copy()
+    if not model.measure.is_fixed:
+        seconds = _seconds(model, sizes, entry_bytes)
+        for at, found in work.over_sets("score", "Scores", _score_sets, np.arange(len(sizes)), seconds):
+            scores[at] = found
     pool = background.Background(sizes, rungs(model, len(staged.usable)), model.statistics)
 
     def draw(level: int) -> None:

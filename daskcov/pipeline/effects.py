@@ -38,6 +38,8 @@ def of_test(options: Options, models: Sequence[Model], purpose: Purpose) -> dict
     if measure.residualize is None:
         settled = f"{measure.call()} settles that itself" if measure.settles else "each unit is centred on its own mean"
         unused |= dict.fromkeys(["residualize", *measure.settles], settled)
+    if not measure.of_counts:
+        unused["depth"] = "only measure='counts' takes it"
     if not measure.of_units:
         unused["min_cells"] = "unit is not set"
     elif (options.cells_per_unit or 0) >= options.min_cells:

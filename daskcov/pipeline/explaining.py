@@ -45,7 +45,7 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> dict[str, tuple[tuple[
         "slope": (PAIR, sums[0] / design.length),
         "t": (PAIR, t),
         "share": (("feature",), share / (share.sum() or 1)),
-        "observed": (("statistic",), model.reported(np.array([*test.observed().values()]), exponent)),
+        "observed": (("statistic",), model.reported(np.array([*test.observed.values()]), exponent)),
     }
     return found | ({"covariance": (("group", *PAIR), sums[1:])} if groups else {})
 

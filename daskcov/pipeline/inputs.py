@@ -1,6 +1,6 @@
 """All that a call passes, opened, checked and matched. No value of a stored matrix has been read yet."""
 
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -19,6 +19,7 @@ from daskcov.engine.runner import Runner
 from daskcov.inference.model import Model
 from daskcov.io.data import BY_POSITION, Data, Hints
 from daskcov.io.gene_sets import GeneSets, members_of, read_features, read_gene_sets
+from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.names import is_id_label
 from daskcov.io.paths import is_path, is_url, recorded_path
 from daskcov.io.sources import open_data, open_phenotypes
@@ -47,6 +48,7 @@ class Inputs:
     layout: Layout
     paths: Mapping[str, str | None]
     least: int  # features that a set needs
+    alternatives: Mapping[str, Callable[[], Matrix]]  # the data's other matrices
 
     @property
     def studies(self) -> list[Study]:
@@ -151,7 +153,10 @@ def gather(
     paths = {"data": data.path, "gene_sets": recorded_path(gene_sets), "pheno": recorded_path(options.pheno)}
     sets = wanted if isinstance(wanted, GeneSets) else GeneSets({ONE_SET: []})
     layout = layout_of(data, [study.rows for study in studies], selection, options)
-    return Inputs(options, unused, runner, variables, levels, sets, selection, layout, paths, least)
+    if options.measure_type.of_counts:
+        everything = np.arange(data.matrix.shape[1]) if data.columns is None else data.columns
+        layout = replace(layout, summed=layout.read_columns if variables.depth else everything)
+    return Inputs(options, unused, runner, variables, levels, sets, selection, layout, paths, least, data.alternatives)
 
 
 @contextmanager

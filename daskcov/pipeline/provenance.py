@@ -19,6 +19,7 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
     named = [variables.y.name, *(each.name for each in variables.covariates)]
     out |= {
         "y": variables.y.name,
+        "depth": variables.depth and variables.depth.name,
         "groups": options.groups and [text_of(level) for level in options.groups],
         "statistics": list(options.statistics),
         "categorical": [name for name in options.categorical if name in named],
@@ -26,7 +27,7 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
         "rng": options.rng if options.rng < 2**53 else str(options.rng),
     }
     out |= {name: None for name in inputs.unused if name in out}
-    out["seed"], out["contrast"] = out["rng"], " ".join(study.contrast for study in inputs.studies)
+    out["seed"], out["contrast"] = out["rng"], _contrasts([study.contrast for study in inputs.studies])
     out["n_samples"] = sum(len(study.rows) for study in inputs.studies)
     out["n_units"] = sum(model.design.n for model in inputs.models) if variables.unit else None
     for kind in notes.KINDS:
@@ -36,6 +37,12 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
         out[f"{kind}_left_out_counts"] = [len(each.names) for each in left_out]
     out |= {f"{name}_path": path for name, path in inputs.paths.items()}
     return out | {"notes": list(record.notes), "warnings": list(record.warnings)}
+
+
+def _contrasts(texts: list[str]) -> str:
+    """A last sentence that all levels share is said once."""
+    starts, stops, ends = zip(*(text.rpartition(". ") for text in texts), strict=True)
+    return " ".join(texts) if len(set(ends)) > 1 or not all(stops) else ". ".join([*starts, ends[0]])
 
 
 def settings_of(inputs: Inputs) -> dict[str, str]:
@@ -48,6 +55,8 @@ def settings_of(inputs: Inputs) -> dict[str, str]:
     for role in ROLES:
         columns = getattr(variables, role)
         settings[role] = digest(*(item for each in columns for item in (each.name, each.levels, each.values[rows])))
+    if "depth" not in inputs.unused:
+        settings["depth"] = digest(variables.depth and variables.depth.values[rows])
     sets, members = inputs.sets, selection.members
     settings["gene sets"] = digest(list(sets), sets.descriptions, selection.n_listed, members.indptr, members.indices)
     return settings

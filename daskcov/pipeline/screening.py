@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
@@ -17,8 +18,9 @@ from daskcov.engine.work import Work
 from daskcov.inference.background import POOLED_SIZES
 from daskcov.inference.tally import Tally
 from daskcov.io.matrices import matrix as matrices
+from daskcov.measures.sizes import Descriptions
 from daskcov.pipeline import competing
-from daskcov.pipeline.describing import describe
+from daskcov.pipeline.describing import affordable, described_values
 from daskcov.pipeline.inputs import Inputs
 from daskcov.pipeline.provenance import attributes_of, settings_of
 from daskcov.pipeline.staging import Staged, check_testable, staged, streams
@@ -38,6 +40,7 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
         _check_background(inputs)
     for study in [] if one_set else inputs.studies:
         notes.say(study.contrast)
+    about_floors(inputs)
     scratch = str(store.work) if store else None
     with (
         store.opened() if store else nullcontext(),
@@ -54,9 +57,10 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
             for level, why in inputs.levels.items()
         }
         try:
-            for number, each in enumerate(studies):
-                with notes.about(each.study.level):
-                    levels[each.study.level] = _level(inputs, each, store, number)
+            with notes.across_levels():
+                for number, each in enumerate(studies):
+                    with notes.about(each.study.level):
+                        levels[each.study.level] = _level(inputs, each, store, number)
         except KeyboardInterrupt:
             if store is None:
                 raise
@@ -68,8 +72,17 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
         return result
 
 
+def about_floors(inputs: Inputs) -> None:
+    with notes.across_levels():
+        for study in inputs.studies if inputs.sizes else ():
+            with notes.about(study.level):
+                tests = len(inputs.sizes) * len(inputs.studies)
+                advice.about_floor(study.model, tests, across_levels=len(inputs.studies) > 1)
+
+
 def _untested(inputs: Inputs, status: str) -> dict[str, Array]:
-    out = blank_values(len(inputs.sets), inputs.options)
+    asked = ["competitive"] * inputs.options.competitive + ["by"] * bool(inputs.variables.by)
+    out = blank_values(len(inputs.sets), len(inputs.options.statistics), asked)
     out["description"][:] = [inputs.sets.descriptions.get(name, "") for name in inputs.sets]
     out["n_listed"][:], out["n_features"][:] = inputs.selection.n_listed, inputs.selection.n_matched
     out["status"][:] = status
@@ -96,11 +109,12 @@ def _level(inputs: Inputs, staged: Staged, store: ResultStore | None, number: in
         if refusal := competing.refusal(len(staged.usable)):
             if len(inputs.studies) == 1:
                 raise ValueError(refusal)
-            notes.warn(f"Not tested. {refusal}")
+            notes.warn(f"Not tested. {refusal}", topic="background")
             return _untested(inputs, f"not tested: {refusal}")
         most = competing.rungs(staged.study.model, len(staged.usable))[-1]
         if large := int((fits & (staged.sizes > most)).sum()):
-            notes.warn(f"Left out {counted(large, 'set')} of more than {most:,} features, too many for random sets.")
+            text = f"Left out {counted(large, 'set')} of more than {most:,} features, too many for random sets."
+            notes.warn(text, topic="large sets", brief=counted(large, "set"))
         fits &= staged.sizes <= most
     # Nothing was read for the sets that matched too few features.
     out["n_features"][:] = sizes = np.where(matched < inputs.least, matched, staged.sizes)
@@ -111,7 +125,8 @@ def _level(inputs: Inputs, staged: Staged, store: ResultStore | None, number: in
     if not fits.any():
         largest = counted(int(sizes.max()), "feature")
         notes.warn(
-            f"No set was tested: none has a size between min_size and max_size. The largest has {largest} to use."
+            f"No set was tested: none has a size between min_size and max_size. The largest has {largest} to use.",
+            topic="no set",
         )
         return out
     for name, values in _test(inputs, staged, np.flatnonzero(fits), store, number).items():
@@ -122,27 +137,26 @@ def _level(inputs: Inputs, staged: Staged, store: ResultStore | None, number: in
 def _test(inputs: Inputs, staged: Staged, chosen: Array, store: ResultStore | None, number: int) -> dict[str, Array]:
     """The variables of the sets that are tested."""
     model, sizes, is_competitive = staged.study.model, staged.sizes[chosen], inputs.options.competitive
-    advice.about_floor(model, len(chosen))
+    members = staged.members if len(chosen) == len(staged.sizes) else staged.members[chosen]
+    descriptions = Descriptions(len(chosen), model.design.n, len(model.statistics))
     with Checkpoints(store, number, tally := Tally(len(chosen), model)) as checkpoints:
-        described = describe(inputs, staged, work := _work(inputs, staged, chosen), sizes)
-        Rounds(work, tally, checkpoints).run()
-    found = counted_values(tally)
+        Rounds(work := _work(inputs, staged, members), tally, checkpoints, descriptions).run()
+    found = counted_values(tally) | described_values(descriptions, inputs, staged.study, members)
     checks.about_mean_shift(model, tally.mean_shift)
     checks.about_genome(competing.changing_share(staged, work, found["pvalue"]), is_competitive)
     if is_competitive:
         found |= competing.compete(staged, work, sizes, found, inputs.layout.entry_bytes)
-    return found | described | across_sets(found["pvalue"])
+    return found | across_sets(found["pvalue"])
 
 
-def _work(inputs: Inputs, staged: Staged, chosen: Array) -> Work:
+def _work(inputs: Inputs, staged: Staged, members: sparse.csr_array) -> Work:
     runner, model, is_streamed = inputs.runner, staged.study.model, streams(inputs)
-    members = staged.members if len(chosen) == len(staged.sizes) else staged.members[chosen]
-    costs = model.costs(staged.sizes[chosen], inputs.layout.entry_bytes)
-    screen = Screen(model, members.indptr, members.indices[:0] if is_streamed else members.indices)
+    sizes, memory = np.diff(members.indptr), runner.resources.for_task - batch_memory(model)
+    in_full = affordable(costs := model.costs(sizes, inputs.layout.entry_bytes), sizes, model.design.n, memory)
+    screen = Screen(model, members.indptr, members.indices[:0] if is_streamed else members.indices, in_full)
     step = max(matrices.CHUNK_BYTES // (8 * model.design.n), 1)
     reduced = {
         at: staged.handle if is_streamed else reduce_set(runner, staged.handle, screen.columns(at), model.measure, step)
         for at in np.flatnonzero(costs.reduced).tolist()
     }
-    memory = runner.resources.for_task - batch_memory(model)
     return Work(runner, costs, runner.share("design", screen), staged.handle, reduced, memory)

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
+from daskcov.engine.chunks import NotCountsError
 from daskcov.engine.plan import on_disk
 from daskcov.engine.quality import CONSTANT, CONSTANT_IN_A_GROUP, MISSING, USABLE, Quality
-from daskcov.engine.reading import Reading, read
+from daskcov.engine.reading import Read, Reading, read
 from daskcov.engine.runner import Handle
 from daskcov.engine.scratch import scratch_folder
 from daskcov.options import Options
+from daskcov.pipeline import values
 from daskcov.pipeline.inputs import Inputs
-from daskcov.study import advice
-from daskcov.study.prepare import Study
+from daskcov.study.prepare import Study, with_depths
 from daskcov.study.sets import Selection
 from daskcov.words import counted, examples
 
@@ -59,7 +60,9 @@ def report_features(quality: Quality, selection: Selection, options: Options) ->
             )
     elif len(lacking):
         notes.note(
-            f"Filled the missing values of {counted(len(lacking), 'feature')} with their means: {examples(lacking)}."
+            f"Filled the missing values of {counted(len(lacking), 'feature')} with their means: {examples(lacking)}.",
+            topic="filled",
+            brief=counted(len(lacking), "feature"),
         )
         notes.leave_out("features", selection.names[quality.status == MISSING], "no values at all", warning=True)
     notes.leave_out("features", selection.names[quality.status == CONSTANT], "constant")
@@ -81,19 +84,29 @@ def staged(
         reading = Reading(
             options.missing == "mean", digest, groups, folder if chunks else None, folder if stage else None
         )
-        found, studies = read(layout, runner, reading, inputs.models[0].measure.reduce if reduces else None), []
-        for study, (handle, quality) in zip(inputs.studies, found, strict=True):
-            with notes.about(study.level):
-                report_features(quality, selection, options)
-            members = selection.members
-            if (quality.status != USABLE).any():
-                members = members.copy()
-                members.data = quality.status[members.indices] == USABLE
-                members.eliminate_zeros()
-            studies.append(Staged(study, handle, members, np.flatnonzero(quality.status == USABLE), quality.digest))
-        whole = Quality.joined([quality for _, quality in found])
-        advice.about_values(float(whole.lowest.min()), whole.highest[whole.status == USABLE], bool(whole.whole.all()))
+        try:
+            found = read(layout, runner, reading, inputs.models[0].measure.reduce if reduces else None)
+        except NotCountsError as error:
+            raise values.not_counts(inputs, error.args[0]) from None
+        with notes.across_levels():
+            studies = [_staged(inputs, study, each) for study, each in zip(inputs.studies, found, strict=True)]
+        values.advise(inputs, Quality.joined([each.quality for each in found]))
         yield studies
+
+
+def _staged(inputs: Inputs, study: Study, found: Read) -> Staged:
+    (handle, quality, totals), members = found, inputs.selection.members
+    with notes.about(study.level):
+        report_features(quality, inputs.selection, inputs.options)
+        if totals is not None:
+            depths = inputs.variables.depth.values[study.rows] if inputs.variables.depth else totals
+            study = with_depths(study, depths)
+            quality = replace(quality, digest=np.append(quality.digest, depths.view(np.uint64)))
+    if (quality.status != USABLE).any():
+        members = members.copy()
+        members.data = quality.status[members.indices] == USABLE
+        members.eliminate_zeros()
+    return Staged(study, handle, members, np.flatnonzero(quality.status == USABLE), quality.digest)
 
 
 def check_testable(inputs: Inputs, one: Staged) -> None:

@@ -7,10 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist
 
 from daskcov import statistics
 from daskcov.arrays import Array
 from daskcov.checks import whole_number
+from daskcov.inference.combinations import measure_of
 from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, colour_and_marker, label, new_figure
 
 _MOST_LABELS = 32
@@ -60,14 +62,14 @@ def null_distribution(null: xr.Dataset, *, statistic: str | None = None, ax: Axe
 
 
 def _entry(detail: xr.Dataset) -> str:
-    return "correlation" if detail.attrs.get("measure") == "correlation" else "covariance"
+    return measure_of(detail.attrs).noun
 
 
 def _order(slope: Array) -> Array:
     """Genes that change alike stand together."""
     rows = np.nan_to_num(slope)
     rows = rows / (np.abs(rows).max() or 1)
-    return leaves_list(linkage(rows, "ward")) if 2 < len(rows) <= 3000 else np.arange(len(rows))
+    return leaves_list(linkage(pdist(rows), "ward")) if 2 < len(rows) <= 3000 else np.arange(len(rows))
 
 
 def _labelled(shares: Array) -> list[int]:
@@ -126,7 +128,7 @@ def heatmaps(detail: xr.Dataset, *, fig: Figure | None = None, ax: Axes | None =
         own.figure.colorbar(image, ax=own, extend="both", shrink=0.8)
         return ax or own.figure
     fig, covariances = fig or new_figure(*HEATMAP_SIZE), detail["covariance"].to_numpy()
-    axes = fig.subplots(1, 3)
+    axes, covariances = fig.subplots(1, 3), np.where(np.isnan(slope), np.nan, covariances)  # a diagonal left out
     for own, values, group in zip(axes, covariances, detail["group"].to_numpy(), strict=False):
         image = _draw(own, values, f"{_entry(detail).capitalize()} in {label(group)}", ticks, _limit(covariances))
     fig.colorbar(image, ax=axes[:2], extend="both", shrink=0.7, pad=0.01)

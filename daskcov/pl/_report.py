@@ -20,6 +20,7 @@ from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, GeneSetsLike, PathLike
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
+from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
 from daskcov.io.compression import output_path, write_file
 from daskcov.options import check_options
@@ -30,7 +31,7 @@ from daskcov.results.methods import design_sentences, methods_paragraph
 from daskcov.results.migrations import contrast_of
 from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import label_columns, table_of
-from daskcov.results.variables import TESTED, check_result, level_dimension
+from daskcov.results.variables import TESTED, check_result, leading_qvalue, level_dimension
 from daskcov.words import examples
 
 _MOST_NAMES = 2000
@@ -69,7 +70,15 @@ def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, object]]:
 
 
 def _table(table: pd.DataFrame, statistics: list[str]) -> dict[str, object]:
-    first = ["description", "n_features", "combined_qvalue", "change", "correlation_from", "correlation_to"]
+    first = [
+        "description",
+        "n_features",
+        "overall_qvalue",
+        "combined_qvalue",
+        "change",
+        "correlation_from",
+        "correlation_to",
+    ]
     names = [*label_columns(table), *first, "variance_ratio", "drivers", "caution", "combined_pvalue"]
     names += [f"{each}_{name}" for each in statistics for name in ("observed", "pvalue", "qvalue")] + ["status"]
     names = [name for name in names if name in table]
@@ -93,6 +102,7 @@ def _hit(row: pd.Series, level: str | None, detail: xr.Dataset) -> dict[str, obj
     return {
         "title": (f"{level}: " if level else "") + set_title(row["gene_set"], row["description"]),
         "row": row.to_dict(),
+        "qvalue": (leading_qvalue(row).removesuffix("_qvalue"), row[leading_qvalue(row)]),
         "genes": detail["share"].to_series().nlargest(8).index.tolist(),
         "heatmaps": _picture(size, lambda figure: _one_set.heatmaps(detail, fig=figure)),
         "wide": "covariance" in detail,
@@ -158,6 +168,7 @@ def report(
     )
     page = templates.get_template("report.html").render(
         about=result.attrs,
+        noun=measure_of(result.attrs).noun,
         design=design_sentences(result.attrs),
         contrast=contrast_of(result),
         outcome=outcome_lines(result),

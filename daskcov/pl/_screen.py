@@ -16,7 +16,7 @@ from daskcov.results.table import label_columns, table_of
 from daskcov.results.variables import TESTED, check_result
 
 
-def _check_tested(result: xr.Dataset) -> None:
+def check_tested(result: xr.Dataset) -> None:
     if not (check_result(result)["status"] == TESTED).any():
         raise ValueError("No set was tested, so there is nothing to draw. The result's status says why.")
 
@@ -37,12 +37,12 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
     -------
     matplotlib.axes.Axes
     """
-    _check_tested(result)
+    check_tested(result)
     table = table_of(result).query("status == @TESTED").head(whole_number("n", n, 1))
     ax, names = axes_for(ax, 8.5, 1.4 + 0.38 * len(table)), np.atleast_1d(result["statistic"]).tolist()
     rows, bounds = np.arange(len(table)), set()
     for at, name in enumerate(names):
-        passes = (table[f"{name}_qvalue"] <= FDR).to_numpy()
+        passes = ((table[f"{name}_qvalue"] <= FDR) & (table.get("overall_qvalue", 0) <= FDR)).to_numpy()
         bounds |= set(table[f"{name}_pvalue"][table[f"{name}_pvalue_method"] == BOUND])
         # The marks of one set stand a little apart, since they often tie.
         heights, (colour, marker) = rows + 0.16 * (at - (len(names) - 1) / 2), colour_and_marker(name)
@@ -103,7 +103,7 @@ def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    _check_tested(one_level(result))
+    check_tested(one_level(result))
     ax, tested = axes_for(ax, 5, 4.6), (result["status"] == TESTED).to_numpy()
     ranks = np.arange(1, tested.sum() + 1)
     low, expected, high = (

@@ -1,6 +1,6 @@
 """From each level's tally to the result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,6 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
-from daskcov.options import Options
 from daskcov.results.variables import DIMENSIONS, VARIABLES
 from daskcov.words import counted
 
@@ -23,7 +22,8 @@ def counted_values(tally: Tally) -> dict[str, Array]:
     if not tally.model.measure.diagonal and (lost := (tally.tie > np.abs(tally.observed) / 10).any(axis=1).sum()):
         notes.warn(
             f"In {counted(int(lost), 'set')}, the variances that were left out are so much larger than the "
-            "covariances that rounding hides any change, and p-values are too large. Pass scale=True."
+            "covariances that rounding hides any change, and p-values are too large. Pass scale=True.",
+            topic="rounding",
         )
     return found | {"mean_shift": tally.mean_shift}
 
@@ -33,13 +33,12 @@ def across_sets(pvalues: Array) -> dict[str, Array]:
     return {"qvalue": qvalues, "combined_pvalue": smallest, "combined_qvalue": benjamini_hochberg(smallest)}
 
 
-def blank_values(sets: int, options: Options) -> dict[str, Array]:
+def blank_values(sets: int, statistics: int, asked: Collection[str]) -> dict[str, Array]:
+    """``asked`` are the options in use that bring further variables."""
     return {
-        each.name: np.full(
-            (sets, len(options.statistics)) if each.by_statistic else sets, each.blank, _dtype(each.blank)
-        )
+        each.name: np.full((sets, statistics) if each.by_statistic else sets, each.blank, _dtype(each.blank))
         for each in VARIABLES
-        if each.needs is None or getattr(options, each.needs)
+        if each.needs is None or each.needs in asked
     }
 
 
@@ -65,6 +64,7 @@ def assemble(
         name = by[0] if len(by) == 1 and _can_name_a_dimension(by[0], arrays) else "by"
         dimensions, coordinates[name] = [name, *dimensions], np.array(list(levels), object)
         arrays = {key: np.stack([level[key] for level in levels.values()]) for key in arrays}
+        arrays["overall_qvalue"].flat[:] = benjamini_hochberg(arrays["combined_pvalue"].ravel())
     variables = {name: xr.Variable(dimensions[: values.ndim], values, fastpath=True) for name, values in arrays.items()}
     return xr.Dataset(variables, coordinates, attributes)
 

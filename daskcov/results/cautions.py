@@ -13,8 +13,12 @@ from daskcov.measures.sizes import Description
 class Caution(NamedTuple):
     words: str
     applies: Callable[[Description, Measure], Array | bool]  # the description has an array in each field
-    remedy: str
+    remedy: str = ""  # the remedy, if not another measure
     of_hits: bool = True  # whether it is about what a hit means; if not, it is about the sets that are none
+
+    def advice(self, measure: type[Measure]) -> str:
+        instead = "measure='correlation'" + " (or 'counts', for counts)" * measure.of_units
+        return self.remedy or f"{instead} ignores means and variances"
 
 
 def _one_gene(found: Description, measure: Measure) -> Array | bool:
@@ -41,28 +45,21 @@ def _shifted(found: Description, measure: Measure, effect: str) -> Array | bool:
     return (found.shift_score > 4) & (found.shift_loss > 1) & (measure.means_caution == effect)
 
 
-_CORRELATION = "measure='correlation' ignores means and variances"
 _FEW_SAMPLES = Caution(
     "mostly one or two samples", lambda found, _: few_samples(found), "check them, and leave them out with mask_obs"
 )
 CAUTIONS = [
     Caution(
-        "mostly one gene",
-        _one_gene,
-        "the first of drivers names it; measure='correlation' or scale=True gives all genes one weight",
+        "mostly one gene", _one_gene, "the first of drivers names it, and the hit says little about the rest of its set"
     ),
-    Caution(
-        "mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5, _CORRELATION
-    ),
+    Caution("mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5),
     _FEW_SAMPLES,
-    Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted"), _CORRELATION),
+    Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted")),
     Caution("means curve with y", lambda found, measure: curved(found, measure.design.n), "compare two groups instead"),
     Caution(
         "p-value may be too small", lambda _, measure: measure.design.is_confounded, "see the warning on the design"
     ),
-    Caution(
-        "shift in means costs power", lambda found, measure: _shifted(found, measure, "less power"), _CORRELATION, False
-    ),
+    Caution("shift in means costs power", lambda found, measure: _shifted(found, measure, "less power"), of_hits=False),
 ]
 
 

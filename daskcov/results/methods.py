@@ -32,9 +32,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
     if options.get("strata"):
         out.append(f"Permutations stayed within {listed(options['strata'])}.")
     if options.get("by"):
-        out.append(
-            f"The screen, and its correction for multiple tests, ran within each level of {listed(options['by'])}."
-        )
+        out.append(f"The screen ran within each level of {listed(options['by'])}.")
     flags = {
         "A set's p-value was the larger of its own and that of its standardised statistic among those of random sets "
         "of the same size, drawn from all usable features.": options.get("competitive"),
@@ -67,7 +65,7 @@ def methods_paragraph(result: xr.Dataset) -> str:
     if options.get("n_units"):
         who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
     groups = f" ({options['groups'][1]} against {options['groups'][0]})" if options.get("groups") else ""
-    what += f" for a change in {options.get('measure', 'covariance')}"
+    what += f" for a change in {measure_of(options).noun}"
     sentences = [
         f"We tested {what} with y = {options['y']}{groups}, in {who}, using daskcov "
         f"{options['version']}. It implements the tests of Y.-H. Zhou (“A robust covariance testing approach for "
@@ -78,4 +76,9 @@ def methods_paragraph(result: xr.Dataset) -> str:
     ]
     if (number := len(options["statistics"])) > 1:
         sentences.append(f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way.")
+    if options.get("by"):
+        overall = "overall_qvalue" in result
+        sentences.append(
+            "The overall q-value was taken over all levels at once." if overall else "Q-values are within each level."
+        )
     return " ".join(sentences)

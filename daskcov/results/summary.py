@@ -5,9 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from daskcov.inference.across_sets import FDR
+from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
 from daskcov.results.table import table_of
-from daskcov.results.variables import TESTED, level_dimension
+from daskcov.results.variables import TESTED, leading_qvalue, level_dimension
 from daskcov.words import counted, examples, listed
 
 
@@ -15,7 +16,12 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
     """How many sets were tested, and how many are hits."""
     if (dimension := level_dimension(result)) is not None:
         levels = result[dimension].to_numpy()
-        return [f"{level}: {outcome_lines(result.isel({dimension: at}))[0]}" for at, level in enumerate(levels)]
+        lines = [f"{level}: {outcome_lines(result.isel({dimension: at}))[0]}" for at, level in enumerate(levels)]
+        if "overall_qvalue" not in result:
+            return lines
+        passed, tests = int((result["overall_qvalue"] <= FDR).sum()), int((result["status"] == TESTED).sum())
+        whole = f"Over all {counted(len(levels), 'level')}, {passed:,} of {counted(tests, 'test')} pass an FDR of {FDR}"
+        return [f"{whole} by the overall q-value.", *lines]
     if "gene_set" not in result.dims:
         pvalues = zip(np.atleast_1d(result["statistic"]), np.atleast_1d(result["pvalue"]), strict=True)
         found = ", ".join(f"{name} p = {p:.3g}" for name, p in pvalues)
@@ -27,6 +33,9 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         text += f" ({'; '.join(others)})"
     if TESTED not in counts:
         return [text + "."]
+    if "overall_qvalue" in result:
+        overall, alone = (int((result[name] <= FDR).sum()) for name in ("overall_qvalue", "combined_qvalue"))
+        return [f"{text}. {counted(overall, 'hit')} overall; {alone:,} if this level were the only one."]
     hits = zip(*np.atleast_1d(result["statistic"], (result["qvalue"] <= FDR).sum("gene_set")), strict=True)
     each = ", ".join(f"{name} {count:,}" for name, count in hits)
     combined = counted(int((result["combined_qvalue"] <= FDR).sum()), "set")
@@ -37,13 +46,15 @@ def reading_lines(result: xr.Dataset) -> list[str]:
     """Which way the hits go, and what their cautions are. A result from before those variables has none."""
     if "caution" not in result:
         return []
-    table = table_of(result).query("status == @TESTED")
+    table, measure = table_of(result).query("status == @TESTED"), measure_of(result.attrs)
     if "gene_set" not in table:
         sizes = [_sizes(row) for _, row in table.iterrows()]
         return sizes + [
-            f"Caution, {each.words}: {each.remedy}." for each in CAUTIONS if each.words in "".join(table["caution"])
+            f"Caution, {each.words}: {each.advice(measure)}."
+            for each in CAUTIONS
+            if each.words in "".join(table["caution"])
         ]
-    hits, lines = table[table["combined_qvalue"] <= FDR], []
+    hits, lines = table[table[leading_qvalue(table)] <= FDR], []
     if hits["correlation_to"].notna().any():
         rises, grows = hits["correlation_to"] - hits["correlation_from"], hits["variance_ratio"] - 1
         text = f"Among the hits, the mean correlation rises in {(rises > 0).sum():,} and falls in {(rises < 0).sum():,}"
@@ -54,7 +65,7 @@ def reading_lines(result: xr.Dataset) -> list[str]:
         among = hits if each.of_hits else table
         if count := int(among["caution"].str.contains(each.words, regex=False).sum()):
             who = counted(len(among), "hit" if each.of_hits else "set")
-            lines.append(f"Caution in {count:,} of {who}, {each.words}: {each.remedy}.")
+            lines.append(f"Caution in {count:,} of {who}, {each.words}: {each.advice(measure)}.")
     return lines
 
 

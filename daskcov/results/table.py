@@ -9,6 +9,7 @@ import xarray as xr
 
 from daskcov.arrays import Array
 from daskcov.results.variables import VARIABLES, variables_of
+from daskcov.statistics import by_name
 
 
 def table_of(result: xr.Dataset) -> pd.DataFrame:
@@ -26,9 +27,16 @@ def table_of(result: xr.Dataset) -> pd.DataFrame:
             columns |= {f"{each}_{name}": flat(result[name], each) for each in statistics for name in names}
         else:
             columns |= {name: flat(result[name]) for name in names}
-    # Sets that tie, at the bound of splitting for one, are ranked by all their p-values.
+    # Sets that tie are ranked by their best score; and where there is none, by all their p-values.
     evidence = np.log([columns[f"{each}_pvalue"] for each in statistics]).sum(axis=0)
-    return pd.DataFrame(columns).take(np.lexsort((evidence, columns["combined_pvalue"]))).reset_index(drop=True)
+    scores = [_strength(each, columns.get(f"{each}_score", evidence * np.nan)) for each in statistics]
+    order = np.lexsort((evidence, -np.fmax.reduce(scores), columns["combined_pvalue"]))
+    return pd.DataFrame(columns).take(order).reset_index(drop=True)
+
+
+def _strength(statistic: str, scores: Array) -> Array:
+    known = by_name().get(statistic)
+    return np.abs(scores) if known and known.two_sided else scores
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 Users' stores depend on every name. After a change, `make generated` rewrites the table in docs/reference.md.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ VARIABLES = [
              "`no members in the data`, or `not tested: ` and why its level was not."),
     Variable("n_features", False, 0, "The features that were used."),
     Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
-    Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value. This ranks the sets."),
+    Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level of `by`."),
     Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value."),
     Variable("pvalue", True, np.nan, "NaN for a set that was not tested."),
     Variable("qvalue", True, np.nan, "The Benjamini-Hochberg value, for each statistic over the tested sets."),
@@ -52,11 +53,14 @@ VARIABLES = [
     Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined by commas.", 2),
     Variable("top_share", False, np.nan, "The first driver's share of Q.", 2),
     Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
+    Variable("score", True, np.nan, "How far the statistic stands out, in permutation SDs. It ranks the sets whose "
+             "p-values tie. NaN for M.", 2),
+    Variable("overall_qvalue", False, np.nan,
+             "With `by`: the Benjamini-Hochberg value of `combined_pvalue` over all levels at once.", 2, "by"),
     Variable("own_pvalue", True, np.nan, "With `competitive`: the p-value of any change at all.", 2, "competitive"),
     Variable("own_pvalue_method", True, "", "With `competitive`: how that one was found.", 2, "competitive"),
     Variable("background_pvalue", True, np.nan,
              "With `competitive`: that of changing more than random sets. `pvalue` is the larger.", 2, "competitive"),
-    Variable("score", True, np.nan, "With `competitive`: the statistic in permutation SDs.", 2, "competitive"),
 ]
 # fmt: on
 
@@ -64,6 +68,11 @@ VARIABLES = [
 def variables_of(result: xr.Dataset) -> list[Variable]:
     """Those that this result has. One from an earlier format lacks the later ones."""
     return [variable for variable in VARIABLES if variable.name in result.data_vars]
+
+
+def leading_qvalue(result: Container[object]) -> str:
+    """The q-value by which a set is a hit."""
+    return "overall_qvalue" if "overall_qvalue" in result else "combined_qvalue"
 
 
 def level_dimension(result: xr.Dataset) -> str | None:

@@ -1,6 +1,8 @@
 """Warnings about studies that run without fault and may still mislead."""
 
+import math
 import re
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from daskcov.design.design import Design
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.model import Model
 from daskcov.study.variables import Variables
-from daskcov.words import counted
+from daskcov.words import counted, listed
 
 _DONOR = re.compile(r"donor|sample|patient|subject|indiv|mouse|animal|replicate|orig.ident", re.IGNORECASE)
 
@@ -38,7 +40,9 @@ def about_cell_counts(design: Design, counts: Array, name: str) -> None:
     if ratio >= 1.8 or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
             f"Cell counts track {name}: units at one end have {ratio:.1f} times the cells of those at the other, which "
-            f"can give false hits. Pass cells_per_unit={counts.min()} to draw the same number from each."
+            f"can give false hits. Pass cells_per_unit={counts.min()} to draw the same number from each.",
+            topic="cell counts",
+            brief=f"{ratio:.1f} times; the smallest unit has {counts.min()}",
         )
 
 
@@ -65,34 +69,42 @@ def about_nesting(variables: Variables, rows: Array) -> None:
         _, _, fact, call = min(found)
         notes.warn(
             f"unit is not set, but {fact}. If rows of one donor or sample are permuted as if independent, most sets "
-            f"give false hits. Pass {call}."
+            f"give false hits. Pass {call}.",
+            topic=call,
         )
 
 
-def about_values(lowest: float, highest: Array, whole: bool) -> None:
-    """``highest`` is each feature's largest value."""
-    top = highest.max(initial=0)
-    if whole and lowest >= 0 and top > 2:
-        notes.warn(
-            "The data looks like raw counts, and does not look logged. Depth and mean expression then drive the "
-            "covariance. Normalise and log it first, or choose another layer."
-        )
-    elif top > 100 and top > 5 * np.median(highest) and lowest > -0.25 * top:
-        notes.warn(
-            f"The values do not look logged (the largest is {top:,.6g}), so a few bright genes may dominate each "
-            "set. Log them first, or pass scale=True."
-        )
-
-
-def about_floor(model: Model, tested: int) -> None:
+def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
+    """``tests`` is how many p-values the FDR is taken over."""
     design, least, floor = model.design, model.design.smallest_pvalue, min(way.floor for way in model.inferences)
-    if max(least, floor) * tested <= FDR:
+    # The combined p-value pays for the number of statistics. Sets that tie at the floor pass once they are enough.
+    share = max(least, floor) * len(model.statistics) / FDR
+    if (together := math.ceil(share * tests - 1e-9)) <= 1:
         return
-    if least >= floor:
-        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {least:.2g}"
-        remedy = "Only more samples, or fewer sets, can mend that."
+    what = counted(tests, "test" if across_levels else "set")
+    goal = (
+        f"A lone hit among {what} cannot pass an FDR of {FDR}; at least {together:,} must reach that p-value together"
+    )
+    if share > 1:
+        goal = f"No set can pass an FDR of {FDR}" if tests > 1 else f"The combined p-value cannot reach {FDR}"
+    if least < floor:
+        cause, remedy = (
+            f"With these options no p-value is below {floor:.2g}",
+            "Raise n_permutations, or lower min_pvalue",
+        )
     else:
-        cause = f"With these options no p-value is below {floor:.2g}"
-        remedy = "Raise n_permutations, or lower min_pvalue."
-    goal = f"A lone hit among {counted(tested, 'set')} cannot pass an FDR of {FDR}"
-    notes.warn(f"{cause}. {goal if tested > 1 else f'The test cannot reject at {FDR}'}. {remedy}")
+        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {least:.2g}"
+        remedy = f"A lone hit needs {_enough(model, len(model.statistics) * tests / FDR)}"
+        others = ["fewer sets"] * (tests > 1 >= share) + ["a single statistic"] * (len(model.statistics) > 1)
+        remedy += f". It also helps to choose {listed(others, 'or')} beforehand" if others else ""
+    notes.warn(f"{cause}. {goal}. {remedy}.", topic=f"floor {share > 1}", brief=f"none below {max(least, floor):.2g}")
+
+
+def _enough(model: Model, needed: float) -> str:
+    """The smallest design of this kind whose smallest p-value is one over ``needed``."""
+    design, noun = model.design, "units" if model.measure.of_units else "samples"
+    if (np.diff(design.bounds) <= 2).all():
+        return f"{math.ceil(math.log2(2 * needed))} pairs"
+    if design.contrast.has_groups:
+        return f"at least {next(n for n in count(2) if math.comb(2 * n, n) >= 2 * needed)} {noun} in each group"
+    return f"at least {next(n for n in count(4) if math.factorial(n) >= 2 * needed)} {noun} that differ in y"

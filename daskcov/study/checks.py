@@ -24,7 +24,9 @@ def about_samples(shares: Array, found: Description, study: Study) -> None:
         notes.warn(
             f"On average over the sets, {min(carried, 1):.0%} of the change is carried by {counted(len(few), noun)}: "
             f"{listed(map(str, study.names[few]))}. Degraded or mislabelled {noun}s can make most sets hits. Check "
-            "them, and screen again without them (mask_obs), or with competitive=True."
+            "them, and screen again without them (mask_obs), or with competitive=True.",
+            topic="samples",
+            brief=listed(map(str, study.names[few])),
         )
 
 
@@ -33,7 +35,9 @@ def about_curves(found: Description, design: Design, name: str) -> None:
         notes.warn(
             f"The means curve with {name} in {share:.0%} of the sets. Only a straight line is removed, so a curve that "
             "genes share passes for a change in their covariance. Compare two groups over which the means are flat, "
-            f"or subtract a smooth curve in {name} from each gene first."
+            f"or subtract a smooth curve in {name} from each gene first.",
+            topic="curves",
+            brief=f"{share:.0%}",
         )
 
 
@@ -41,10 +45,10 @@ def about_genome(share: float, is_competitive: bool) -> None:
     """``share`` is that of the random sets that change."""
     if share >= 0.15:
         fact = f"The genome as a whole changes: {share:.0%} of random sets of its genes have p ≤ 0.05."
+        log, advice = notes.warn, "So a hit need not be special. Pass competitive=True to find the sets that stand out."
         if is_competitive:
-            notes.note(f"{fact} The hits are the sets that change more than those do.")
-        else:
-            notes.warn(f"{fact} So a hit need not be special. Pass competitive=True to find the sets that stand out.")
+            log, advice = notes.note, "The hits are the sets that change more than those do."
+        log(f"{fact} {advice}", topic="genome", brief=f"{share:.0%}")
 
 
 def about_mean_shift(model: Model, shifts: Array) -> None:
@@ -53,5 +57,7 @@ def about_mean_shift(model: Model, shifts: Array) -> None:
     if not model.measure.is_fixed and model.design.n >= 20 and typical > max(3 * chance, 0.02):
         notes.note(
             f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "
-            "chance. The test stays valid but loses power. measure='correlation' is not affected by means."
+            "chance. The test stays valid but loses power. measure='correlation' is not affected by means.",
+            topic="means",
+            brief=f"{typical:.1%}",
         )

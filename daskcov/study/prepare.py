@@ -1,7 +1,8 @@
 """From the variables to a model that can be tested, for the whole data or for each level of ``by``."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +26,11 @@ LEAST_SAMPLES = 4
 class UntestableError(ValueError):
     """These samples cannot be tested. Other levels of ``by`` go on."""
 
+    @property
+    def topic(self) -> str:
+        """Its words without their figures. Each level's status has them in full."""
+        return re.sub(r"\d+", "", str(self))
+
 
 @dataclass(frozen=True)
 class Study:
@@ -46,13 +52,14 @@ def prepare(variables: Variables, options: Options) -> dict[str | None, Study | 
         return {None: _study(None, variables, variables.rows, options)}
     levels = split_by(variables.by, np.flatnonzero(~np.isnan(sum(each.values for each in variables.by))))
     studies: dict[str | None, Study | str] = {}
-    for level, rows in sorted(levels, key=lambda level: [each.values[level[1][0]] for each in variables.by]):
-        with notes.about(level):
-            try:
-                studies[level] = _study(level, variables, np.intersect1d(rows, variables.rows), options)
-            except UntestableError as error:
-                studies[level] = str(error)
-                notes.warn(f"Not tested. {error}")
+    with notes.across_levels():
+        for level, rows in sorted(levels, key=lambda level: [each.values[level[1][0]] for each in variables.by]):
+            with notes.about(level):
+                try:
+                    studies[level] = _study(level, variables, np.intersect1d(rows, variables.rows), options)
+                except UntestableError as error:
+                    studies[level] = str(error)
+                    notes.warn(f"Not tested. {error}", topic=error.topic)
     if not any(isinstance(study, Study) for study in studies.values()):
         first = next((f"{level}: {reason}" for level, reason in studies.items()), "No sample has one.")
         raise ValueError(f"No level of by can be tested. {first}")
@@ -84,6 +91,12 @@ def _study(level: str | None, variables: Variables, rows: Array, options: Option
         model,
         notes.prefixed(variables.y.contrast.words(variables.y.name, y, variables.y.labels, noun)),
     )
+
+
+def with_depths(study: Study, depths: Array) -> Study:
+    measure = study.model.measure
+    assert measure.units is not None
+    return replace(study, model=replace(study.model, measure=replace(measure, units=measure.units.with_depths(depths))))
 
 
 def _check_sizes(variables: Variables, y: Array, noun: str) -> None:

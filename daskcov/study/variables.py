@@ -31,12 +31,13 @@ class Variables:
     strata: list[Variable]
     unit: list[Variable]
     by: list[Variable]
+    depth: Variable | None
     has_text: bool  # whether y or a covariate came as text, which may hold numbers
 
 
 def named_columns(y: object, options: Options) -> list[str]:
     """The strings in a call that may name columns."""
-    specs = [y, options.mask_obs, *(getattr(options, role) for role in ROLES)]
+    specs = [y, options.mask_obs, options.depth, *(getattr(options, role) for role in ROLES)]
     lists = [spec if isinstance(spec, list | tuple | pd.Index) else [spec] for spec in specs]
     return [
         name
@@ -81,8 +82,23 @@ def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: object, opt
             if role == "covariates":
                 kind = "a factor" if read.levels else "a number (if its values are labels, pass categorical=)"
                 notes.note(f"The covariate {read.name!r} enters as {kind}.")
+    depth = _depth(options, obs, keep) if options.measure_type.of_counts and options.depth is not None else None
+    keep &= depth is None or depth.values > 0
     has_text = any(column.dtype.kind == "O" for column in (*ys, *columns["covariates"]))
-    return Variables(obs, np.flatnonzero(keep), response, **found, has_text=has_text)
+    return Variables(obs, np.flatnonzero(keep), response, **found, depth=depth, has_text=has_text)
+
+
+def _depth(options: Options, obs: pd.DataFrame, keep: Array) -> Variable:
+    columns, values = _columns(options.depth, obs, "depth"), np.full(len(obs), np.nan)
+    if len(columns) != 1 or (read := as_variable(columns[0][keep], options)).levels or (read.values < 0).any():
+        raise ValueError("depth must be one column of each cell's total count, with no labels and no negative values.")
+    values[keep] = read.values
+    notes.leave_out("samples", obs.index[keep & ~(values > 0)], f"no {read.name}", warning=True)
+    known = values[values > 0]
+    # Size factors will do, and have a mean near 1.
+    if len(known) and 2 < known.mean() < 25 and known.std() < 0.25 * known.mean() and (known % 1).any():
+        raise ValueError(f"depth={read.name!r} looks logged. Pass each cell's total count itself, or leave depth out.")
+    return Variable(read.name, values)
 
 
 def _known(obs: pd.DataFrame) -> str:

@@ -104,5 +104,5 @@ def test_by_repeats_the_screen_and_survives_a_level_that_cannot_be_tested(study)
 def test_a_level_outside_the_groups_is_reported_and_each_level_is_summarised(study):
     level = np.array(["a", "b"] * 16 + ["c"] * 4)
     result = study.screen(y=study.y.mask(level == "c", "other"), groups=("normal", "tumour"), by=level)
-    lines = dc.summary(result.sel(gene_set="hit")).splitlines()[1:4]
+    lines = dc.summary(result.sel(gene_set="hit")).splitlines()[2:5]
     assert [line[:9] for line in lines] == ["a: Tested", "b: Tested", "c: not te"]

@@ -58,6 +58,7 @@ def test_small_units_are_left_out():
 
 def test_cell_counts_that_track_y_warn_until_they_are_evened():
     cells = make_cells(units=16)
+    cells.X += 1
     assert not dc.covariance_test(cells, "condition", unit="donor").attrs["warnings"]
     cells = cells[(cells.obs["condition"] == "ctrl") | (cells.obs.groupby("donor").cumcount() < 12)]
     assert warned(dc.covariance_test(cells, "condition", unit="donor"), "cells_per_unit=12")

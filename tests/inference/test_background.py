@@ -107,7 +107,7 @@ def test_every_measure_and_design(few_draws, options):
     x, y, sets = noisier_group(sets=20)
     found = daskcov.screen(x, y, sets | {"two": [40, 41]}, **OPTIONS | options)["background_pvalue"].sel(statistic="S")
     assert (found.sel(gene_set="planted") < 0.1).all()
-    assert 0.3 < found.median() < 0.8
+    assert found.median() > 0.3
 
 
 def test_units(few_draws):

@@ -133,7 +133,7 @@ def test_a_huge_shift_in_means_costs_the_observed_values_no_digits(reduced, diag
     model = model_of(make_design(y), "each", diagonal=diagonal)
     test = SetTest(model.measure.reduce(x) if reduced else x, model)
     expected = [oracle.statistics(x, y, diagonal=diagonal)[name] for name in "SQC"]
-    assert model.reported(np.array([*test.observed().values()]), test.matrices.exponent) == pytest.approx(
+    assert model.reported(np.array([*test.observed.values()]), test.matrices.exponent) == pytest.approx(
         expected, rel=1e-6 if reduced else 1e-9
     )
 

@@ -46,9 +46,8 @@ def work(monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 def test_a_stored_result_opens_as_it_was(study, out):
-    result = study.screen(
-        sets=study.sets | {"=a/<b> 'é'": study.sets["hit"], "none": []}, out=out, by=study.obs["batch"]
-    )
+    sets = study.sets | {"=a/<b> 'é'": study.sets["hit"], "none": []}
+    result = study.screen(sets=sets, out=out, by=study.obs["batch"], n_permutations=999)
     xr.testing.assert_identical(dc.open_result(out), result)
     assert dc.to_table(dc.open_result(out)).equals(dc.to_table(result))
     assert {entry.name for entry in out.iterdir()} == {*result.variables, "zarr.json"}

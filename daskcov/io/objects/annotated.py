@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Collection
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from daskcov.io.data import Data
+from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.matrices.stores import Location, Refusal
 from daskcov.io.objects.arrays import array_data, matrix_of
 from daskcov.options import Options
@@ -37,6 +39,16 @@ def _others(key: str, has_x: bool, has_raw: bool, slots: dict[str, list[str]]) -
     return tuple(other for other in keys if other != key)
 
 
+def _is_matrix(key: str) -> bool:
+    return key in ("X", "raw/X") or key.startswith("layers/")
+
+
+def how_to_choose(key: str) -> str:
+    return {"X": "X (leave layer and use_raw out)", "raw/X": ".raw (pass use_raw=True)"}.get(
+        key, f"the layer {key[7:]!r} (pass layer={key[7:]!r})"
+    )
+
+
 def stored_data(location: Location, options: Options) -> Data:
     """A group of a Zarr store or an HDF5 file, which need not be AnnData."""
     with location.open() as node:
@@ -64,7 +76,8 @@ def stored_data(location: Location, options: Options) -> Data:
     matrix = matrix_of(location.at(key))
     if matrix.shape != (len(obs), len(var)):
         raise ValueError(f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it.")
-    return Data(matrix, obs, var, others=others)
+    alternatives = {each: partial(matrix_of, location.at(each)) for each in others if _is_matrix(each)}
+    return Data(matrix, obs, var, others=others, alternatives=alternatives)
 
 
 def annotated_data(adata: "AnnData", options: Options) -> Data:
@@ -72,15 +85,18 @@ def annotated_data(adata: "AnnData", options: Options) -> Data:
     parent = adata.layers.parent_mapping.parent if adata.is_view else adata
     has_x = "X" in parent.file if parent.isbacked else parent.X is not None
     key = _choose(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
-    holder = parent.raw if options.use_raw else parent
-    values = holder.X if options.layer is None else parent.layers[options.layer]
+
+    def matrix(key: str) -> Matrix:
+        return matrix_of(parent.X if key == "X" else parent.raw.X if key == "raw/X" else parent.layers[key[7:]])
+
     rows = columns = None
     if adata.is_view:
         rows = np.arange(parent.n_obs)[adata.layers.subset_idx[0]].ravel()
         columns = None if key == "raw/X" else np.arange(parent.n_vars)[adata.layers.subset_idx[1]].ravel()
-    var = holder.var if options.use_raw else adata.var
+    var = parent.raw.var if options.use_raw else adata.var
     others = _others(key, has_x, parent.raw is not None, {slot: list(getattr(parent, slot)) for slot in _SLOTS})
-    return Data(matrix_of(values), _frame(adata.obs), _frame(var), rows, columns, others)
+    alternatives = {each: partial(matrix, each) for each in others if _is_matrix(each)}
+    return Data(matrix(key), _frame(adata.obs), _frame(var), rows, columns, others, alternatives)
 
 
 def _frame(table: pd.DataFrame) -> pd.DataFrame:
