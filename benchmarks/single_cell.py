@@ -2,6 +2,8 @@
 
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import anndata
 import numpy as np
@@ -19,7 +21,7 @@ def write_cells(path, cells):
     rng = np.random.default_rng(0)
     blocks = [sparse.csr_matrix(rng.random((5000, GENES), np.float32) < 0.05, dtype="f4") for _ in range(cells // 5000)]
     x, donor = sparse.vstack(blocks, format="csr"), rng.integers(100, size=cells)
-    x.data = rng.gamma(2, size=x.nnz).astype("f4")
+    x.data[:] = rng.integers(1, 5, x.nnz, np.int8)
     obs = pd.DataFrame({"donor": donor, "group": donor % 2}, index=np.arange(cells).astype(str))
     anndata.AnnData(x, obs=obs).write_h5ad(path)
 
@@ -44,6 +46,23 @@ def units():
         show(f"{cells:,}", core, bare, core / bare, memory["worker"] // 10**6)
 
 
+def measures():
+    """The same sets and units under each measure. The 1,000,000 cells take 2 GB on disk."""
+    sets = go_sized_sets(1000, GENES)
+    show("cells", "measure", "wall time, s", "worker, MB", "client, MB")
+    for cells, names in ((100_000, ["covariance", "correlation", "counts"]), (1_000_000, ["counts"])):
+        with tempfile.TemporaryDirectory() as folder:
+            with ProcessPoolExecutor(1) as other:  # so that the client's peak is that of the screen
+                other.submit(write_cells, path := f"{folder}/cells.h5ad", cells).result()
+            for measure in names:
+                run = partial(dc.screen, path, "group", unit="donor", measure=measure, progress=False)
+                with warm_cluster(memory_limit="2GB") as client:
+                    run(dict(list(sets.items())[:4]))
+                    with peak_memory(client) as memory:
+                        wall = seconds(partial(run, sets))
+                show(f"{cells:,}", measure, wall, memory["worker"] // 10**6, memory["client"] // 10**6)
+
+
 def cells_as_samples():
     """50 genes along pseudotime with 1,000 permutations, against multiplying their pair products by the batch."""
     rng = np.random.default_rng(0)
@@ -60,7 +79,7 @@ def cells_as_samples():
             show(f"{cells:,}", core, each * cells, core / each / cells, memory["worker"] // 10**6)
 
 
-PARTS = {function.__name__: function for function in (units, cells_as_samples)}
+PARTS = {function.__name__: function for function in (units, measures, cells_as_samples)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

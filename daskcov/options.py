@@ -90,7 +90,7 @@ class Options:
     depth: "Column | None" = _option(None, checks.COLUMN, "design",
         "Each cell's total count, for measure='counts'. The default is its sum over all features.", since=2)
     by: "Column | None" = _option(None, checks.COLUMNS, "design", "Repeat the screen in each level of this.", "screen")
-    mask_obs: "Column | None" = _option(None, checks.COLUMN, "design", "Keep the samples for which it is true.", _KERNEL)
+    mask_obs: "Column | None" = _option(None, checks.COLUMN, "design", "Keep the samples where it is true.", _KERNEL)
 
     layer: str | None = _option(None, checks.NAME, "reading", "Use this layer of an AnnData.", _READERS)
     use_raw: bool = _option(False, optional(SWITCH), "reading", "Use the raw matrix of an AnnData.", _READERS)

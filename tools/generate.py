@@ -56,7 +56,7 @@ def tables():
     runs = table()
 
     def asked(measure):
-        return "`unit=`" if measure.of_units else f'`residualize="{measure.residualize}"`'
+        return f"`{measure.call()}`".replace("'", '"') + " and `unit`" * measure.of_units
 
     return {
         "options": markdown(

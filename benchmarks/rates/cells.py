@@ -58,63 +58,69 @@ def uneven_cells(_):
 CASES = ["nothing", "expression halved", "depth halved", "half the cells", "all three", "a shared factor"]
 
 
-def thinned(seed, folder, case, means, size, most_cells):
-    """OneK1K's donors dealt into two groups, one of which is thinned. Gives the counts, y, the donors and a set."""
-    cells, rng = read(folder / "onek1k_subset.h5ad"), np.random.default_rng([seed, 8])
-    donor, level = pd.factorize(cells.obs["indiv"])[0], cells.X.mean(axis=0).A1
-    y = (rng.permutation(donor.max() + 1) % 2 == 1)[donor]
-    genes = rng.choice(np.flatnonzero((level > means[0]) & (level <= means[1])), size, replace=False)
-    place, counts = pd.Series(rng.random(len(y))).groupby(donor).rank().to_numpy(), np.bincount(donor)[donor]
-    kept = place <= np.minimum(counts, most_cells) / (1 + y * (case in ("half the cells", "all three")))
-    x, y, donor = cells.X.tocsr()[kept].astype(np.int32), y[kept], donor[kept]
-    rows, in_set = np.repeat(np.arange(len(y)), np.diff(x.indptr)), np.isin(x.indices, genes)
-    share = 0.5 ** (
-        y[rows]
-        * (in_set * (case in ("expression halved", "all three")) + 1.0 * (case in ("depth halved", "all three")))
-    )
+@cache
+def dense_counts(folder):
+    cells = read(folder / "onek1k_subset.h5ad")
+    x = cells.X.toarray(order="F").astype(np.int32)
+    return x, x.mean(axis=0), x.sum(axis=1), pd.factorize(cells.obs["indiv"])[0]
+
+
+def thinned(rng, folder, case, means, size, most_cells):
+    """OneK1K's donors dealt into two groups, one of which is thinned. Gives a set's counts, depths, y and donors."""
+    x, level, depths, donor = dense_counts(folder)
+    y = (rng.permutation(donor.max() + 1) % 2)[donor]
+    x = x[:, rng.choice(np.flatnonzero((level > means[0]) & (level <= means[1])), size, replace=False)]
+    less_expression, less_depth, fewer_cells = (y * (case in (each, "all three")) for each in CASES[1:4])
+    place, cells = pd.Series(rng.random(len(y))).groupby(donor).rank().to_numpy(), np.bincount(donor)[donor]
+    kept, share = place <= np.minimum(cells, most_cells) / (1 + fewer_cells), 0.5 ** (less_expression + less_depth)
     if case == "a shared factor":
-        share = np.where(in_set, np.where(y, rng.uniform(0.2, 1, len(y)), 0.6)[rows], 1)
-    x.data = rng.binomial(x.data, share)
-    x.eliminate_zeros()
-    return x, y, donor, genes
+        share = np.where(y, rng.uniform(0.2, 1, len(y)), 0.6)
+    others, x = (
+        rng.binomial((depths - x.sum(axis=1))[kept], 0.5 ** less_depth[kept]),
+        rng.binomial(x[kept], share[kept, None]),
+    )
+    return x, others + x.sum(axis=1), y[kept], donor[kept]
 
 
 def thinned_pvalues(seed, folder, case, means=(0.2, np.inf), size=20, most_cells=np.inf, also_logged=False):
-    x, y, donor, genes = thinned(seed, folder, case, means, size, most_cells)
-    options = OPTIONS | {"unit": donor, "features": genes, "rng": seed, "min_cells": 4, "statistics": "SQ"}
-    found = [daskcov.covariance_test(x, y, measure="counts", **options)]
+    """Whether the set is marked for undetected genes, and the p-values of S and Q."""
+    x, depths, y, donor = thinned(
+        np.random.default_rng([seed, CASES.index(case)]), folder, case, means, size, most_cells
+    )
+    options = OPTIONS | {"unit": donor, "rng": seed, "min_cells": 4, "statistics": "SQ"}
+    found = [daskcov.covariance_test(x, y, measure="counts", depth=depths, **options)]
     if also_logged:
-        depths = np.maximum(x.sum(axis=1).A1, 1)
-        logged = x.multiply(1e4 / depths[:, None]).tocsr().log1p()
+        logged = np.log1p(1e4 * x / depths[:, None])
         found.append(daskcov.covariance_test(logged, y, diagonal=False, covariates=np.log(depths), **options))
-    return np.hstack([each["pvalue"].values for each in found])
+    return np.hstack(["undetected" in found[0]["caution"].item(), *(each["pvalue"].values for each in found)])
+
+
+def _unmarked(found):
+    return rates(np.maximum(found[:, 1:3], found[:, :1]))
 
 
 def counts(folder):
-    """Rates of S and Q at 0.05, of 1,000 sets of 20 OneK1K genes with a mean count above 0.2. The last row is power."""
-    show("in one group", "counts", "logged")
+    """Rates of S and Q at 0.05, of 2,000 sets of 20 OneK1K genes with a mean count above 0.2. The last row is power."""
+    show("in one group", "counts", "sets with the caution", "rejected without it", "logged")
     for case in CASES:
-        found = repeated(thinned_pvalues, 1000, folder, case, (0.2, np.inf), 20, np.inf, True)
-        show(case, rates(found[:, :2]), rates(found[:, 2:]))
+        found = repeated(thinned_pvalues, 2000, folder, case, (0.2, np.inf), 20, np.inf, True)
+        show(case, rates(found[:, 1:3]), f"{found[:, 0].mean():.2f}", _unmarked(found), rates(found[:, 3:]))
 
 
 LIMITS = {
     "means of 0.05 to 0.2": ((0.05, 0.2), 20, np.inf),
     "means of 0.01 to 0.05": ((0.01, 0.05), 20, np.inf),
-    "means below 0.01": ((0.002, 0.01), 20, np.inf),
-    "40 cells a unit": ((0.2, np.inf), 20, 40),
     "20 cells a unit": ((0.2, np.inf), 20, 20),
-    "20 cells, means of 0.05 to 0.2": ((0.05, 0.2), 20, 20),
-    "sets of 100": ((0.1, np.inf), 100, np.inf),
-    "the highest means": ((2, np.inf), 20, np.inf),
+    "sets of 100, means above 0.1": ((0.1, np.inf), 100, np.inf),
 }
 
 
 def count_limits(folder):
-    """The same for rare genes, small units and large sets, of 400 sets each."""
+    """For rare genes, small units and large sets, of 400 sets each: all rejections, and those without the caution."""
     show("genes and units", *CASES[1:])
     for name, settings in LIMITS.items():
-        show(name, *(rates(repeated(thinned_pvalues, 400, folder, case, *settings)) for case in CASES[1:]))
+        found = [repeated(thinned_pvalues, 400, folder, case, *settings) for case in CASES[1:]]
+        show(name, *(f"{rates(each[:, 1:])}<br>{_unmarked(each)}" for each in found))
 
 
 PARTS = [counts, count_limits, uneven_cells, donors]

@@ -72,16 +72,29 @@ def bulk_pvalues(seed, design, mode, kind, folder):
     ].values
 
 
-def bulk(folder):
-    """Each cell: the lowest and highest rate among the statistics, at 0.05 and then at 0.005."""
+def _table(folder, designs, modes):
     show("design", "mode", *KINDS)
-    for design in DESIGNS:
+    for design in designs:
         adjusts = draw_design(design, np.random.default_rng(0))[2] is not None
-        for mode in MODES:
+        for mode in modes:
             if mode == "none" and adjusts:
                 continue
             found = [repeated(bulk_pvalues, REPEATS, design, mode, kind, folder) for kind in KINDS[: 5 + adjusts]]
             show(design, mode, *(f"{span(each, 0.05)}<br>{span(each, 0.005)}" for each in found), *[""] * (not adjusts))
+
+
+def bulk(folder):
+    """Each cell: the lowest and highest rate among the statistics, at 0.05 and then at 0.005."""
+    _table(folder, list(DESIGNS)[:-1], ["each", "none"])
+
+
+def bulk_once(folder):
+    """The same for the approximate modes."""
+    _table(
+        folder,
+        ["15 + 45", "skewed continuous y", "20 pairs", "numeric covariate", *list(DESIGNS)[-1:]],
+        ["once", "mcc"],
+    )
 
 
 def shifted_pvalue(seed, mode, shift):
@@ -104,12 +117,12 @@ def once_pvalues(seed, folder, design, kind, options):
 
 
 def once(folder):
-    """Rates of S, Q and C under "once", and of S and C under MCC: at 0.05, and at 0.005. Each is of 32,000 tests."""
+    """Rates of S, Q and C under "once", and of S and C under MCC: at 0.05, and at 0.005. Each is of 20,000 tests."""
     kinds = ["normal", "real"]
     show("samples", *(f"{kind}, {way}" for kind in kinds for way in ("once", "MCC")))
     for design in [(10, 10), (20, 20), (8, 24), (20,)]:
         found = [
-            repeated(once_pvalues, 800, folder, design, kind, options)
+            repeated(once_pvalues, 500, folder, design, kind, options)
             for kind in kinds
             for options in ({"residualize": "once", "stop_after": 60}, {"method": "mcc"})
         ]
@@ -142,4 +155,4 @@ def small_strata(folder):
         )
 
 
-PARTS = [power, once, small_strata, bulk]
+PARTS = [power, once, small_strata, bulk_once, bulk]

@@ -15,8 +15,8 @@ from daskcov.inference.set_test import SetTest
 from daskcov.measures import Measure
 from daskcov.measures.kernel import Kernel
 
-# The mean and the SD are taken over so many permutations. Changing it changes users' results.
-PERMUTATIONS = 256
+# The mean and the SD are taken over so many permutations. Changing them changes users' results.
+PERMUTATIONS, FIRST_PERMUTATIONS = 256, 128
 
 
 def _standardised(observed: float, values: Array, tie: float) -> float:
@@ -48,12 +48,15 @@ class Scorer:
     def own_scores(self, test: SetTest) -> Array:
         """On the kernel that the test has built. A statistic that is not the kernel's has NaN."""
         measure = test.model.measure
-        names = tuple(name for name in measure.statistics if name in Kernel.statistics)
-        if not names:
-            found = {}
-        elif measure.is_fixed or test.model.arrangements.is_listed:
-            found = self._of_kernel(test.matrices.kernel, names)
-        else:  # A refitted kernel is dear, so the permutations that centre it serve here too.
-            sampled, ties = test.sampled(names), test.matrices.kernel.ties
-            found = {name: _standardised(test.observed[name], sampled[name], ties[name]) for name in names}
+        if not (names := tuple(name for name in measure.statistics if name in Kernel.statistics)):
+            return np.full(len(measure.statistics), np.nan)
+        kernel = test.matrices.kernel
+        if measure.of_units or self.arrangements.is_listed:
+            found = self._of_kernel(kernel, names)
+        else:  # Here permutations are most of the cost, so the test's own first ones serve.
+            rows = [kernel.preview(batch, names) for batch in self.arrangements.batches(0, FIRST_PERMUTATIONS)]
+            found = {
+                name: _standardised(test.observed[name], np.hstack([each[name] for each in rows]), kernel.ties[name])
+                for name in names
+            }
         return np.array([found.get(name, np.nan) for name in measure.statistics])

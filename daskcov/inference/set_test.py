@@ -45,7 +45,6 @@ class SetTest:
         """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
         self.model, self.matrices = model, model.measure.matrices(source)
         self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
-        self._sampled: dict[str, Array] = {}
         self.evaluators = {
             each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each) for each in self._statistics
         }
@@ -91,15 +90,9 @@ class SetTest:
         ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
         return Reference(observed, compared, centres, ties, self.matrices.exponent, self.matrices.mean_shift)
 
-    def sampled(self, names: Collection[str]) -> dict[str, Array]:
-        """The values over which a permutation mean is taken."""
-        if lacking := [name for name in names if name not in self._sampled]:
-            found = [self.values(batch, lacking) for batch in self.model.centre_batches()]
-            self._sampled |= {name: np.concatenate([values[name] for values in found]) for name in lacking}
-        return {name: self._sampled[name] for name in names}
-
     def _means(self, names: Collection[str]) -> dict[str, float]:
-        return {name: float(values.mean()) for name, values in self.sampled(names).items()}
+        found = [self.values(batch, names) for batch in self.model.centre_batches()] if names else []
+        return {name: float(np.concatenate([values[name] for values in found]).mean()) for name in names}
 
     def limits(self, reference: Reference) -> dict[str, Limit]:
         limits = {}

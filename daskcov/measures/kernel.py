@@ -50,6 +50,7 @@ class Kernel(Evaluator):
         self._linear = {np.float64: linear, np.float32: linear.astype(np.float32)}
         self._lengths = np.linalg.norm(linear, axis=1)
         self._tries_float32 = first_precision(len(w)) is np.float32
+        self._previewed: tuple[Batch, set[str], bool, dict[str, Array]] | None = None
 
     @classmethod
     def of_gram(cls, G: Array, row_sums: Array, squares: Array | None = None, own: Array | float = 0.0) -> "Kernel":
@@ -87,10 +88,23 @@ class Kernel(Evaluator):
         out = self._evaluate(batch, wanted, np.float64)
         return {name: out[name][0] for name in wanted}
 
+    def preview(self, batch: Batch, wanted: Collection[str]) -> dict[str, Array]:
+        """The values of a batch that may be counted next, which is then free. Beyond 256 samples they are rough."""
+        is_rough = self._tries_float32 and batch.u.shape[1] > 256
+        out = self._evaluate(batch, wanted, np.float32 if is_rough else np.float64)
+        self._previewed = batch, set(wanted), is_rough, out
+        return {name: out[name][0] for name in wanted}
+
+    def _first_try(self, batch: Batch, wanted: Collection[str]) -> tuple[bool, dict[str, Array]]:
+        previewed, self._previewed = self._previewed, None
+        if previewed and previewed[1] >= set(wanted) and np.array_equal(previewed[0].u, batch.u):
+            return previewed[2:]
+        is_rough = self._tries_float32 and batch.u.size >= _SINGLE_PRECISION_ENTRIES
+        return is_rough, self._evaluate(batch, wanted, np.float32 if is_rough else np.float64)
+
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
         """float32 decides the comparisons that are clear by its error bounds, and float64 the others."""
-        is_rough = self._tries_float32 and batch.u.size >= _SINGLE_PRECISION_ENTRIES
-        out = self._evaluate(batch, limits, np.float32 if is_rough else np.float64)
+        is_rough, out = self._first_try(batch, limits)
         hits, is_close = {name: np.empty(len(batch), bool) for name in limits}, np.zeros(len(batch), bool)
         unsure = {name: limit for name, limit in limits.items() if _compare(hits[name], is_close, out[name], *limit)}
         if is_rough and unsure:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.design.design import Design
 from daskcov.measures import sizes
 from daskcov.measures.base import Matrices, Measure
 from daskcov.measures.cells import Cells
@@ -120,9 +121,21 @@ class UnitMatrices(Matrices):
         squares = np.diag(centred).clip(0)
         if (rows := sums.rows + own_rows).sum() <= 1e-24 * size:
             return sizes.Described(numbers)
+        lacks = cells.scales == 0
+        numbers = numbers._replace(
+            lacking_gap=_gaps(lacks.mean(axis=1, keepdims=True), design, 2)[0],
+            lacking_share=rows[_gaps(lacks * 1.0, design, 3) > 0.25].sum() / rows.sum(),
+        )
         return sizes.with_sources(
             numbers, sizes.Sources(centred @ u, squares, squares**0.5, rows, own_rows.sum()), design
         )
+
+
+def _gaps(columns: Array, design: Design, least_t: float) -> Array:
+    """How far each column differs between the ends of the contrast; 0 where its t is below this."""
+    along = design.u @ centre_columns(columns)
+    is_clear = along**2 * (design.n - 2) > least_t**2 * ((columns**2).sum(axis=0) - along**2)
+    return is_clear * np.abs(along) * design.span
 
 
 class _UnitSlopes(Slopes):

@@ -52,7 +52,7 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
     model, runner, pvalues = staged.study.model, work.runner, own["pvalue"]
     scorer, usable = runner.share("scorer", Scorer.of(model)), runner.share("features", staged.usable)
     scores = own["score"].copy()
-    if not model.measure.is_fixed:
+    if not model.measure.of_units:  # the scores of units are already those of a fixed kernel
         seconds = _seconds(model, sizes, entry_bytes)
         for at, found in work.over_sets("score", "Scores", _score_sets, np.arange(len(sizes)), seconds):
             scores[at] = found

@@ -35,6 +35,7 @@ def described_values(found: Descriptions, inputs: Inputs, study: Study, members:
     numbers, names = Description(*found.numbers.T), inputs.selection.names
     checks.about_samples(found.shares / max(np.isfinite(numbers.two_share).sum(), 1), numbers, study)
     checks.about_curves(numbers, study.model.design, inputs.variables.y.name)
+    checks.about_lacking(numbers, inputs.variables.y.name)
     features = (members.indices[start + places] for start, places in zip(members.indptr, found.drivers, strict=False))
     return {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields} | {
         "drivers": np.array([",".join(map(str, names.array[each])) for each in features], object),

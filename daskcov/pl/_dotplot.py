@@ -44,7 +44,7 @@ def dotplot(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
     table["y"] = table["gene_set"].map({name: at for at, name in enumerate(best["gene_set"])})
     table = table.reindex(columns=["x", "y", "q", "change"]).dropna(subset="y")
     dots, lacking = table[table["q"].notna()], table[table["q"].isna()]
-    most = max(-np.log10(dots["q"].min()), 2)
+    most = max(-np.log10(dots["q"].min()), 2.0)
 
     def area(qvalues: Array) -> Array:
         return 14 - 250 * np.log10(qvalues) / most
@@ -71,5 +71,5 @@ def dotplot(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
     ax.legend(handles=keys, title=title, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, labelspacing=1)
     if dots["change"].notna().any():
         bar = ax.inset_axes((1.12, 0, 0.4 / (1.5 + 0.42 * len(levels)) / 2.5, min(4 / len(best), 0.3)))
-        ax.figure.colorbar(drawn, cax=bar, label="change")
+        ax.figure.colorbar(drawn, cax=bar).ax.set_title("change", fontsize=10, loc="left")
     return ax

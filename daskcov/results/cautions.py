@@ -41,6 +41,11 @@ def curved(found: Description, n: int) -> Array | bool:
     return found.curve_score > max(4, n**0.5 / 4)
 
 
+def lacking(found: Description) -> Array | bool:
+    """A feature that a unit lacks has no covariance there, which draws that group's matrix towards 0."""
+    return (found.lacking_gap > 0.03) | (found.lacking_share > 0.2)
+
+
 def _shifted(found: Description, measure: Measure, effect: str) -> Array | bool:
     return (found.shift_score > 4) & (found.shift_loss > 1) & (measure.means_caution == effect)
 
@@ -54,6 +59,11 @@ CAUTIONS = [
     ),
     Caution("mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5),
     _FEW_SAMPLES,
+    Caution(
+        "genes undetected in one group",
+        lambda found, _: lacking(found),
+        "that alone can give a hit, so leave out the genes that many units lack",
+    ),
     Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted")),
     Caution("means curve with y", lambda found, measure: curved(found, measure.design.n), "compare two groups instead"),
     Caution(

@@ -7,7 +7,7 @@ from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.inference.model import Model
 from daskcov.measures.sizes import Description
-from daskcov.results.cautions import curved, few_samples
+from daskcov.results.cautions import curved, few_samples, lacking
 from daskcov.study.prepare import Study
 from daskcov.words import counted, listed
 
@@ -37,6 +37,16 @@ def about_curves(found: Description, design: Design, name: str) -> None:
             "genes share passes for a change in their covariance. Compare two groups over which the means are flat, "
             f"or subtract a smooth curve in {name} from each gene first.",
             topic="curves",
+            brief=f"{share:.0%}",
+        )
+
+
+def about_lacking(found: Description, name: str) -> None:
+    if (share := np.mean(lacking(found))) > 0.25:
+        notes.warn(
+            f"In {share:.0%} of the sets, units at one end of {name} lack more of the genes altogether, which can give "
+            "false hits. Keep the genes that nearly every unit has, and even out the cells with cells_per_unit.",
+            topic="lacking",
             brief=f"{share:.0%}",
         )
 

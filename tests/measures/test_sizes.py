@@ -96,3 +96,13 @@ def test_the_change_is_net_of_noise():
     truth = 0.15 * np.sqrt(870) / np.sqrt(30 + 870 * 0.175**2)
     assert daskcov.screen(x, y, sets, **QUICK)["change"].median() == pytest.approx(truth, abs=0.05)
     assert daskcov.screen(x, rng.permutation(y), sets, **QUICK)["change"].median() < 0.1
+
+
+@pytest.mark.parametrize("n", [40, 300])
+@pytest.mark.parametrize("options", [{}, {"residualize": "once"}, {"measure": "correlation", "statistics": "SQ"}])
+def test_the_score_is_the_statistic_in_the_sds_of_its_first_permutations(n, options):
+    x, y = np.random.default_rng(0).normal(size=(n, 12)), np.arange(n) % 3 == 0
+    options = {"statistics": "SQCM", "n_permutations": 128, "progress": False} | options
+    null, found = daskcov.null_distribution(x, y, **options), daskcov.covariance_test(x, y, **options)
+    expected = (null["observed"] - null["null"].mean("permutation")) / null["null"].std("permutation")
+    np.testing.assert_allclose(found["score"], expected.where(expected["statistic"] != "M"), atol=1e-4)

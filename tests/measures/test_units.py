@@ -1,7 +1,7 @@
 import numpy as np
 import oracle
 import pytest
-from helpers import QUICK, by_name, make_counts
+from helpers import QUICK, by_name, make_counts, warned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -99,3 +99,16 @@ def test_one_odd_unit_is_named_and_a_clean_change_has_no_caution(measure):
     cells.X[odd, 20:30] *= np.random.default_rng(0).integers(0, 6, (odd.sum(), 1))
     found = daskcov.screen(cells, "condition", {"all": cells.var_names[:10], "one": cells.var_names[20:30]}, **options)
     assert found["caution"].to_numpy().tolist() == ["", "mostly one or two samples (d03)"]
+
+
+@pytest.mark.parametrize("measure", ["counts", "correlation"])
+def test_genes_that_one_group_lacks_are_marked(measure):
+    cells = make_counts(24, 40)
+    stimulated = (cells.obs["condition"] == "stim").to_numpy()
+    cells.X[stimulated, :10] = np.random.default_rng(0).binomial(cells.X[stimulated, :10].astype(int), 0.02)
+    cells.X[stimulated, 20], cells.X[~stimulated, 21] = 0, 0  # a marker of each group
+    cells.X[:, 20:24] *= np.random.default_rng(0).integers(0, 4, (cells.n_obs, 1))
+    sets = {"lost": cells.var_names[:10], "kept": cells.var_names[10:20], "markers": cells.var_names[20:30]}
+    found = daskcov.screen(cells, "condition", sets, unit="donor", measure=measure, **QUICK)
+    assert ["genes undetected in one group" in each for each in found["caution"].to_numpy()] == [True, False, True]
+    assert warned(found, "In 67% of the sets, units at one end of condition lack more of the genes")
