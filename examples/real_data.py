@@ -19,52 +19,57 @@ def screen(*arguments, **options):
     result = dc.screen(*arguments, progress=False, **options)
     table = dc.to_table(result)
     print(f"\n{list(options)}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
-    print(table.filter(regex="gene_set|description|n_features|_pvalue$|combined_qvalue").head(4).to_string())
+    shown = table.filter(regex="gene_set|description|n_features|combined_qvalue|change|^correlation|drivers|caution")
+    print(shown.head(8).to_string(max_colwidth=60))
     return result, table
 
 
 def leukemia(data, pictures):
     path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
-    options = {"groups": ("NEG", "BCR/ABL")}
-    screen(path, "mol.biol", sets, **options)
-    options["mask_obs"] = sc.read_h5ad(path).obs["lineage"] == "B"
-    screen(path, "mol.biol", sets, **options)
     screen(path, "lineage", sets)
-    result, table = screen(path, "lineage", sets, residualize="once")
-    best = table.set_index("gene_set", drop=False).loc["GO:0019886"]
+    screen(path, "lineage", sets, competitive=True)
+    screen(path, "lineage", sets, measure="correlation", competitive=True)
+    result, table = screen(path, "lineage", sets, measure="correlation")
+    best = table.set_index("gene_set", drop=False).loc["GO:0050853"]
     figure = plt.figure(figsize=(11, 7.6), layout="constrained")
     top, bottom = figure.subfigures(2, height_ratios=(3.7, 3.9))
     axes = top.subplots(1, 2, width_ratios=(3, 2))
     dc.pl.top_sets(result, n=8, ax=axes[0])
     dc.pl.qq(result, ax=axes[1])
-    dc.pl.heatmaps(dc.explain(path, "lineage", sets[best["gene_set"]]), fig=bottom)
+    dc.pl.heatmaps(dc.explain(path, "lineage", sets[best["gene_set"]], measure="correlation"), fig=bottom)
     bottom.suptitle(f"{best['description']} ({best['gene_set']})")
     figure.savefig(pictures / "leukemia.png", dpi=100)
 
 
+def fusion(data, _):
+    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    for mask in (None, sc.read_h5ad(path).obs["lineage"] == "B"):
+        screen(path, "mol.biol", sets, groups=("NEG", "BCR/ABL"), mask_obs=mask)
+
+
 def smoking(data, _):
     path, options = data / "gse50660_smoking.h5ad", {"groups": ("never", "ever"), "min_size": 10, "max_size": 500}
-    genes = options | {"gene_symbols": "symbol", "collapse": "mean"}
-    screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", **genes)
-    screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", covariates="age", **genes)
-    screen(path, "ever_smoker", data / "go_bp.gse50660_cpgs.gmt.gz", **options)
+    options |= {"gene_symbols": "symbol", "collapse": "mean"}
+    for more in ({}, {"measure": "correlation"}, {"measure": "correlation", "competitive": True}):
+        screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", **options, **more)
 
 
 def interferon(data, pictures):
     adata, sets = sc.read_h5ad(data / "kang_ifnb_8donors.h5ad"), dc.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
-    adata.obs["depth"] = np.log(adata.X.sum(axis=1).A1)
+    design = {"unit": ["donor", "condition"], "strata": "donor"}
+    screen(adata, "condition", sets, measure="counts", **design)
+    screen(adata, "condition", sets, measure="counts", competitive=True, **design)
+    detail = dc.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], measure="counts", **design)
+    dc.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
+    adata.obs["log_depth"] = np.log(adata.X.sum(axis=1).A1)
     sc.pp.normalize_total(adata, target_sum=1e4)
     sc.pp.log1p(adata)
-    options = {"unit": ["donor", "condition"], "strata": "donor", "covariates": "depth", "diagonal": False}
-    screen(adata, "condition", sets)
-    screen(adata, "condition", sets, **options)
-    detail = dc.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], **options)
-    dc.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
+    screen(adata, "condition", sets, covariates="log_depth", diagonal=False, **design)
 
 
 def liver(data, pictures):
     path, sets = data / "liver_pseudotime.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
-    options = {"residualize": "once", "diagonal": False}
+    options = {"measure": "correlation"}
     _, table = screen(path, "pseudotime", sets, min_size=10, max_size=50, **options)
     detail = dc.explain(path, "pseudotime", sets[table["gene_set"][0]], **options)
     figure = plt.figure(figsize=(12, 4.2), layout="constrained")
@@ -74,7 +79,7 @@ def liver(data, pictures):
     figure.savefig(pictures / "liver.png", dpi=90)
 
 
-PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia)}
+PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, fusion)}
 
 if __name__ == "__main__":
     with dc.local_client():

@@ -115,6 +115,7 @@ def test_the_demo_finds_what_was_planted_and_nothing_else(run):
     *planted, means, null = table(out)["found"]
     assert (planted, means) == ([4] * 4, 0)
     assert null <= 2
+    assert table(out)["rewired"].tolist()[:3] == [4, 4, 0]
 
 
 @pytest.mark.parametrize(
