@@ -7,7 +7,7 @@ findings and keeps them for the result. Outside one, warnings are raised and not
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -47,6 +47,7 @@ class Record:
 
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
 _level: ContextVar[str | None] = ContextVar("level", default=None)
+_spelling: ContextVar[Callable[[str], str]] = ContextVar("spelling", default=str)
 # By topic, and whether it is a warning.
 _held: ContextVar[dict[tuple[str, bool], list[_Finding]] | None] = ContextVar("held", default=None)
 
@@ -58,6 +59,16 @@ def recording(*, show: bool, warn: bool = True) -> Iterator[None]:
         yield
     finally:
         _record.reset(token)
+
+
+@contextmanager
+def spelled(spelling: Callable[[str], str]) -> Iterator[None]:
+    """What is shown within goes through this function, as the command line names flags in place of options."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
 
 
 def recorded() -> Record:
@@ -105,7 +116,7 @@ def prefixed(text: str) -> str:
 def say(text: str) -> None:
     """Show something that the result does not keep."""
     if recorded().shows_notes:
-        sys.stderr.write(printable(prefixed(text)) + "\n")
+        sys.stderr.write(printable(prefixed(_spelling.get()(text))) + "\n")
 
 
 def note(text: str, *, topic: str = "", brief: str = "") -> None:

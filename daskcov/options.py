@@ -67,6 +67,7 @@ class Options:
         "A statistic stops after this many extreme values. None runs all permutations.", _STUDY)
     min_pvalue: float | None = _option(1e-12, checks.SMALL_PVALUE, "test",
         "The smallest p-value that splitting estimates. None turns splitting off.")
+    log: bool = _option(False, SWITCH, "test", "Take log2(x + 1) of the values as they are read.", _KERNEL, 2)
     scale: bool = _option(False, SWITCH, "test", "Give each feature a standard deviation of 1.", f"{_STUDY} kernel")
     diagonal: bool = _option(True, SWITCH, "test", "Count variances as well as covariances.", _STUDY)
     min_size: int = _option(5, at_least(1), "test", "Leave out sets with fewer usable features.", "screen")
@@ -94,6 +95,8 @@ class Options:
 
     layer: str | None = _option(None, checks.NAME, "reading", "Use this layer of an AnnData.", _READERS)
     use_raw: bool = _option(False, optional(SWITCH), "reading", "Use the raw matrix of an AnnData.", _READERS)
+    modality: str | None = _option(None, checks.NAME, "reading",
+        "Which one to read, of an h5mu or a Cell Ranger file. The default is the only one, or 'rna'.", _READERS, 2)
     gene_symbols: str | None = _option(None, checks.NAME, "reading", "Match genes by this column of var.", _KERNEL)
     pheno: object = _option(None, checks.TABLE, "reading",
         "The samples' variables: a CSV, TSV, xlsx or CLS file, or a DataFrame.", "screen set convert")

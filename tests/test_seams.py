@@ -16,6 +16,7 @@ from daskcov.design.contrasts import CONTRASTS, Trend
 from daskcov.inference import INFERENCES
 from daskcov.inference.base import Estimate, Estimating
 from daskcov.io.formats import GENE_SETS
+from daskcov.io.set_readings import SetReading
 from daskcov.measures import MEASURES, Covariance
 from daskcov.statistics import STATISTICS, Statistic
 
@@ -114,7 +115,7 @@ def test_a_further_contrast(study, add):
 
 def test_a_further_file_format(study, add, tmp_path):
     def read(file):
-        return [(line.split(":")[0], "", line.split()[1:]) for line in file.text.lines()]
+        return [SetReading([(line.split(":")[0], "", line.split()[1:]) for line in file.text.lines()])]
 
     add(GENE_SETS, SimpleNamespace(recognises=lambda file: file.suffix == "list", read=read))
     (path := tmp_path / "sets.list").write_text("".join(f"{k}: {' '.join(v)}\n" for k, v in study.sets.items()))

@@ -19,7 +19,7 @@ from daskcov.engine.scratch import scratch_folder, scratch_parent
 from daskcov.io.sources import open_data
 from daskcov.measures.features import centred_sums
 from daskcov.pipeline import effects
-from daskcov.pipeline.inputs import call, hints_of, layout_of, one_set, select
+from daskcov.pipeline.inputs import call, hints_of, layout_of, one_set, select, settled
 from daskcov.pipeline.staging import report_features
 from daskcov.study.variables import sample_mask
 
@@ -52,6 +52,7 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         runner, wanted = Runner(checked.client, progress=checked.progress), one_set(features, checked)
         opened = open_data(data, checked, hints_of(None, wanted, None, checked))
         effects.report(checked, effects.of_reading(checked, opened, [features]))
+        wanted = settled(wanted, opened, checked)
         rows, selection = np.flatnonzero(sample_mask(checked.mask_obs, opened.obs)), select(opened, wanted, checked)
         check_reading(layout := layout_of(opened, [rows], selection, checked), runner.resources)
         what, remedy = f"A kernel of {len(rows):,} samples", "Use covariance_test, which can do without it"
@@ -61,7 +62,7 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         if opened.matrix.on_client:
             with scratch_folder(checked.scratch, spilled, runner) as folder:
                 ((sums, quality, _),) = read(
-                    layout, runner, Reading(checked.missing == "mean", chunk_folder=folder), reducer
+                    layout, runner, Reading(checked.missing == "mean", checked.log, chunk_folder=folder), reducer
                 )
                 report_features(quality, selection, checked)
                 arrays = [
@@ -70,11 +71,11 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
                 ]
         else:
             scratch = scratch_parent(checked.scratch) if spilled else None
-            arrays = lazy_arrays(layout, runner, reducer, checked.missing, scratch)
+            arrays = lazy_arrays(layout, runner, reducer, checked, scratch)
         record, samples = notes.recorded(), opened.obs.index[rows].to_numpy()
     dimensions = {"A": ("sample", "other_sample"), "w": "sample", "b": "sample", "used": "feature"}
     return xr.Dataset(
         {name: (each, values) for (name, each), values in zip(dimensions.items(), arrays, strict=True)},
         {"sample": samples, "other_sample": samples, "feature": selection.names.to_numpy()},
-        {"scale": checked.scale, "notes": record.notes, "warnings": record.warnings},
+        {"scale": checked.scale, "log": checked.log, "notes": record.notes, "warnings": record.warnings},
     )

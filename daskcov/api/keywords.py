@@ -17,6 +17,7 @@ class OneSetOptions(TypedDict, total=False):
     n_permutations: int
     stop_after: int | None
     min_pvalue: float | None
+    log: bool
     scale: bool
     diagonal: bool
     collapse: Literal["mean"] | None
@@ -33,6 +34,7 @@ class OneSetOptions(TypedDict, total=False):
     mask_obs: Column | None
     layer: str | None
     use_raw: bool | None
+    modality: str | None
     gene_symbols: str | None
     pheno: Column | PathLike | None
     genes_in: Literal["rows", "columns"] | None
@@ -53,12 +55,14 @@ class ScreenOptions(OneSetOptions, total=False):
 
 
 class KernelOptions(TypedDict, total=False):
+    log: bool
     scale: bool
     collapse: Literal["mean"] | None
     missing: Literal["drop", "mean", "raise"]
     mask_obs: Column | None
     layer: str | None
     use_raw: bool | None
+    modality: str | None
     gene_symbols: str | None
     genes_in: Literal["rows", "columns"] | None
     decimal: Literal[".", ","] | None
@@ -71,6 +75,7 @@ class KernelOptions(TypedDict, total=False):
 class ConvertOptions(TypedDict, total=False):
     layer: str | None
     use_raw: bool | None
+    modality: str | None
     pheno: Column | PathLike | None
     genes_in: Literal["rows", "columns"] | None
     decimal: Literal[".", ","] | None

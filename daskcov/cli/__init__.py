@@ -10,10 +10,24 @@ from typing import NoReturn
 
 from daskcov._version import __version__
 from daskcov.cli import convert, demo, report, screen, simulate, test
-from daskcov.cli.messages import error_text, say
-from daskcov.notes import DaskcovWarning
+from daskcov.cli.messages import as_flags, error_text, say
+from daskcov.notes import DaskcovWarning, spelled
 
 __all__ = ["main"]
+
+
+class _Store(argparse.Action):
+    """As argparse's own, the last value wins, so that a script can override its defaults. But the loss is told."""
+
+    given: tuple[object, ...] = ()
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
+        if self.given and self.given != (values,):
+            say(
+                f"Warning: {flag} was given twice, and takes one value. Used {values!r}, and ignored {self.given[0]!r}."
+            )
+        self.given = (values,)
+        setattr(namespace, self.dest, values)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     for module in (screen, test, demo, convert, report, simulate):
         name, about = module.__name__.rpartition(".")[2], str(module.__doc__)
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        command.register("action", None, _Store)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
@@ -43,7 +58,7 @@ def _interrupt(*_: object) -> NoReturn:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = vars(_parser().parse_args(argv))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelled(as_flags):
         warnings.simplefilter("always", DaskcovWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {error_text(message)}")
         if argv is None:  # a batch system stops a job with SIGTERM

@@ -10,8 +10,14 @@ from daskcov.cli.running import check_paths, cluster
 def add_arguments(parser: ArgumentParser) -> None:
     flags.add_data(parser)
     add = flags.add_options(parser, "convert")["reading"]
-    add("--sets", dest="gene_sets", metavar="FILE", help="Gene sets, to tell which way round a table is.")
-    add("--obs", nargs="+", metavar="NAME", help="Numeric lines of a table that describe the samples.")
+    add(
+        "--sets",
+        dest="gene_sets",
+        action="append",
+        metavar="FILE",
+        help="Gene sets, to tell which way round a table is.",
+    )
+    add("--obs", nargs="+", action="extend", metavar="NAME", help="Numeric lines of a table that describe the samples.")
     parser.add_argument("out", metavar="OUT.zarr", help="The new store.")
 
 
@@ -19,6 +25,6 @@ def run(arguments: Arguments) -> None:
     import daskcov
 
     data, out = arguments.pop("data"), arguments.pop("out")
-    check_paths([data, arguments.get("pheno"), arguments.get("gene_sets")])
+    check_paths([data, arguments.get("pheno"), *arguments.get("gene_sets", ())])
     with cluster(arguments):
         daskcov.convert(data, out, **arguments)

@@ -34,7 +34,5 @@ def run(arguments: Arguments) -> None:
     table = hits.groupby(planted.map(KINDS), sort=False).sum().rename_axis("planted")
     say(f"The sets that pass an FDR of {FDR}. The last two kinds should not.")
     say("'rewired' is by --measure correlation, which we recommend. It rightly ignores a change in magnitude alone.")
-    say(
-        "'found' is by the paper's test of any change in covariance, and the other columns are by each of its statistics."
-    )
+    say("'found' is by the paper's test of any change in covariance. The other columns are by its statistics.")
     print_table(table.reset_index())

@@ -38,7 +38,9 @@ def add_cluster(add: Adder) -> None:
 
 
 def add_data(parser: ArgumentParser) -> None:
-    parser.add_argument("data", metavar="DATA", help="An h5ad, Zarr, CSV, TSV or GCT file, as a path or a URL.")
+    parser.add_argument(
+        "data", metavar="DATA", help="A table, or an h5ad, Zarr, loom, Cell Ranger or GEO file; a path or a URL."
+    )
 
 
 def add_test(parser: ArgumentParser, call: str) -> Adder:
@@ -46,6 +48,12 @@ def add_test(parser: ArgumentParser, call: str) -> Adder:
     add_data(parser)
     parser.add_argument("--y", metavar="COLUMN", help="The variable. It is not needed if --pheno has only one.")
     groups = add_options(parser, call)
+    groups["design"](
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE[,VALUE]",
+        help="Keep the samples that have one of these values. If it is repeated, all must hold.",
+    )
     groups["running"]("--dry-run", action="store_true", help="Check the input, and print the plan and its time.")
     groups["output"]("--table", metavar="FILE.tsv", help="Write the whole result as TSV, CSV or xlsx.")
     return groups["output"]

@@ -14,8 +14,23 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _VALUE = r"""'[^']*'|"[^"]*"|[(\[](?:'[^']*'|"[^"]*"|[, ])*[)\]]|True|False|None|\d+(?:\.\d+)?(?:e-?\d+)?"""
-_NAMES = ["y", "data", *(name for name, option in OPTIONS.items() if option.kind.flag is not None)]
-_KEYWORD = re.compile(rf"(?<![\w'\"/])({'|'.join(_NAMES)})=({_VALUE})?")
+_NAMES = ["y", "data", "where", "gene_sets", *(name for name, each in OPTIONS.items() if each.kind.flag is not None)]
+_NAME = f"(?:{'|'.join(_NAMES)})"
+_SEVERAL = rf"{_NAME}(?:(?:, | and | or ){_NAME})*"
+# An option that is also an ordinary word is known by the words around it. Quoted text is the user's own.
+_MENTION = re.compile(
+    rf"""(?<![\w'"/=.-])(?:(?P<name>{_NAME})=(?P<value>{_VALUE})?|(?P<quoted>'[^']*'|"[^"]*")"""
+    rf"""|(?P<bare>{"|".join(name for name in _NAMES if "_" in name)}|pheno|(?<=[Ll]eave ){_SEVERAL}(?= out)"""
+    rf"""|{_SEVERAL}(?= (?:ha(?:s|ve) no effect|is not set))|(?<=level of )by|(?<=it to )unit"""
+    rf"""|(?:(?<=it as )|(?<=it in ))(?:strata|covariates)"""
+    r"""|(?:groups|depth|features|obs|layer)(?= (?:names|must|and use_raw)))"""
+    r"""(?![\w/]|\.\w))"""
+)
+_FLAGS = {"rng": "--seed", "gene_sets": "--sets"}
+
+
+def _flag(name: str) -> str:
+    return _FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
 def say(text: str) -> None:
@@ -26,9 +41,13 @@ def as_flags(text: str) -> str:
     """The library's messages name Python's keywords; here they name the flags."""
 
     def flag(match: re.Match[str]) -> str:
-        name = "--" + match[1].replace("_", "-")
+        if match["quoted"]:
+            return match[0]
+        if match["bare"]:
+            return re.sub(r"\w+", lambda word: word[0] if word[0] in ("and", "or") else _flag(word[0]), match[0])
+        name = _flag(match["name"])
         try:
-            value = ast.literal_eval(match[2] or "True")
+            value = ast.literal_eval(match["value"] or "True")
         except (ValueError, SyntaxError):
             return match[0]
         if value is False:
@@ -36,7 +55,7 @@ def as_flags(text: str) -> str:
         words = value if isinstance(value, list | tuple) else [] if value is True else [value]
         return " ".join([name, *(shlex.quote(str(word)) for word in words)])
 
-    return _KEYWORD.sub(flag, text)
+    return _MENTION.sub(flag, text)
 
 
 def error_text(error: object) -> str:

@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = flags.group(parser, "heatmaps of the top hits")
     add("--top", type=count, metavar="N", help="How many hits get them. Default: 5.")
     add("--data", metavar="DATA", help="The screen's data, if it has moved.")
-    add("--sets", dest="gene_sets", metavar="FILE", help="Its gene sets, if they have moved.")
+    add("--sets", dest="gene_sets", action="append", metavar="FILE", help="Its gene sets, if they have moved.")
     add("--pheno", metavar="FILE", help="Its phenotypes, if they have moved.")
 
 
@@ -27,6 +27,6 @@ def run(arguments: Arguments) -> None:
     source, out = arguments.pop("result"), arguments.pop("out")
     result = daskcov.open_result(source)
     out = out or str(Path(file_name(source) if is_url(source) else source).absolute().with_suffix(".html"))
-    check_paths([source, *(arguments.get(name) for name in ("data", "gene_sets", "pheno"))], report=out)
+    check_paths([source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())], report=out)
     daskcov.pl.report(result, out, **arguments)
     say(f"Wrote {out}.")

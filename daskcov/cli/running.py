@@ -84,5 +84,9 @@ def check_paths(inputs: list[str | None], *, table: str | None = None, report: s
 
 def library_options(arguments: Arguments) -> Arguments:
     """Check the options before a cluster starts."""
+    if conditions := arguments.pop("where", None):
+        from daskcov.study.where import Where
+
+        arguments["mask_obs"] = Where(tuple(conditions), arguments.get("mask_obs"))
     check_options("daskcov", "screen", {name: value for name, value in arguments.items() if name in OPTIONS})
     return arguments

@@ -7,14 +7,20 @@ from pathlib import Path
 from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
-from daskcov.cli.messages import print_table, say
+from daskcov.cli.messages import as_flags, print_table, say
 from daskcov.cli.running import check_paths, cluster, library_options
 
 TOP = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--sets", required=True, metavar="FILE", help="GMT, GMX, or a table of source and target.")
+    parser.add_argument(
+        "--sets",
+        required=True,
+        action="append",
+        metavar="FILE",
+        help="GMT, GMX, GRP, JSON or a table. It may be repeated.",
+    )
     add = flags.add_test(parser, "screen")
     add("--report", metavar="FILE.html", help="Write a report.")
     add("--top", type=count, metavar="N", help=f"Rows to print: {TOP}, or all into a pipe if no file is written.")
@@ -32,7 +38,7 @@ def run(arguments: Arguments) -> None:
     table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
     if out := arguments.get("out"):
         check_store_name(out)
-    check_paths([data, sets, arguments.get("pheno")], table=table, report=report)
+    check_paths([data, *sets, arguments.get("pheno")], table=table, report=report)
     if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):
         raise ValueError(f"{out!r} is named twice. Give each output its own name.")
     with cluster(library_options(arguments)):
@@ -44,10 +50,10 @@ def run(arguments: Arguments) -> None:
             daskcov.write_table(result, table)
         if report:
             daskcov.pl.report(result, report, client=arguments.get("client"))
-    for line in (
-        [contrast_of(result)] * (not arguments.get("progress", True)) + outcome_lines(result) + reading_lines(result)
-    ):
-        say(line)
+    if not arguments.get("progress", True):
+        say(contrast_of(result))
+    for line in outcome_lines(result) + reading_lines(result):
+        say(as_flags(line))
     if written := [path for path in (out, table, report) if path]:
         say(f"Wrote {', '.join(written)}.")
     rows = daskcov.to_table(result)

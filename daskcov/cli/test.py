@@ -5,7 +5,7 @@ from argparse import ArgumentParser
 
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
-from daskcov.cli.messages import print_table, say
+from daskcov.cli.messages import as_flags, print_table, say
 from daskcov.cli.running import check_paths, cluster, library_options
 
 
@@ -29,7 +29,7 @@ def run(arguments: Arguments) -> None:
         result = daskcov.covariance_test(data, y, features, **arguments)
     if table:
         daskcov.write_table(result, table)
-    for line in (result.attrs["contrast"], *outcome_lines(result), *reading_lines(result)):
+    for line in (result.attrs["contrast"], *map(as_flags, outcome_lines(result) + reading_lines(result))):
         say(line)
     shown = ["observed", "pvalue", "pvalue_method", "n_permutations", "n_extreme", "log10_error"]
     print_table(result[shown].to_dataframe().reset_index())

@@ -72,7 +72,7 @@ class Chunks:
     def take(self, function: Callable[[Values, Index, Index], object], i: int, j: int, *where: Handle) -> Handle:
         """Of data in the client's memory, only what is taken travels."""
         chunk = self._matrix.chunk(i, j)
-        if self._matrix.on_client and self._runner.client is not None:
+        if self._matrix.is_open or (self._matrix.on_client and self._runner.client is not None):
             return self._runner.share("data", function(chunk, *where))
         if self._shared:
             task = self._loaded.setdefault((i, j), self._runner.task("load", _same, chunk))

@@ -17,6 +17,7 @@ from daskcov.engine.quality import MISSING, USABLE, Quality
 from daskcov.engine.reading import Reading, Reducer, scan
 from daskcov.engine.runner import Graph, Runner
 from daskcov.measures.features import Sums
+from daskcov.options import Options
 from daskcov.words import counted
 
 
@@ -45,12 +46,14 @@ def _finish(sums: Sums, n: int, folder: str | None, missing: str, *panels: Quali
     return *kernel_arrays(sums, n), quality.status == USABLE
 
 
-def lazy_arrays(layout: Layout, runner: Runner, reducer: Reducer, missing: str, scratch: str | None) -> list[object]:
+def lazy_arrays(
+    layout: Layout, runner: Runner, reducer: Reducer, options: Options, scratch: str | None
+) -> list[object]:
     """A, w, b and which features were used. ``scratch`` is where the chunks go, if they do not fit in memory."""
     import dask.array
 
     graph: Graph = {}
-    runner, reading, folder = runner.detached(), Reading(fill=missing == "mean"), None
+    runner, reading, folder = runner.detached(), Reading(options.missing == "mean", options.log), None
     if scratch is not None:
         folder = f"{scratch}/daskcov-scratch-{uuid.uuid4().hex}"
         atexit.register(shutil.rmtree, folder, ignore_errors=True)  # in case the computation fails
@@ -58,7 +61,7 @@ def lazy_arrays(layout: Layout, runner: Runner, reducer: Reducer, missing: str, 
         graph[making.key], reading = making, replace(reading, chunk_folder=TaskRef(making.key))
     tasks = scan(layout, runner, reading, reducer)
     n, checks = len(layout.rows[0]), (TaskRef(task.key) for task in tasks.checks)
-    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), n, folder, missing, *checks)
+    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), n, folder, options.missing, *checks)
     graph |= tasks.graph | {task.key: task for task in (*tasks.checks, *tasks.wholes, last)}
     arrays = []
     for at, (shape, dtype) in enumerate([((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]):

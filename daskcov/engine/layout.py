@@ -23,6 +23,7 @@ class Layout:
     columns: Array  # of the matrix, feature after feature
     bounds: Array | None  # where each feature starts in columns, if they are averaged
     even: bool = False  # whether all panels but the last must be of one width
+    is_logged: bool = False  # whether the stage holds float64 logs of the values
     summed: Array | None = None  # the columns of the matrix that must hold counts, whose sum is each row's total
 
     @classmethod
@@ -84,7 +85,7 @@ class Layout:
 
     @property
     def stage_bytes(self) -> float:
-        widened = 1 if self.bounds is None else 2
+        widened = 1 if self.bounds is None and not self.is_logged else 2
         return sum(map(len, self.rows)) * self.n_features * self.entry_bytes * widened
 
     @cached_property

@@ -19,7 +19,7 @@ class Quality:
     highest: Array  # of each feature
     has_missing: Array  # of each column that went into the features
     lowest: Array  # of each panel
-    whole: Array  # whether each panel seems to hold whole numbers
+    whole: Array  # whether each panel seems to hold whole numbers, before any log
     moments: Array  # of a few features of each panel, in rows: the share of zeros, the mean and the SD
     digest: Array  # of each feature, if asked for
 
@@ -60,12 +60,20 @@ def _is_constant(low: Array, high: Array) -> Array:
 
 
 def clean(
-    values: Values, bounds: Array | None, fill: bool, digest: bool, groups: Array | None = None
+    values: Values,
+    bounds: Array | None = None,
+    groups: Array | None = None,
+    *,
+    log: bool = False,
+    fill: bool = False,
+    digest: bool = False,
 ) -> tuple[Values, Quality]:
-    """Fill or mark what is missing, average the columns between ``bounds``, and mark what is constant.
+    """Take logs, fill or mark what is missing, average the columns between ``bounds``, and mark what is constant.
 
     Every feature keeps its place. ``values`` is dense or CSC, and is not changed.
     """
+    were_whole = log and _are_whole(values)
+    values = _logged(values) if log else values
     low, high = _range(values)
     has_missing = ~(np.isfinite(low) & np.isfinite(high))
     lost = has_missing
@@ -87,12 +95,29 @@ def clean(
     for group in () if groups is None else np.unique(groups):
         with np.errstate(invalid="ignore"):
             status[(status == USABLE) & _is_constant(*_range(values[groups == group]))] = CONSTANT_IN_A_GROUP
-    stored = values.data if sparse.issparse(values) else values[:, :: max(values.size // _SAMPLE, 1)]
-    whole = not (np.floor(stored) < stored).any()
+    whole = were_whole if log else _are_whole(values)
     digests = _digests(values) if digest else np.zeros(0, np.uint64)
     return values, Quality(
         status, high, has_missing, np.array([low.min()]), np.array([whole]), _moments(values, status), digests
     )
+
+
+def _are_whole(values: Values) -> bool:
+    stored = values.data if sparse.issparse(values) else values[:, :: max(values.size // _SAMPLE, 1)]
+    return not (np.floor(stored) < stored).any()
+
+
+def _logged(values: Values) -> Values:
+    values = values.astype(np.float64)
+    stored = values.data if sparse.issparse(values) else values
+    if (negative := (stored < 0) & np.isfinite(stored)).any():
+        raise ValueError(
+            f"log=True takes log2(x + 1), and the data has negative values, such as {stored[negative][0]:.6g}. "
+            "It may be logged already: leave log out."
+        )
+    with np.errstate(invalid="ignore"):
+        np.log2(np.add(stored, 1, out=stored), out=stored)
+    return values
 
 
 def _moments(values: Values, status: Array) -> Array:

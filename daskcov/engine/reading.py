@@ -29,10 +29,14 @@ Reducer = Callable[[Values], Sums]
 @dataclass(frozen=True)
 class Reading:
     fill: bool = False
+    log: bool = False
     digest: bool = False
     groups: Sequence[Array | None] = ()  # for each study, those of its rows in each of which a feature must vary
     chunk_folder: str | TaskRef | None = None  # it may be what an earlier task makes
     stage_folder: str | None = None
+
+    def cleaned(self, values: Values, bounds: Array | None) -> tuple[Values, Quality]:
+        return clean(values, bounds, *self.groups, log=self.log, fill=self.fill, digest=self.digest)
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,12 @@ def _cut_panel(rows_of_chunks: list[Stage], rows: Index, columns: Array) -> Valu
 def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: str | None) -> _Checked:
     # A view would keep its whole chunk alive.
     values = by_column(values) if sparse.issparse(values) else np.array(values, order="F")
-    values, quality = clean(values, bounds, reading.fill, reading.digest, *reading.groups)
+    values, quality = reading.cleaned(values, bounds)
     return _Checked(keep(values, path), quality)
 
 
 def _reduce_panel(values: Values, bounds: Array | None, reading: Reading, reducer: Reducer) -> _Checked:
-    values, quality = clean(values, bounds, reading.fill, reading.digest, *reading.groups)
+    values, quality = reading.cleaned(values, bounds)
     usable = quality.status == USABLE
     return _Checked(reducer(values if usable.all() else values[:, usable]), quality)
 
@@ -186,7 +190,7 @@ def read(layout: Layout, runner: Runner, reading: Reading, reducer: Reducer | No
 
 
 def _first_quality(values: Values) -> Quality:
-    return clean(values, None, False, False)[1]
+    return clean(values)[1]
 
 
 def glance(matrix: Matrix, runner: Runner) -> Quality:

@@ -2,6 +2,7 @@
 
 import lzma
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,24 +14,55 @@ from fsspec.utils import infer_compression
 
 from daskcov.checks import local_path
 from daskcov.io.paths import check_writable, file_name, open_binary, replacing
+from daskcov.words import examples
 
 _STARTS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", "xz": rb"\xfd7zXZ"}
 _WRITTEN = (".gz", ".bz2", ".xz", ".zip")
 _NOT_WRITTEN = (".7z", ".bgz", ".br", ".bzip2", ".gzip", ".lz4", ".lzma", ".rar", ".tar", ".tgz", ".z", ".zst", ".zstd")
 
 
+def zip_entries(file: IO[bytes]) -> list[str]:
+    """Its files, less those that macOS adds. None if it is damaged."""
+    try:
+        names = zipfile.ZipFile(file).namelist()
+    except zipfile.BadZipFile:
+        return []
+    return [name for name in names if not re.search(r"/$|(^|/)(__MACOSX/|\._|\.DS_Store$)", name)]
+
+
+def _unzipped(file: IO[bytes], name: str) -> IO[bytes]:
+    """A workbook is a zip archive too, and stays as it is."""
+    entries = zip_entries(file)
+    file.seek(0)
+    if "xl/workbook.xml" in entries or (not entries and name.lower().endswith(".xlsx")):
+        return file
+    if len(entries) > 1:
+        raise ValueError(f"{name} holds {len(entries)} files ({examples(entries)}). Unzip it, and pass one of them.")
+    if (archive := zipfile.ZipFile(file)).getinfo(entries[0] if entries else archive.namelist()[0]).flag_bits & 1:
+        raise ValueError(f"{name} has a password. Unzip it first.")
+    return archive.open(entries[0] if entries else archive.namelist()[0])
+
+
 @contextmanager
 def decompressed(address: str) -> Iterator[IO[bytes]]:
+    name = file_name(address)
     with open_binary(address) as file:
         if not file.seekable():
-            raise ValueError(f"{file_name(address)} is a pipe, and is read more than once. Save it to a file first.")
-        start = file.read(10)
-        file.seek(0)
-        kind = next((kind for kind, pattern in _STARTS.items() if re.match(pattern, start)), None)
+            raise ValueError(f"{name} is a pipe, and is read more than once. Save it to a file first.")
         try:
-            yield compr[kind](file, mode="rb")
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            raise ValueError(f"{file_name(address)} is damaged or cut short ({error}). Copy it again.") from error
+            inner = _unzipped(file, name) if _start(file).startswith(b"PK\x03\x04") else file
+            kind = next((kind for kind, pattern in _STARTS.items() if re.match(pattern, _start(inner))), None)
+            yield compr[kind](inner, mode="rb")
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{name} is damaged or cut short ({error}). Copy it again.") from error
+        except NotImplementedError as error:
+            raise ValueError(f"{name} is compressed in a way that Python cannot read ({error}). Unzip it.") from error
+
+
+def _start(file: IO[bytes]) -> bytes:
+    start = file.read(10)
+    file.seek(0)
+    return start
 
 
 def inner_name(path: str) -> str:

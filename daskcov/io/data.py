@@ -1,13 +1,12 @@
 """A matrix with its labels, and the names that help to read one."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.options import Options
@@ -29,24 +28,31 @@ class Data:
     others: tuple[str, ...] = ()  # what else an AnnData holds
     alternatives: Mapping[str, Callable[[], Matrix]] = field(default_factory=dict)  # its other matrices, by key
     path: str | None = None  # of a local file
+    has_several_ids: bool = False  # whether any column of var may name the features as well as its index does
+    has_modalities: bool = False
     is_table: bool = False
     is_text: bool = False  # a table in a file
     is_mixed: bool = False  # a table that holds variables beside its features
+
+    def with_features(self, kept: Array, reason: str) -> "Data":
+        """The others are reported as left out."""
+        if kept.all():
+            return self
+        notes.leave_out("features", self.var.index[~kept], reason)
+        columns = np.flatnonzero(kept) if self.columns is None else self.columns[kept]
+        return replace(self, var=self.var[kept], columns=columns)
 
 
 @dataclass(frozen=True)
 class Hints:
     """What the rest of a call says of a table's names."""
 
-    sets: Mapping[str, list[str]] = field(default_factory=dict)
+    genes: Collection[str] = frozenset()
     samples: Collection[str] = ()
     variables: Collection[str] = ()  # the columns that the call names
     id_columns: Collection[str] = ()  # those of pheno that name the samples
     n_samples: int | None = None
-
-    @cached_property
-    def genes(self) -> set[str]:
-        return set(chain.from_iterable(self.sets.values()))
+    by_position: bool = False  # whether the call chooses features by their places, which must then stay
 
 
 def check_no_layer(options: Options) -> None:

@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ import pandas as pd
 from daskcov import notes
 from daskcov.argument_types import GeneSetsLike, PathLike
 from daskcov.io.files import File
-from daskcov.io.formats import GENE_SETS, format_of, long_table
-from daskcov.io.formats.gmt import Entry
+from daskcov.io.formats import GENE_SETS, format_of, gmt, gmx, json_sets, long_table, unread
+from daskcov.io.gene_names import count_found
 from daskcov.io.names import text_of
 from daskcov.io.paths import is_path
+from daskcov.io.set_readings import Entry, SetReading, members_in
 from daskcov.io.text.lines import split
 from daskcov.io.text.numbers import MISSING
 from daskcov.words import examples, shortened
@@ -24,19 +26,25 @@ MOST_SETS = 1_000_000
 class GeneSets(dict[str, list[str]]):
     """Each set's members by its name. ``descriptions`` holds the text of the sets that have one."""
 
+    # For each source, the ways in which it can be read. It holds the first of each.
+    _sources: Sequence[Sequence[SetReading]] = ()
+
     def __init__(self, members: Mapping[str, list[str]] | None = None) -> None:
         super().__init__(members or {})
         self.descriptions: dict[str, str] = {}
 
 
 def read_gene_sets(path: GeneSetsLike, *, encoding: str | None = None) -> GeneSets:
-    """Read gene sets from a GMT or GMX file, or from a long table.
+    """Read gene sets from a file, a long table, or a list of those.
+
+    Where a file can be read in several ways, as when it has several kinds of gene id, this shows the likeliest.
+    A screen that is given the result, unchanged, still chooses the way that fits its data.
 
     Parameters
     ----------
     path
-        A path or URL, gzipped or not; the suffix tells the format. A long table, in a file or a DataFrame,
-        has the columns ``source`` (the set) and ``target`` (the gene).
+        A path or URL of GMT, GMX, GRP, JSON or a table, compressed or not. A long table, in a file or a DataFrame,
+        has a column for the set, such as ``source``, and one for the gene, such as ``target``.
     encoding
         Of the file, where it is not found rightly.
 
@@ -50,31 +58,79 @@ def read_gene_sets(path: GeneSetsLike, *, encoding: str | None = None) -> GeneSe
     >>> read_gene_sets(pd.DataFrame({"source": ["a", "a", "b"], "target": ["TP53", "MDM2", "MYC"]}))
     {'a': ['TP53', 'MDM2'], 'b': ['MYC']}
     """
-    entries: Iterable[Entry]
-    if is_path(path):
-        entries = format_of(file := File(path, encoding), GENE_SETS).read(file)
-    elif isinstance(path, pd.DataFrame):
-        entries = long_table.entries(path, "The table of gene sets")
-    elif isinstance(path, Mapping | pd.Series):
-        descriptions = path.descriptions if isinstance(path, GeneSets) else {}
-        entries = ((text_of(name), descriptions.get(str(name), ""), members) for name, members in path.items())
-    else:
-        raise TypeError(
-            f"gene_sets must be a path, a mapping from names to members, or a long table, not {type(path).__name__}."
-        )
-    return _collect(entries)
+    return _of_sources(_sources(path, encoding))
 
 
-def read_features(path: PathLike, encoding: str | None) -> list[str]:
-    """The names in a list, or the members of the only set in a file of sets."""
+def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]:
+    if is_path(source):
+        return [format_of(file := File(source, encoding), GENE_SETS).read(file)]
+    if isinstance(source, pd.DataFrame):
+        return [long_table.readings(source, "The table of gene sets")]
+    if isinstance(source, GeneSets) and source._sources:
+        with notes.recording(show=False, warn=False):
+            as_read = _of_sources(source._sources)
+        if list(source.items()) == list(as_read.items()) and source.descriptions == as_read.descriptions:
+            return list(source._sources)
+    if isinstance(source, Mapping | pd.Series):
+        texts = source.descriptions if isinstance(source, GeneSets) else {}
+        named = ((text_of(name), texts.get(str(name), ""), members) for name, members in source.items())
+        return [[SetReading([(name, text, members_of(members, f"the set {name!r}")) for name, text, members in named])]]
+    if isinstance(source, list | tuple) and all(
+        is_path(each) or isinstance(each, Mapping | pd.DataFrame) for each in source
+    ):
+        return [readings for each in source for readings in _sources(each, encoding)]
+    raise TypeError(
+        "gene_sets must be a path, a mapping from names to members, a long table, or a list of those; "
+        f"not {type(source).__name__}."
+    )
+
+
+def _of_sources(sources: Sequence[Sequence[SetReading]]) -> GeneSets:
+    sets = _collect(chain.from_iterable(readings[0].entries for readings in sources))
+    if any(len(readings) > 1 or readings[0].note for readings in sources):
+        sets._sources = sources
+    return sets
+
+
+def possible_genes(sets: GeneSets) -> set[str]:
+    """Under any reading."""
+    others = (members_in(each.entries) for readings in sets._sources for each in readings[1:])
+    return {*chain.from_iterable(sets.values()), *map(str, chain.from_iterable(others))}
+
+
+def fitted_to(sets: GeneSets, namings: Sequence[Iterable[object]]) -> GeneSets:
+    """The reading of each source that fits the data best, under any of the ways in which it names its features."""
+
+    def share(names: Iterable[object]) -> float:
+        distinct = list(dict.fromkeys(map(str, names)))
+        return max(count_found(distinct, each) for each in namings) / max(len(distinct), 1)
+
+    def fit(reading: SetReading) -> float:
+        telling = members_in(reading.entries) if reading.telling is None else reading.telling
+        # Sets that are named as genes are most likely read the wrong way round.
+        return reading.weight * share(telling) * (1 - 0.9 * share(name for name, _, _ in reading.entries))
+
+    chosen = [max(readings, key=fit) if len(readings) > 1 else readings[0] for readings in sets._sources]
+    for reading in chosen:
+        if reading.note:
+            notes.note(reading.note)
+    if all(reading is readings[0] for reading, readings in zip(chosen, sets._sources, strict=True)):
+        return sets
+    return _collect(chain.from_iterable(reading.entries for reading in chosen))
+
+
+def read_features(path: PathLike, name: str, encoding: str | None) -> GeneSets:
+    """One set of this name: the names in a list, or the members of the only set in a file of sets."""
     file = File(path, encoding)
-    if (known := format_of(file, GENE_SETS)) is not long_table:
-        sets = _collect(known.read(file))
-        if len(sets) > 1:
-            raise ValueError(f"features names a file of {len(sets):,} sets, and takes one. Use screen for several.")
-        return next(iter(sets.values()))
-    lines = file.text.lines()
-    return [cell for line in lines if not line.startswith("#") for cell in split(re.sub("[\t;]", ",", line), ",")]
+    if not any(each.recognises(file) for each in (unread, json_sets, gmt, gmx)):
+        lines = (line for line in file.text.lines() if not line.startswith("#"))
+        return _collect([(name, "", [cell for line in lines for cell in split(re.sub("[\t;]", ",", line), ",")])])
+    readings = format_of(file, GENE_SETS).read(file)
+    if len(readings[0].entries) > 1:
+        raise ValueError(
+            f"features names a file of {len(readings[0].entries):,} sets, and takes one. Use screen for several."
+        )
+    return _of_sources([[each._replace(entries=[(name, "", list(members_in(each.entries)))]) for each in readings]])
 
 
 def members_of(members: object, owner: str) -> list[str]:

@@ -2,13 +2,25 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
-_VERSION = re.compile(r"^((?:ens[a-z]*[gtp]|[nx][mrp]_)\d+)\.\d+$")
 _PUNCTUATION = re.compile(r"[\W_]")
 _ID_LABEL = re.compile(
     r"id([_. ]ref)?|names?|(samples?|cells?|barcode|patient|subject|genes?|symbol|probe)([_. ]?(id|name|symbol))?",
     re.IGNORECASE,
+)
+_GENE_LABEL = re.compile(
+    r"(hugo|hgnc|mgi|external|human|ncbi|entrez|ensembl|refseq|uniprot|transcript|probe(set)?|feature|gene|locus)"
+    r"[_. ]?(gene)?[_. ]?(ids?|symbols?|names?|accession)?s?|symbols?|(gene)?[_. ]?(entrez|ensembl)[_. ]?(id)?",
+    re.IGNORECASE,
+)
+_SUBJECT_LABEL = re.compile(
+    r"(mouse|rat|animal|donor|patient|subject|individual|participant|specimen|library)([_. ]?(id|no|nr|number|name))?",
+    re.IGNORECASE,
+)
+_FILE = re.compile(
+    r"[/\\]|[._](bam|sam|cram|sf|h5|txt|tsv|csv|tab|counts?|results|f(ast)?q|cel|idat)(\.gz)?$", re.IGNORECASE
 )
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]?"
 _DATE = re.compile(
@@ -33,13 +45,6 @@ def folded(text: str) -> str:
     return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold().split())
 
 
-def loose_gene(name: object) -> str:
-    text = folded(text_of(name))
-    if "." not in text:
-        return text
-    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else _VERSION.sub(r"\1", text)
-
-
 def loose_sample(name: object) -> str:
     """Without case, the dots and the X that R puts into names, and the zeros that a spreadsheet drops."""
     text = _PUNCTUATION.sub(".", folded(text_of(name)))
@@ -50,6 +55,35 @@ def loose_sample(name: object) -> str:
 def is_id_label(label: object) -> bool:
     """Whether a column's label says that it holds the names of its rows."""
     return _ID_LABEL.fullmatch(text_of(label)) is not None
+
+
+def is_gene_label(label: object) -> bool:
+    return _GENE_LABEL.fullmatch(text_of(label)) is not None
+
+
+def is_subject_label(label: object) -> bool:
+    return _SUBJECT_LABEL.fullmatch(text_of(label)) is not None
+
+
+def is_counter(names: Iterable[object]) -> bool:
+    """Whether they are 0, 1, 2… or 1, 2, 3…"""
+    texts = [text_of(name) for name in names]
+    return len(texts) > 2 and all(text == str(at) for at, text in enumerate(texts, texts[0] == "1"))
+
+
+def names_in_paths(paths: Sequence[str]) -> list[list[str]]:
+    """For each path of a sample's file, what might be the sample's name, likeliest first."""
+    if not all(map(_FILE.search, paths)):
+        return [[] for _ in paths]
+    words = [re.split(r"([/\\._-])", path) for path in paths]
+    columns = (zip(*(each[::step] for each in words), strict=False) for step in (1, -1))
+    start, end = (sum(1 for _ in takewhile(lambda column: len(set(column)) == 1, each)) for each in columns)
+    found = []
+    for path, own in zip(paths, words, strict=True):
+        *folders, file = re.split(r"[/\\]", path)
+        stems = [file[: cut.start()] for cut in re.finditer(r"[._]|$", file)]
+        found.append([*stems[::-1], "".join(own[start : len(own) - end]), *folders[-1:]])
+    return found
 
 
 def dates_among(names: Iterable[str]) -> list[str]:

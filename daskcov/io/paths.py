@@ -36,6 +36,13 @@ def recorded_path(source: object) -> str | None:
     return resolve(source) if is_path(source) and not is_url(resolve(source)) else None
 
 
+def recorded_paths(source: object) -> str | list[str] | None:
+    if not isinstance(source, list | tuple):
+        return recorded_path(source)
+    paths = [path for each in source if (path := recorded_path(each))]
+    return None if len(paths) < len(source) else paths[0] if len(paths) == 1 else paths
+
+
 def file_name(address: str) -> str:
     """What messages call a file. The rest of a URL may hold a password."""
     return (address.split("?")[0] if is_url(address) else address).rstrip("/").rsplit("/", 1)[-1]

@@ -9,6 +9,7 @@ import pandas as pd
 import zarr
 
 from daskcov.argument_types import DataLike
+from daskcov.io.counters import without_counters
 from daskcov.io.data import Data, Hints
 from daskcov.io.files import File
 from daskcov.io.formats import MATRICES, PHENOTYPES, format_of
@@ -16,6 +17,7 @@ from daskcov.io.matrices.stores import location_of
 from daskcov.io.objects.annotated import annotated_data, stored_data
 from daskcov.io.objects.arrays import array_data
 from daskcov.io.objects.frames import frame_data
+from daskcov.io.objects.modalities import choose_modality, with_shared_samples
 from daskcov.io.paths import is_path, recorded_path
 from daskcov.io.text.lines import MATRIX_BYTES
 from daskcov.options import Options
@@ -31,13 +33,16 @@ def open_data(source: DataLike, options: Options, hints: Hints) -> Data:
         data = stored_data(location_of(source), options)
     elif "anndata" in sys.modules and isinstance(source, sys.modules["anndata"].AnnData):
         data = annotated_data(source, options)
+    elif "mudata" in sys.modules and isinstance(source, sys.modules["mudata"].MuData):
+        modality = choose_modality(list(source.mod), options)
+        data = with_shared_samples(annotated_data(source.mod[modality], options), source.obs, modality)
     elif isinstance(source, pd.DataFrame):
         data = frame_data(source, options, hints)
     else:
         data = array_data(source, options)
     if options.genes_in == "rows" and not data.is_table:
         raise ValueError("genes_in='rows' is for tables. Other data must be samples × features: transpose it.")
-    return data
+    return data if hints.by_position else without_counters(data)
 
 
 def open_phenotypes(source: object, options: Options) -> pd.DataFrame:

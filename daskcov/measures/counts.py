@@ -24,7 +24,7 @@ from daskcov.numerics.linear import remove
 
 class Counts(UnitMeasure):
     name, of_counts, serves = "counts", True, ("S", "Q")
-    settles = MappingProxyType({"scale": False, "diagonal": False})
+    settles = MappingProxyType({"log": False, "scale": False, "diagonal": False})
     noun = "co-expression"
     sentence = (
         "A unit's matrix was the covariance between genes of its cells' raw counts, given each cell's depth and "

@@ -99,10 +99,15 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
 
 
 def _may_pass(own: Array, against: Array, extreme: Array, is_open: Array) -> bool:
-    """Whether further draws could well make a hit of a set that is beyond all draws so far, or nearly all."""
+    """Whether further draws could well make a hit of a set that is beyond all draws so far.
+
+    Until there is a hit, one that is beyond nearly all will do: a strong set's own genes are among those drawn.
+    """
+    now = benjamini_hochberg(combined(np.maximum(own, against)))
+    is_open = is_open & ((extreme == 0) | (now > FDR).all())
     # One time in ten, a count of h comes from a rate as low as this.
     hoped = np.where(is_open, against * np.nan_to_num(gammaincinv(extreme, 0.1)) / (1 + extreme), against)
-    now, at_best = (benjamini_hochberg(combined(np.maximum(own, each))) for each in (against, hoped))
+    at_best = benjamini_hochberg(combined(np.maximum(own, hoped)))
     return bool((is_open.any(axis=1) & (now > FDR) & (at_best <= FDR)).any())
 
 

@@ -17,9 +17,13 @@ Purpose = Literal["pvalues", "null", "pairs"]
 def of_reading(options: Options, data: Data, others: Iterable[object], has_text: bool = False) -> dict[str, str]:
     """``others`` are the call's further inputs, which may be files."""
     unused = {} if data.is_table else {"genes_in": "the data is not a table"}
+    if not data.has_modalities:
+        unused["modality"] = "the data has only one"
     if not (data.is_table or options.pheno is not None or has_text):
         unused["decimal"] = "no numbers are read from text"
-    if not data.is_text and not any(map(is_path, [options.pheno, *others])):
+    if not data.is_text and not any(
+        is_path(each) or isinstance(each, list | tuple) for each in [options.pheno, *others]
+    ):
         unused["encoding"] = "no text file is read"
     return unused
 

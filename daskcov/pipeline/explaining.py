@@ -13,14 +13,13 @@ from daskcov.engine.panels import Stage
 from daskcov.engine.plan import check_need
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
-from daskcov.io.gene_sets import read_gene_sets
-from daskcov.io.paths import is_url
 from daskcov.options import OPTIONS, check_options
 from daskcov.pipeline.inputs import Inputs, gather
 from daskcov.pipeline.provenance import attributes_of
 from daskcov.pipeline.staging import Staged, staged
 from daskcov.statistics.m import t_from_r
-from daskcov.words import counted, examples
+from daskcov.study.where import Where
+from daskcov.words import counted
 
 PAIR = ("feature", "other_feature")
 
@@ -75,27 +74,26 @@ def explain_again(
 
     def recorded(name: str, passed: DataLike) -> DataLike:
         path = about.get(f"{name}_path")
-        if passed is None and (not path or is_url(path)):
+        if passed is None and not path:
             raise FileNotFoundError(f"The screen's {name.replace('_', ' ')} is not at hand. Pass {name}=.")
         return path if passed is None else passed
 
     data, gene_sets = recorded("data", data), recorded("gene_sets", gene_sets)
     settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
     settings |= {"max_size": None, "competitive": False, "rng": int(about.get("rng") or 0), "progress": False}
+    if about.get("where"):
+        settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
     if about.get("pheno_path"):
         settings["pheno"] = recorded("pheno", given.get("pheno"))
     options, statistics = check_options("report", "screen", settings | dict(given)), result["statistic"].to_numpy()
     with notes.recording(show=False, warn=False):
-        known = read_gene_sets(gene_sets, encoding=options.encoding)
-        if lost := [name for name in rows["gene_set"] if name not in known]:
-            raise ValueError(f"These are not the screen's gene sets: they lack {examples(lost)}.")
-        sets = {name: known[name] for name in rows["gene_set"]}
-        inputs, found = gather(data, about["y"] if y is None else y, options, purpose="pairs", gene_sets=sets), []
+        sets, y, found = list(dict.fromkeys(rows["gene_set"])), about["y"] if y is None else y, []
+        inputs = gather(data, y, options, purpose="pairs", gene_sets=gene_sets, only=sets)
         check_pairs(inputs)
         with staged(inputs) as studies:
             levels = {each.study.level: each for each in studies}
             for _, row in rows.iterrows():
-                level, at = row.iloc[1] if about.get("by") else None, list(sets).index(row["gene_set"])
+                level, at = row.iloc[1] if about.get("by") else None, sets.index(row["gene_set"])
                 one, observed = levels.get(level), [row[f"{name}_observed"] for name in statistics]
                 detail = explained(inputs, one, at) if one and one.sizes[at] == row["n_features"] else None
                 if detail is None or not np.allclose(detail["observed"].sel(statistic=statistics), observed, 1e-6, 0):

@@ -1,6 +1,6 @@
 """All that a call passes, opened, checked and matched. No value of a stored matrix has been read yet."""
 
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -18,16 +18,17 @@ from daskcov.engine.plan import fitted
 from daskcov.engine.runner import Runner
 from daskcov.inference.model import Model
 from daskcov.io.data import BY_POSITION, Data, Hints
-from daskcov.io.gene_sets import GeneSets, members_of, read_features, read_gene_sets
+from daskcov.io.gene_sets import GeneSets, fitted_to, members_of, possible_genes, read_features, read_gene_sets
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.names import is_id_label
-from daskcov.io.paths import is_path, is_url, recorded_path
+from daskcov.io.paths import is_path, is_url, recorded_path, recorded_paths
 from daskcov.io.sources import open_data, open_phenotypes
 from daskcov.options import Options, check_options
 from daskcov.pipeline import effects
 from daskcov.study.prepare import Study, prepare
 from daskcov.study.sets import Selection, feature_names, select_all, select_sets
 from daskcov.study.variables import Variables, find_variables, named_columns
+from daskcov.words import examples
 
 ONE_SET = "the features"
 
@@ -46,7 +47,7 @@ class Inputs:
     sets: GeneSets
     selection: Selection
     layout: Layout
-    paths: Mapping[str, str | None]
+    paths: Mapping[str, str | list[str] | None]
     least: int  # features that a set needs
     alternatives: Mapping[str, Callable[[], Matrix]]  # the data's other matrices
 
@@ -76,7 +77,7 @@ def one_set(features: FeaturesLike | None, options: Options) -> Wanted:
     if isinstance(features, str) and not is_url(features) and not Path(features).expanduser().exists():
         raise FileNotFoundError(f"There is no file {features!r}. For a set of that name, pass its list of members.")
     if is_path(features):
-        features = read_features(features, options.encoding)
+        return read_features(features, ONE_SET, options.encoding)
     if features is None or isinstance(features, slice):
         return features
     if _is_mask(features):
@@ -103,7 +104,16 @@ def hints_of(y: object, wanted: Wanted, pheno: pd.DataFrame | None, options: Opt
             samples += [*pheno.columns, *chain.from_iterable(column for _, column in pheno.iloc[:, :3].items())]
     elif not samples and isinstance(y, Sized) and not isinstance(y, str | Mapping) and len(y) > len(named):
         count = len(y)
-    return Hints(wanted if isinstance(wanted, GeneSets) else {}, samples, named, id_columns, count)
+    genes = possible_genes(wanted) if isinstance(wanted, GeneSets) else set()
+    return Hints(genes, samples, named, id_columns, count, not isinstance(wanted, GeneSets | None))
+
+
+def settled(wanted: Wanted, data: Data, options: Options) -> Wanted:
+    """Gene sets, read in the way that fits the data."""
+    if not isinstance(wanted, GeneSets):
+        return wanted
+    others = [column for _, column in data.var.items()] if data.has_several_ids and options.gene_symbols is None else []
+    return fitted_to(wanted, [feature_names(data.var, options), *others])
 
 
 def select(data: Data, wanted: Wanted, options: Options, least: int = 1) -> Selection:
@@ -121,7 +131,8 @@ def select(data: Data, wanted: Wanted, options: Options, least: int = 1) -> Sele
 
 
 def layout_of(data: Data, rows: list[Array], selection: Selection, options: Options) -> Layout:
-    return Layout.of(data, rows, selection.columns, selection.bounds if options.collapse else None)
+    layout = Layout.of(data, rows, selection.columns, selection.bounds if options.collapse else None)
+    return replace(layout, is_logged=options.log)
 
 
 def gather(
@@ -132,6 +143,7 @@ def gather(
     purpose: effects.Purpose = "pvalues",
     gene_sets: GeneSetsLike | None = None,
     features: FeaturesLike | None = None,
+    only: Sequence[str] | None = None,
 ) -> Inputs:
     """Of a screen if there are gene sets, and else of one set, to which no limit on sizes applies."""
     runner, is_screen = Runner(options.client, progress=options.progress), gene_sets is not None
@@ -140,6 +152,11 @@ def gather(
     )
     pheno = None if options.pheno is None else open_phenotypes(options.pheno, options)
     data = open_data(source, options, hints_of(y, wanted, pheno, options))
+    wanted = settled(wanted, data, options)
+    if only is not None and isinstance(wanted, GeneSets):
+        if lost := [name for name in only if name not in wanted]:
+            raise ValueError(f"These are not the screen's gene sets: they lack {examples(lost)}.")
+        wanted = GeneSets({name: wanted[name] for name in only})
     variables = find_variables(data.obs, pheno, y, options)
     levels = {
         level: replace(study, model=fitted(study.model, runner.resources)) if isinstance(study, Study) else study
@@ -150,7 +167,7 @@ def gather(
     selection = select(data, wanted, options, least if is_screen else 1)
     unused = effects.of_reading(options, data, [gene_sets, features], variables.has_text)
     effects.report(options, unused := unused | effects.of_test(options, [each.model for each in studies], purpose))
-    paths = {"data": data.path, "gene_sets": recorded_path(gene_sets), "pheno": recorded_path(options.pheno)}
+    paths = {"data": data.path, "gene_sets": recorded_paths(gene_sets), "pheno": recorded_path(options.pheno)}
     sets = wanted if isinstance(wanted, GeneSets) else GeneSets({ONE_SET: []})
     layout = layout_of(data, [study.rows for study in studies], selection, options)
     if options.measure_type.of_counts:

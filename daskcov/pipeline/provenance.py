@@ -8,6 +8,7 @@ from daskcov.pipeline.inputs import Inputs
 from daskcov.results.migrations import digest
 from daskcov.results.variables import FORMAT_VERSION
 from daskcov.study.variables import ROLES
+from daskcov.study.where import Where
 
 
 def attributes_of(inputs: Inputs) -> dict[str, object]:
@@ -16,6 +17,9 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
     out: dict[str, object] = {"software": "daskcov", "version": __version__, "format_version": FORMAT_VERSION}
     out |= {name: getattr(options, name) for name, each in OPTIONS.items() if each.is_recorded}
     out |= {role: [each.name for each in getattr(variables, role)] or None for role in ROLES}
+    mask, where = options.mask_obs, None
+    if isinstance(mask, Where):
+        mask, where = mask.mask, list(mask.conditions)
     named = [variables.y.name, *(each.name for each in variables.covariates)]
     out |= {
         "y": variables.y.name,
@@ -23,7 +27,8 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
         "groups": options.groups and [text_of(level) for level in options.groups],
         "statistics": list(options.statistics),
         "categorical": [name for name in options.categorical if name in named],
-        "mask_obs": options.mask_obs if isinstance(options.mask_obs, str | None) else "(values)",
+        "mask_obs": mask if isinstance(mask, str | None) else "(values)",
+        "where": where,
         "rng": options.rng if options.rng < 2**53 else str(options.rng),
     }
     out |= {name: None for name in inputs.unused if name in out}

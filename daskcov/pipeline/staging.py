@@ -82,7 +82,12 @@ def staged(
     with scratch_folder(options.scratch or scratch, chunks + stage, runner) as folder:
         groups = [model.measure.varying_within for model in inputs.models]
         reading = Reading(
-            options.missing == "mean", digest, groups, folder if chunks else None, folder if stage else None
+            options.missing == "mean",
+            options.log,
+            digest,
+            groups,
+            folder if chunks else None,
+            folder if stage else None,
         )
         try:
             found = read(layout, runner, reading, inputs.models[0].measure.reduce if reduces else None)

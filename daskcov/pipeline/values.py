@@ -1,6 +1,7 @@
 """Whether the values are of the kind that the measure needs, and where in the data such values are."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,17 +39,26 @@ def advise(inputs: Inputs, quality: Quality) -> None:
     if measure.of_counts or not len(highest):
         return
     top = highest.max()
+    if inputs.options.log:
+        if quality.looks_counted and not measure.of_units:
+            notes.warn(
+                "The data looks like raw counts. log=True does not normalise them for depth, which then passes for "
+                "co-expression. Divide each sample by its size factor first, or pass its log depth in covariates=."
+            )
+        quality = replace(quality, whole=np.zeros(1, bool))
     if quality.looks_counted and top > 2:
-        remedy = "Pass measure='counts'" if measure.of_units else "Normalise and log it first, or choose another layer"
+        remedy = "Normalise it for depth and log it (log=True), or choose another layer"
+        remedy = "Pass measure='counts'" if measure.of_units else remedy
         notes.warn(
             "The data looks like raw counts, and does not look logged. Depth and mean expression then drive the "
             f"{measure.noun}. {remedy}."
         )
     elif top > 100 and top > 5 * np.median(highest) and quality.lowest.min() > -0.25 * top:
         fault = "samples may decide each correlation" if measure.settles else "genes may dominate each set"
+        remedy = "Pass log=True" if quality.lowest.min() >= 0 else "Set the negative ones to 0 and pass log=True"
         notes.warn(
-            f"The values do not look logged (the largest is {top:,.6g}), so a few bright {fault}. Log them first"
-            + (", or pass scale=True." if not measure.settles else ".")
+            f"The values do not look logged (the largest is {top:,.6g}), so a few bright {fault}. {remedy}"
+            + (", or scale=True." if not measure.settles else ".")
         )
     elif quality.looks_scaled and (before := _elsewhere(inputs, lambda other: not other.looks_scaled)):
         notes.warn(

@@ -1,25 +1,31 @@
 """Joining a phenotype table to the data's samples, wherever each keeps their names."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
 from daskcov import notes
 from daskcov.io.data import BY_POSITION, FROM_TEXT, is_unnamed
-from daskcov.io.names import is_id_label
+from daskcov.io.names import folded, is_counter, is_id_label, is_subject_label, text_of
+from daskcov.io.text.numbers import MISSING, is_number
 from daskcov.study.samples import align, by_position, positions
-from daskcov.words import examples
+from daskcov.words import counted, examples
+
+_OF_A_RUN = re.compile(r"lane|run|fastq|file|read|flow.?cell|r[12]$|path", re.IGNORECASE)
 
 
-def with_phenotypes(obs: pd.DataFrame, pheno: pd.DataFrame | None) -> tuple[pd.DataFrame, int]:
-    """The joined table, and how many of its first columns are pheno's."""
+def with_phenotypes(
+    obs: pd.DataFrame, pheno: pd.DataFrame | None, needed: Collection[str] | None = ()
+) -> tuple[pd.DataFrame, int]:
+    """The joined table, and how many of its first columns are pheno's. None means that any column may be needed."""
     if pheno is None:
         return obs, 0
     if pheno.attrs.get(BY_POSITION):
         own = by_position(pheno, obs.index, "The CLS file")
     else:
-        own = _attach(pheno, _sample_names(obs, pheno)).set_axis(obs.index)
+        own = _attach(pheno, _sample_names(obs, pheno), needed).set_axis(obs.index)
     if both := [name for name in own.columns if name in obs.columns]:
         notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
     return pd.concat([own, obs.drop(columns=both)], axis=1), own.shape[1]
@@ -34,24 +40,67 @@ def _is_distinct(names: pd.Series | pd.Index) -> bool:
 
 
 def _sample_names(obs: pd.DataFrame, pheno: pd.DataFrame) -> pd.Index:
-    """Where the rows are merely numbered, a column may hold their names."""
-    if obs.index.dtype.kind in "iu" and obs.index.name is None:
-        theirs = [pheno.index, pheno.columns, *(column for _, column in pheno.items())]
-        for label, column in obs.items():
-            could_name = (column.dtype.kind == "O" or is_id_label(label)) and _is_distinct(column)
-            if could_name and any(2 * _matches(pd.Index(column), each) > min(len(obs), len(pheno)) for each in theirs):
-                notes.note(f"Matched pheno to the data's column {label!r}.")
-                return pd.Index(column)
+    """Where the rows are merely numbered, or have names that pheno lacks, a column may hold their names."""
+    theirs = [pheno.index, pheno.columns, *(column for _, column in pheno.items())]
+
+    def is_known(names: pd.Index, among: Iterable[pd.Index | pd.Series]) -> bool:
+        return any(2 * _matches(names, each) > min(len(obs), each.nunique()) for each in among if each.nunique() > 2)
+
+    is_numbered = obs.index.dtype.kind in "iu" and obs.index.name is None
+    if not is_numbered:
+        theirs = theirs[is_unnamed(pheno.index) :]
+        if not is_counter(obs.index) and any(_matches(obs.index, each) for each in theirs):
+            return obs.index
+    for label, column in obs.items():
+        could_name = column.dtype.kind == "O" or is_id_label(label) or is_subject_label(label)
+        if not (could_name and _is_distinct(column) and is_known(names := pd.Index(column), theirs)):
+            continue
+        if not is_numbered and is_known(obs.index, theirs):
+            if not any(is_known(obs.index, [each]) and is_known(names, [each]) for each in theirs):
+                continue
+            if list(map(text_of, names)) != list(map(text_of, obs.index)):
+                raise ValueError(
+                    f"In the data, both the first column, which counts the rows, and {label!r} could name the "
+                    "samples, and they disagree. Delete the one that does not."
+                )
+        notes.note(f"Matched pheno to the data's column {label!r}.")
+        return names
     return obs.index
 
 
-def _attach(pheno: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
+def _merged(pheno: pd.DataFrame, needed: Collection[str] | None) -> pd.DataFrame:
+    """One row for each sample, where a sheet has one for each lane or file."""
+    names = pd.Index([text_of(name) for name in pheno.index])
+    if not (repeats := names.duplicated() & (names != "")).any():
+        return pheno
+    merged, lost = {}, []
+    for at, (label, column) in enumerate(pheno.items()):
+        texts = pd.Series([folded(text_of(cell)) for cell in column], names)
+        is_given = ~texts.isin(MISSING).to_numpy()
+        kinds = texts[is_given & (names != "")].groupby(level=0).nunique()
+        if not (kinds > 1).any():
+            rows = pd.Series(np.arange(len(names)), names)
+            merged[at] = column.iloc[rows[is_given].groupby(level=0).first().reindex(names).fillna(rows).astype(int)]
+        elif (label in needed) if needed is not None else not _OF_A_RUN.search(str(label)):
+            raise ValueError(
+                f"In pheno, samples are repeated with different values of {label!r}: "
+                f"{examples(kinds.index[kinds > 1])}. Give each sample one value."
+            )
+        else:
+            lost.append(label)
+    dropped = f" These columns differ between a sample's rows, and were left out: {examples(lost)}." if lost else ""
+    notes.note(f"pheno has several rows for {counted(names[repeats].nunique(), 'sample')}, which were merged.{dropped}")
+    table = pd.DataFrame({at: column.array for at, column in merged.items()}, pheno.index)
+    return table.set_axis(pheno.columns[list(merged)], axis=1)[~repeats]
+
+
+def _attach(pheno: pd.DataFrame, samples: pd.Index, needed: Collection[str] | None) -> pd.DataFrame:
     if not is_unnamed(samples):
         pheno = _upright(pheno, samples) if pheno.attrs.get(FROM_TEXT) else pheno
         if (at := _naming(pheno, samples)) is not None:
             if at >= 0:
                 pheno = pheno.iloc[:, np.arange(pheno.shape[1]) != at].set_axis(pd.Index(pheno.iloc[:, at]))
-            return align(pheno.loc[:, pheno.columns != ""], samples, "pheno")
+            return align(_merged(pheno.loc[:, pheno.columns != ""], needed), samples, "pheno")
         first = pheno.iloc[:, 0]
         if is_unnamed(pheno.index) and pheno.shape[1] > 1 and _is_distinct(first):
             raise ValueError(
@@ -75,7 +124,16 @@ def _naming(pheno: pd.DataFrame, samples: pd.Index) -> int | None:
     options = {at: pheno.iloc[:, at] for at in range(pheno.shape[1])}
     if not is_unnamed(pheno.index):
         options[-1] = pheno.index
-    found = {at: positions(samples, names)[0] for at, names in options.items() if _is_distinct(names)}
+    # A sheet with a row for each lane repeats its names, but still has about as many as the data has samples.
+    found = {
+        at: positions(samples, names)[0]
+        for at, names in options.items()
+        if _is_distinct(names)
+        or (
+            2 * names.nunique() > len(samples)
+            and (is_id_label(names.name) or not all(map(is_number, map(text_of, names))))
+        )
+    }
     scores = {at: int((places >= 0).sum()) for at, places in found.items()}
     best = max(scores.values(), default=0)
     rivals = sorted((at for at in scores if 4 * scores[at] >= 3 * best > 0), key=lambda at: -scores[at])
@@ -83,15 +141,24 @@ def _naming(pheno: pd.DataFrame, samples: pd.Index) -> int | None:
     def agree(chosen: list[int]) -> bool:
         return all(((found[at] == found[chosen[0]]) | (found[at] < 0)).all() for at in chosen)
 
-    if not agree(rivals):
+    if agree(rivals):
+        return rivals[0] if rivals else None
+    labelled = [
+        at
+        for at in rivals
+        if text_of(options[at].name).casefold().startswith("sample") and is_id_label(options[at].name)
+    ]
+    if not labelled:
         labelled = [at for at in rivals if is_id_label(options[at].name)]
-        if not labelled or not agree(labelled):
-            names = examples("its index" if at < 0 else repr(options[at].name) for at in rivals)
-            raise ValueError(
-                f"In pheno, each of {names} could name the samples, and they disagree. Call the right one 'sample'."
-            )
-        rivals = labelled
-    return rivals[0] if rivals else None
+        if any(is_counter(options[at]) for at in labelled):  # called ID, it may still only count the rows
+            in_order = [at for at in rivals if (np.diff(found[at]) > 0).all()]
+            labelled += [at for at in rivals if at in in_order or is_subject_label(options[at].name)]
+    if not labelled or not agree(labelled):
+        names = examples("its index" if at < 0 else repr(options[at].name) for at in rivals)
+        raise ValueError(
+            f"In pheno, each of {names} could name the samples, and they disagree. Call the right one 'sample'."
+        )
+    return labelled[0]
 
 
 def _without_header(table: pd.DataFrame) -> pd.DataFrame:

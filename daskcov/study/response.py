@@ -10,6 +10,7 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.design.contrasts import Contrast, NoContrastError, contrast_for
 from daskcov.io.names import folded, text_of
+from daskcov.io.text.numbers import DOUBTFUL
 from daskcov.options import Options
 from daskcov.study.labels import as_factor, as_variable
 from daskcov.words import did_you_mean, examples
@@ -34,6 +35,12 @@ def response_of(column: pd.Series, keep: Array, options: Options) -> Response:
     else:
         used = {levels[int(code)]: code for code in present}
         chosen = [_level(level, list(used), name) for level in wanted] or list(used)
+        if not wanted and len(sure := [each for each in chosen if each.casefold() not in DOUBTFUL]) == 2 < len(chosen):
+            chosen = chosen if variable.ordered else sure
+            if doubtful := [each for each in used if each not in chosen]:
+                notes.warn(
+                    f"In {name!r}, {examples(map(repr, doubtful))} was read as missing. To test it, pass groups=."
+                )
         if len(set(chosen)) < len(chosen):
             raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
         scores = np.full(len(values), np.nan)

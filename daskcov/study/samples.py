@@ -9,7 +9,7 @@ import pandas as pd
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.data import is_unnamed
-from daskcov.io.names import loose_sample, text_of
+from daskcov.io.names import loose_sample, names_in_paths, text_of
 from daskcov.words import counted, examples
 
 
@@ -23,16 +23,28 @@ def positions(samples: pd.Index, names: Iterable[object]) -> tuple[Array, int]:
     ours, theirs = [text_of(name) for name in samples], [text_of(name) for name in names]
     places = {name: at for at, name in enumerate(theirs) if name}
     found = np.array([places.get(name, -1) for name in ours], np.intp)
-    lost, loosely = np.flatnonzero(found < 0), 0
-    if len(lost):
-        used = set(ours)
-        free = [(loose_sample(name), at) for name, at in places.items() if name not in used]
-        keys = [loose_sample(ours[at]) for at in lost]
-        offers, claims, where = Counter(key for key, _ in free), Counter(keys), dict(free)
-        for at, key in zip(lost, keys, strict=True):
-            if offers[key] == claims[key] == 1:
-                found[at], loosely = where[key], loosely + 1
-    return found, loosely
+    exactly = int((found >= 0).sum())
+    if exactly < len(found):
+        _match_loosely(found, [[name] for name in ours], theirs)
+    if not (found >= 0).any():
+        _match_loosely(found, names_in_paths(ours), theirs)
+    if not (found >= 0).any():
+        _match_loosely(back := np.full(len(theirs), -1), names_in_paths(theirs), ours)
+        found[back[back >= 0]] = np.flatnonzero(back >= 0)
+    return found, int((found >= 0).sum()) - exactly
+
+
+def _match_loosely(found: Array, guesses: list[list[str]], theirs: list[str]) -> None:
+    """Give each sample that has no match the first of its guesses that is on offer, if neither has a rival."""
+    taken = {theirs[at] for at in found if at >= 0}
+    free = {name: at for at, name in enumerate(theirs) if name and name not in taken}
+    offers, where = Counter(map(loose_sample, free)), {loose_sample(name): at for name, at in free.items()}
+    lost = np.flatnonzero(found < 0)
+    keys = [next((key for key in map(loose_sample, guesses[at]) if key in where), None) for at in lost]
+    claims = Counter(keys)
+    for at, key in zip(lost, keys, strict=True):
+        if key is not None and offers[key] == claims[key] == 1:
+            found[at] = where[key]
 
 
 def by_position(table: pd.DataFrame, samples: pd.Index, where: str) -> pd.DataFrame:
@@ -70,7 +82,11 @@ def align(table: pd.DataFrame, samples: pd.Index, where: str) -> pd.DataFrame:
             "pass the values with .to_numpy()."
         )
     if loosely:
-        notes.note(f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation or leading zeros.")
+        pairs = ((text_of(name), text_of(table.index[at])) for name, at in zip(samples, found, strict=True) if at >= 0)
+        notes.note(
+            f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation, leading zeros or the rest "
+            f"of a file's path: {examples((f'{ours} as {theirs}' for ours, theirs in pairs if ours != theirs), 2)}."
+        )
     notes.leave_out("samples", table.index.delete(found[found >= 0]), f"in {where} and not in the data")
     if table.index.dtype.kind in "iu" and table.index.name is None and len(table) > (found >= 0).sum():
         notes.warn(

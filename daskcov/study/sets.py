@@ -1,7 +1,8 @@
 """Matching the members of gene sets to the data's features."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy import sparse
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.data import Data, is_unnamed
-from daskcov.io.names import dates_among, loose_gene, text_of
+from daskcov.io.gene_names import count_found, loose_gene, match
+from daskcov.io.names import dates_among, text_of
 from daskcov.options import Options
 from daskcov.words import counted, did_you_mean, examples
 
@@ -70,22 +72,22 @@ def select_all(data: Data, chosen: Array | None, options: Options) -> Selection:
 
 def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, *, least: int) -> Selection:
     """Sets with fewer than ``least`` features keep their counts, but nothing is read for them."""
-    names = feature_names(data.var, options)
     listed = np.array([len(members) for members in sets.values()])
     member_codes, wanted = pd.factorize(np.fromiter(chain.from_iterable(sets.values()), object, listed.sum()))
-    if is_unnamed(names):
+    if is_unnamed(names := _best_names(data, wanted, options)):
         codes, distinct = np.arange(len(names)), names
-        keys = [loose_gene(name) for name in wanted]
-        found = np.array([int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in keys], np.intp)
+        places = np.array(
+            [int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in map(loose_gene, wanted)]
+        )
+        genes = _incidence(np.flatnonzero(places >= 0), places[places >= 0].astype(np.intp), (len(wanted), len(names)))
     else:
         codes, distinct = _codes(names)
-        found = _match(wanted, distinct)
-    _report(wanted, found, distinct, data, one_set=len(sets) == 1)
+        genes = _match(wanted, distinct)
+    _report(wanted, np.diff(genes.indptr) > 0, distinct, data, one_set=len(sets) == 1)
 
-    owners, genes = np.repeat(np.arange(len(sets)), listed), found[member_codes]
-    members = _incidence(owners[genes >= 0], genes[genes >= 0], (len(sets), len(distinct)))
+    members = _incidence(np.repeat(np.arange(len(sets)), listed), member_codes, (len(sets), len(wanted))) @ genes
     copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
-    if len(shared := np.intersect1d(np.flatnonzero(copies > 1), found)):
+    if len(shared := np.intersect1d(np.flatnonzero(copies > 1), genes.indices)):
         effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
         notes.note(
             f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}"
@@ -119,26 +121,38 @@ def _grouped(codes: Array, used: Array) -> tuple[Array, Array]:
     return columns, np.append(np.searchsorted(codes[columns], used), len(columns))
 
 
-def _match(wanted: Array, names: pd.Index) -> Array:
-    """Each member's place among the names, or −1: exactly first, then loosely where one name alone fits."""
-    found = names.get_indexer(wanted)
-    if (found >= 0).all():
-        return found
-    places: dict[str, int] = {}
-    for at, key in enumerate(map(loose_gene, names)):
-        places[key] = -2 if key in places else at
-    lost = np.flatnonzero(found < 0)
-    found[lost] = [places.get(loose_gene(name), -1) for name in wanted[lost]]
-    if len(loose := lost[found[lost] >= 0]):
-        pairs = (f"{wanted[at]} as {names[found[at]]}" for at in loose)
-        notes.note(
-            f"Matched {counted(len(loose), 'member')} loosely, ignoring case or a version: {examples(pairs, 3)}."
-        )
-    if (found == -2).any():
-        notes.warn(
-            f"But for case or version these fit several features, so they match none: {examples(wanted[found == -2])}."
-        )
-    return np.maximum(found, -1)
+def _best_names(data: Data, wanted: Array, options: Options) -> pd.Index:
+    """A table may have several columns of ids, and none is named by it more than another."""
+    names = feature_names(data.var, options)
+    if options.gene_symbols is not None or not data.has_several_ids:
+        return names
+    columns = {label: pd.Index(column) for label, column in data.var.items() if column.dtype.kind == "O"}
+    counts = {label: count_found(wanted, column) for label, column in columns.items()}
+    if (most := max(counts.values(), default=0)) <= 10 * count_found(wanted, names):
+        return names
+    best, *rivals = sorted((label for label in counts if 2 * counts[label] > most), key=lambda label: -counts[label])
+    for rival in rivals:
+        ours, theirs = ({loose_gene(name): at for at, name in enumerate(columns[each])} for each in (best, rival))
+        both = ours.keys() & theirs.keys() & set(map(loose_gene, wanted))
+        if 10 * sum(ours[name] != theirs[name] for name in both) > len(both):
+            raise ValueError(
+                f"The columns {best!r} and {rival!r} could each name the genes, and they disagree. "
+                f"Pass gene_symbols={best!r} or gene_symbols={rival!r}."
+            )
+    notes.note(f"The sets match the column {best!r}, so the genes are named by it.")
+    return columns[best]
+
+
+def _match(wanted: Array, names: pd.Index) -> sparse.csr_array:
+    """Members × names."""
+    found = match(wanted.tolist(), names.tolist())
+    for way in filter(None, dict.fromkeys(found.ways)):
+        ours, theirs = found.wanted[found.ways == way], found.names[found.ways == way]
+        pairs = (f"{wanted[at]} as {names[place]}" for at, place in zip(ours, theirs, strict=True))
+        notes.note(f"Matched {counted(len(np.unique(ours)), 'member')} {way}: {examples(pairs, 3)}.")
+    if len(lost := wanted[found.ambiguous]):
+        notes.warn(f"But for case or version these fit several features, so they match none: {examples(lost)}.")
+    return _incidence(found.wanted, found.names, (len(wanted), len(names)))
 
 
 def _report(wanted: Array, found: Array, names: pd.Index, data: Data, *, one_set: bool) -> None:
@@ -148,30 +162,26 @@ def _report(wanted: Array, found: Array, names: pd.Index, data: Data, *, one_set
             f"A spreadsheet seems to have turned gene symbols into dates: {examples(dict.fromkeys(dated), 30)}. "
             "Restore the symbols, or those genes cannot match."
         )
-    matched = int((found >= 0).sum())
+    matched = int(found.sum())
     if matched == 0 or matched < _FEW * min(len(wanted), len(names)):
         text = (
             f"{f'Only {matched:,}' if matched else 'None'} of the {len(wanted):,} members "
-            f"({examples(wanted[found < 0], 3)}) are among the data's features ({examples(names, 3)}). "
+            f"({examples(wanted[~found], 3)}) are among the data's features ({examples(names, 3)}). "
             + _remedy(wanted, matched, data)
         )
         if not matched:
             raise ValueError(text)
         notes.warn(text)
     if one_set:
-        notes.leave_out("features", wanted[found < 0], "not in the data", warning=True)
+        notes.leave_out("features", wanted[~found], "not in the data", warning=True)
     elif matched < len(wanted):
         notes.note(
-            f"{matched:,} of the sets' {len(wanted):,} genes are in the data. Not there: {examples(wanted[found < 0])}."
+            f"{matched:,} of the sets' {len(wanted):,} genes are in the data. Not there: {examples(wanted[~found])}."
         )
 
 
 def _remedy(wanted: Array, matched: int, data: Data) -> str:
-    keys = set(map(loose_gene, wanted))
-
-    def count(names: Iterable[object]) -> int:
-        return len(keys.intersection(map(loose_gene, names)))
-
+    count = partial(count_found, wanted)
     counts = {label: count(column) for label, column in data.var.items() if column.dtype.kind in "Oiu"}
     best = max(counts, key=lambda label: counts[label], default=None)
     if best is not None and counts[best] > matched:

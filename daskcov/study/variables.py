@@ -16,7 +16,8 @@ from daskcov.study.labels import Variable, as_factor, as_variable
 from daskcov.study.pheno import with_phenotypes
 from daskcov.study.response import Response, response_of
 from daskcov.study.samples import align, by_position, check_unique
-from daskcov.words import did_you_mean, examples
+from daskcov.study.where import Where, holds
+from daskcov.words import did_you_mean, examples, listed
 
 ROLES = ("covariates", "strata", "unit", "by")
 _MOST_NAMES = 100
@@ -37,7 +38,13 @@ class Variables:
 
 def named_columns(y: object, options: Options) -> list[str]:
     """The strings in a call that may name columns."""
-    specs = [y, options.mask_obs, options.depth, *(getattr(options, role) for role in ROLES)]
+    mask = options.mask_obs
+    specs = [
+        y,
+        *([*mask.columns, mask.mask] if isinstance(mask, Where) else [mask]),
+        options.depth,
+        *(getattr(options, role) for role in ROLES),
+    ]
     lists = [spec if isinstance(spec, list | tuple | pd.Index) else [spec] for spec in specs]
     return [
         name
@@ -51,7 +58,7 @@ def named_columns(y: object, options: Options) -> list[str]:
 def find_variables(obs: pd.DataFrame, pheno: pd.DataFrame | None, y: object, options: Options) -> Variables:
     if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
         check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
-    obs, added = with_phenotypes(obs, pheno)
+    obs, added = with_phenotypes(obs, pheno, None if y is None else named_columns(y, options))
     if y is None:
         if added != 1:
             raise ValueError(f"y is needed: the variable that the covariance may change with. {_known(obs)}")
@@ -160,6 +167,16 @@ def _from_table(table: pd.DataFrame, role: str) -> list[pd.Series]:
 
 def sample_mask(spec: object, obs: pd.DataFrame) -> Array:
     keep = np.ones(len(obs), bool)
+    if isinstance(spec, Where):
+        for name, condition in zip(spec.columns, spec.conditions, strict=True):
+            keep &= holds(condition, _named(obs, name, "where"))
+        if not keep.any():
+            raise ValueError(
+                f"No sample has {listed(spec.conditions)}. To allow several values, list them with commas."
+            )
+        notes.leave_out("samples", obs.index[~keep], f"not {listed(spec.conditions)}")
+        spec = spec.mask
+    chosen = keep.copy()
     for column in _columns(spec, obs, "mask_obs"):
         codes, levels = pd.factorize(column)
         words = [text_of(level).casefold() for level in levels]
@@ -168,5 +185,5 @@ def sample_mask(spec: object, obs: pd.DataFrame) -> Array:
         keep &= np.isin([*words, ""], ("true", "1"))[codes]
     if not keep.any():
         raise ValueError("mask_obs leaves no sample. It must be True for the samples to keep.")
-    notes.leave_out("samples", obs.index[~keep], "outside mask_obs")
+    notes.leave_out("samples", obs.index[chosen & ~keep], "outside mask_obs")
     return keep

@@ -133,7 +133,7 @@ def test_the_demo_finds_what_was_planted_and_nothing_else(run):
 )
 def test_an_error_is_one_line(run, extra, words):
     status, out, err = run(*SCREEN, "--workers", "0", *extra)
-    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert (status, out, err.count("\n") - err.count("given twice")) == (1, "", 1)
     assert words in err
 
 
@@ -169,3 +169,50 @@ def test_ctrl_c_stops_the_cluster_and_says_how_to_resume(tmp_path):
     assert "Repeat the command to resume" in err
     assert "Traceback" not in err
     assert all(child.status() == "zombie" for child in psutil.wait_procs(children, timeout=3)[1])
+
+
+def test_where_keeps_samples_and_the_report_knows_which(study, run, tmp_path):
+    adata, site = study.adata(), pd.Series(["Leeds, UK", "Oslo", "Rome"] * 12, study.x.index).sort_values().to_numpy()
+    adata.obs["site"] = site
+    adata.write_h5ad("a.h5ad")
+    flags = ["--workers", "0", "--where", "site=oslo,Rome", "--where", "batch=1.0", "--out", "r.zarr"]
+    assert run(*SCREEN, *flags)[0] == 0
+    assert_same(dc.open_result("r.zarr"), study.screen(mask_obs=(site != "Leeds, UK") & (study.obs["batch"] == 1)))
+    assert run("report", "r.zarr", "--top", "1")[0] == 0
+    assert "Heatmaps of the set" in (tmp_path / "r.html").read_text()
+    assert "(8 samples)" in run(*SCREEN, "--workers", "0", "--where", "site=Leeds, UK")[2]
+    for condition, words in (
+        ("site=Olso", "Did you mean 'Oslo'?"),
+        ("site", "COLUMN=VALUE"),
+        ("a=b", "--where a is not"),
+    ):
+        assert words in run(*SCREEN, "--workers", "0", "--where", condition)[2]
+
+
+def test_no_repeated_flag_is_lost_silently(run, tmp_path):
+    (tmp_path / "more.grp").write_text("G1\nG2\nG3\nG4\nG9\n")
+    _, out, err = run(*SCREEN, "--sets", "more.grp", "--y", "age", "--workers", "0")
+    assert {"more", "hit"} < set(table(out)["gene_set"])
+    assert "--y was given twice, and takes one value. Used 'age', and ignored 'group'." in err
+
+
+def test_notes_and_summaries_name_flags(run):
+    err = run(*SCREEN, "--workers", "0", "--covariates", "age", "--min-cells", "5", "--depth", "age")[2]
+    assert "pass --categorical)" in err
+    assert "--min-cells has no effect here, since --unit is not set" in err
+    assert "--depth has no effect here, since only --measure counts takes it" in err
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("leave them out with mask_obs.", "leave them out with --mask-obs."),
+        ("Raise n_permutations, or lower min_pvalue.", "Raise --n-permutations, or lower --min-pvalue."),
+        ("For M, leave competitive out.", "For M, leave --competitive out."),
+        ("scale and rng have no effect", "--scale and --seed have no effect"),
+        ("No column of pheno names 'min_size' in pheno.tsv", "No column of --pheno names 'min_size' in pheno.tsv"),
+        ("the set's y='by=2' isn't min_size's", "the set's --y by=2 isn't --min-size's"),
+    ],
+)
+def test_options_become_flags_and_the_users_text_stays(text, expected):
+    assert as_flags(text) == expected

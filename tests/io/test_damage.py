@@ -40,7 +40,7 @@ def test_a_truncated_file(study, tmp_path, kind):
     from pathlib import Path
 
     cut(path := Path(make_source(kind, study, tmp_path)), 0.7)
-    with pytest.raises(ValueError, match="Could not read"):
+    with pytest.raises(ValueError, match="damaged"):
         screen_of(study, path)
 
 

@@ -43,9 +43,9 @@ def test_the_direction_follows_the_categories_and_never_the_rows(study):
 def test_numbers_stored_as_text(study, dtype):
     text = study.obs["age"].astype(str)
     assert_same(study.screen(y=text.astype(dtype)), study.screen(y=study.obs["age"]))
-    text["s7"] = "unknown"
+    text["s7"] = "fifty"
     for role in ("y", "covariates"):
-        with pytest.raises(ValueError, match="'unknown' at 's7'"):
+        with pytest.raises(ValueError, match="'fifty' at 's7'"):
             study.screen(**{role: text.astype(dtype)})
 
 

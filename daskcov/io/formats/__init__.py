@@ -10,8 +10,27 @@ import pandas as pd
 
 from daskcov.io.data import Data, Hints
 from daskcov.io.files import File
-from daskcov.io.formats import cls, gct, gmt, gmx, hdf5, long_table, matrix_table, sample_table, zarr_store
-from daskcov.io.formats.gmt import Entry
+from daskcov.io.formats import (
+    bare_sets,
+    cell_ranger_folder,
+    cell_ranger_h5,
+    cls,
+    gct,
+    geo,
+    gmt,
+    gmx,
+    grp,
+    hdf5,
+    json_sets,
+    long_table,
+    loom,
+    matrix_table,
+    parquet,
+    sample_table,
+    unread,
+    zarr_store,
+)
+from daskcov.io.set_readings import SetReading
 from daskcov.options import Options
 
 
@@ -24,16 +43,28 @@ class MatrixFormat(Format, Protocol):
 
 
 class GeneSetFormat(Format, Protocol):
-    def read(self, file: File) -> Iterable[Entry]: ...
+    def read(self, file: File) -> list[SetReading]:
+        """The likeliest reading comes first."""
 
 
 class PhenotypeFormat(Format, Protocol):
     def read(self, file: File, options: Options) -> pd.DataFrame: ...
 
 
-MATRICES: list[MatrixFormat] = [zarr_store, hdf5, gct, matrix_table]
-GENE_SETS: list[GeneSetFormat] = [gmt, gmx, long_table]
-PHENOTYPES: list[PhenotypeFormat] = [cls, sample_table]
+MATRICES: list[MatrixFormat] = [
+    unread,
+    cell_ranger_folder,
+    zarr_store,
+    cell_ranger_h5,
+    loom,
+    hdf5,
+    parquet,
+    geo,
+    gct,
+    matrix_table,
+]
+GENE_SETS: list[GeneSetFormat] = [unread, json_sets, gmt, gmx, grp, long_table, bare_sets]
+PHENOTYPES: list[PhenotypeFormat] = [unread, cls, sample_table]
 
 AnyFormat = TypeVar("AnyFormat", bound=Format)
 

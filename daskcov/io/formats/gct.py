@@ -10,7 +10,7 @@ from daskcov.io.data import Data, Hints, check_no_layer
 from daskcov.io.files import File
 from daskcov.io.objects.frames import table_data
 from daskcov.io.text.matrix import read_matrix
-from daskcov.io.text.numbers import MISSING_NUMBER
+from daskcov.io.text.numbers import MISSING_NUMBER, is_mostly_numbers
 from daskcov.io.text.tables import Sheet, Table, filled_width
 from daskcov.options import Options
 from daskcov.words import counted
@@ -41,6 +41,10 @@ def _gct(sheet: Sheet, options: Options) -> tuple[Array, pd.DataFrame, pd.DataFr
     line, header = head[at + 2]
     header = header[: filled_width(header)]
     stated = f"Its second line promises {counted(genes, 'gene')} and {counted(samples, 'sample')}"
+    is_short = len(sizes) == 2 and 1 < len(header) == 1 + samples and not header[1].casefold().startswith("desc")
+    if is_short and is_mostly_numbers(cells[1] for _, cells in head[at + 3 :] if len(cells) > 1):
+        notes.note(f"{sheet.name} has no column of descriptions, so its samples start in the second column.")
+        gene_fields = 0
     if len(header) != 1 + gene_fields + samples:
         raise ValueError(f"{sheet.name} names {len(header) - 1 - gene_fields} samples. {stated}: correct one of them.")
     table = Table(sheet, header, line)

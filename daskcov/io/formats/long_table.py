@@ -1,46 +1,87 @@
-"""Gene sets as a long table, with a row for each member of each set."""
+"""Gene sets as a long table with a header, and a row for each member of each set."""
 
-from collections.abc import Iterator
+import re
+from itertools import islice
 
 import pandas as pd
 
-from daskcov import notes
 from daskcov.io.files import File
-from daskcov.io.formats.gmt import Entry, unpadded
 from daskcov.io.names import text_of
-from daskcov.io.text.tables import find_table
+from daskcov.io.set_readings import Entry, SetReading, unpadded
+from daskcov.io.text.tables import HEAD_ROWS, find_table
 from daskcov.words import examples
 
-_SET_COLUMNS = ("source", "gene_set", "geneset", "gs_name", "set", "term", "pathway")
-_GENE_COLUMNS = ("target", "gene", "gene_symbol", "genesymbol", "symbol", "feature", "member")
+# In the order in which they are preferred.
+_SETS = (
+    "gene_set geneset gs_name set term pathway set_name gene_set_name geneset_name pathway_name term_name term_id "
+    "pathway_id go_id go signature module regulon tf source"
+).split()
+_GENES = (
+    "gene gene_symbol genesymbol symbol feature member target gene_name hgnc_symbol genes members gene_id geneid "
+    "ensembl_gene ensembl_gene_id ensembl entrez_gene ncbi_gene entrezgene_id entrez_id entrezid entrez uniprot "
+    "human_gene_symbol db_gene_symbol human_ensembl_gene db_ensembl_gene human_entrez_gene db_ncbi_gene"
+).split()
+_DATABASES = re.compile(r"reactome|kegg|wiki ?pathways|biocarta|go([:_ ]?(bp|mf|cc))?|msigdb|hallmark|pid|panther")
+
+
+def _key(label: object) -> str:
+    return re.sub(r"[ .]", "_", str(label).strip().casefold())
+
+
+def _header(file: File) -> list[str] | None:
+    rows = (cells for _, cells in islice(file.sheet.rows(), HEAD_ROWS))
+    return next((row for row in rows if {*map(_key, row)} & {*_SETS} and {*map(_key, row)} & {*_GENES}), None)
 
 
 def recognises(file: File) -> bool:
-    return True
+    return _header(file) is not None
 
 
-def read(file: File) -> Iterator[Entry]:
-    return entries(find_table(file.sheet, (*_SET_COLUMNS, *_GENE_COLUMNS)).frame(), file.name)
+def read(file: File) -> list[SetReading]:
+    known = [cell.casefold() for cell in _header(file) or () if _key(cell) in (*_SETS, *_GENES)]
+    return readings(find_table(file.sheet, known).frame(), file.name)
 
 
-def entries(frame: pd.DataFrame, name: str) -> Iterator[Entry]:
-    columns = [str(column).strip().casefold() for column in frame.columns]
-    # Beside "pathway" and "gene", a column "source" names a database.
-    is_standard = {"source", "target"} <= set(columns)
-    orders = [known if is_standard else (*known[1:], known[0]) for known in (_SET_COLUMNS, _GENE_COLUMNS)]
-    chosen = [next((columns.index(each) for each in order if each in columns), None) for order in orders]
-    if None in chosen:
+def _set_column(columns: dict[str, list[str]]) -> str | None:
+    """decoupler calls the set "source". Beside a column of pathways, that word may name their database."""
+    best = next((name for name in _SETS if name in columns), None)
+    if best in (None, "source") or not {"source", "target"} <= set(columns):
+        return best
+    sources, sets = set(columns["source"]), set(columns[str(best)])
+    is_nested = len(set(zip(columns["source"], columns[str(best)], strict=True))) == len(sets) > len(sources)
+    return best if is_nested or any(_DATABASES.fullmatch(name.casefold()) for name in sources) else "source"
+
+
+def readings(frame: pd.DataFrame, name: str) -> list[SetReading]:
+    """One for each column of gene ids."""
+    labels = {_key(label): (at, label) for at, label in reversed(list(enumerate(frame.columns)))}
+    wanted = (*_SETS, *_GENES, "description", "gs_description")
+    columns = {key: [*map(text_of, frame.iloc[:, at])] for key, (at, _) in labels.items() if key in wanted}
+    sets, genes = _set_column(columns), [each for each in _GENES if each in columns]
+    if sets is None or not genes:
         raise ValueError(
             f"{name} needs the columns 'source' (the set) and 'target' (the gene), and has "
-            f"{examples(map(repr, frame.columns))}. Rename them; or, if it is GMT or GMX, "
-            "end its name with .gmt or .gmx."
+            f"{examples(map(repr, frame.columns))}. Rename them."
         )
-    if not is_standard:
-        notes.note(f"Took the sets from {frame.columns[chosen[0]]!r}, and the genes from {frame.columns[chosen[1]]!r}.")
+    if {"source", "target"} <= set(columns):
+        genes.sort(key=lambda each: each != "target")
+    texts = columns.get("description") or columns.get("gs_description") or [""] * len(frame)
+    found: list[SetReading] = []
+    for each in genes:
+        note = f"Took the sets from {labels[sets][1]!r}, and the genes from {labels[each][1]!r}."
+        is_plain = (sets, each) == ("source", "target") and not {*_SETS[:-1]} & {*columns}
+        found.append(
+            SetReading(grouped(columns[sets], columns[each], texts), "" if is_plain else note, None, 1 if found else 2)
+        )
+    return found
+
+
+def grouped(sets: list[str], genes: list[str], texts: list[str]) -> list[Entry]:
+    """Where no set has two rows, a cell may list all its genes."""
     members: dict[str, list[str]] = {}
     descriptions: dict[str, str] = {}
-    texts = frame.iloc[:, columns.index("description")] if "description" in columns else [""] * len(frame)
-    for key, gene, text in zip(frame.iloc[:, chosen[0]], frame.iloc[:, chosen[1]], texts, strict=True):
-        members.setdefault(key := text_of(key), []).append(text_of(gene))
-        descriptions.setdefault(key, text_of(text))
-    return ((key, descriptions[key], unpadded(genes)) for key, genes in members.items())
+    are_lists = len(set(sets)) == len(sets)
+    for key, gene, text in zip(sets, genes, texts, strict=True):
+        members.setdefault(key, []).extend(re.split(r"[,;/|\s]+", gene) if are_lists else [gene])
+        descriptions.setdefault(key, text)
+    return [(key, descriptions[key], unpadded(each)) for key, each in members.items()]

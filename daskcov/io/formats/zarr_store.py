@@ -8,7 +8,7 @@ from daskcov.options import Options
 
 
 def recognises(file: File) -> bool:
-    return file.is_folder or (file.start.startswith(b"PK") and file.suffix not in ("xlsx", "h5ad"))
+    return file.is_folder or file.is_zipped_zarr
 
 
 def read(file: File, options: Options, hints: Hints) -> Data:

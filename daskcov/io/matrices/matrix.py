@@ -1,4 +1,4 @@
-"""Values matrix as a grid of chunks, each small enough for one task."""
+"""A matrix as a grid of chunks, each small enough for one task."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,6 +25,7 @@ class Matrix:
     format: str = "dense"  # or "csr" or "csc"
     filled: float = 1.0  # the share of entries that are stored
     on_client: bool = False
+    is_open: bool = False  # on the client, but in a file, so that a chunk takes memory once it is asked for
     graph: Mapping[object, object] = field(default_factory=dict)  # what the chunks' tasks refer to
 
     @property

@@ -10,8 +10,10 @@ import pandas as pd
 
 from daskcov.io.data import Data
 from daskcov.io.matrices.matrix import Matrix
-from daskcov.io.matrices.stores import Location, Refusal
+from daskcov.io.matrices.stores import Location, Refusal, attribute
 from daskcov.io.objects.arrays import array_data, matrix_of
+from daskcov.io.objects.modalities import choose_modality, with_shared_samples
+from daskcov.io.objects.stored_frames import stored_frame
 from daskcov.options import Options
 from daskcov.words import examples
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 _SLOTS = ("layers", "obsm", "varm", "obsp", "varp", "uns")
 
 
-def _choose(options: Options, has_x: bool, layers: Collection[str], has_raw: bool) -> str:
+def choose_matrix(options: Options, has_x: bool, layers: Collection[str], has_raw: bool) -> str:
     """The key of the matrix that the options ask for."""
     known = f"Its layers are {examples(map(repr, layers), 20)}." if len(layers) else "It has no layers."
     if options.use_raw and not has_raw:
@@ -53,24 +55,30 @@ def stored_data(location: Location, options: Options) -> Data:
     """A group of a Zarr store or an HDF5 file, which need not be AnnData."""
     with location.open() as node:
         is_annotated = not hasattr(node, "dtype") and "obs" in node and "var" in node
+        if is_annotated and "mod" in node:
+            modality, shared = choose_modality(list(node["mod"]), options), stored_frame(node["obs"])
+        else:
+            modality = None
+    if modality is not None:
+        return with_shared_samples(stored_data(location.at(f"mod/{modality}"), options), shared, modality)
     if not is_annotated:
         return array_data(location, options)
     import anndata
 
     with location.open() as root, warnings.catch_warnings():
         warnings.simplefilter("ignore", anndata.OldFormatWarning)
-        if "encoding-type" not in root["obs"].attrs:  # before anndata 0.7; only its own reader knows these
+        if hasattr(root["obs"], "dtype"):  # before anndata 0.7; only its own reader knows these
             warnings.simplefilter("ignore", FutureWarning)
             read = anndata.read_h5ad if location.kind == "hdf5" else anndata.read_zarr
             whole = read(location.source)
         else:
             layers = list(root["layers"]) if "layers" in root else []
             has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
-            has_x = "X" in root and root["X"].attrs.get("encoding-type") != "null"
-            whole, key = None, _choose(options, has_x, layers, has_raw)
+            has_x = "X" in root and attribute(root["X"], "encoding-type") != "null"
+            whole, key = None, choose_matrix(options, has_x, layers, has_raw)
             others = _others(key, has_x, has_raw, {slot: list(root[slot]) for slot in _SLOTS if slot in root})
-            obs = anndata.io.read_elem(root["obs"])
-            var = anndata.io.read_elem(root["raw/var" if options.use_raw else "var"])
+            obs = stored_frame(root["obs"])
+            var = stored_frame(root["raw/var" if options.use_raw else "var"])
     if whole is not None:
         return annotated_data(whole, options)
     matrix = matrix_of(location.at(key))
@@ -84,7 +92,7 @@ def annotated_data(adata: "AnnData", options: Options) -> Data:
     # Asking a view for X would copy it, or read it whole from its file. Its layers say what it is a view of.
     parent = adata.layers.parent_mapping.parent if adata.is_view else adata
     has_x = "X" in parent.file if parent.isbacked else parent.X is not None
-    key = _choose(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
+    key = choose_matrix(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
 
     def matrix(key: str) -> Matrix:
         return matrix_of(parent.X if key == "X" else parent.raw.X if key == "raw/X" else parent.layers[key[7:]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pandas as pd
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.data import Data, Hints, check_no_layer
+from daskcov.io.gene_names import count_found
 from daskcov.io.matrices.matrix import memory_matrix
-from daskcov.io.names import loose_gene, loose_sample
+from daskcov.io.names import loose_sample, names_in_paths
 from daskcov.io.text.numbers import is_mostly_numbers, to_numbers
 from daskcov.options import Options
 from daskcov.words import examples
@@ -47,7 +49,7 @@ def report_annotations(names: Iterable[object], options: Options, hints: Hints) 
     others = [name for name in names if name not in (*hints.variables, options.gene_symbols)]
     notes.leave_out("features", [name for name in others if name in hints.genes], "not numbers", warning=True)
     if others := [name for name in others if name not in hints.genes]:
-        notes.note(f"These are not numbers, and are kept as annotations: {examples(others)}.")
+        notes.note(f"These are not measurements, and are kept as annotations: {examples(others)}.")
 
 
 def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints) -> Data:
@@ -56,20 +58,21 @@ def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints
     if named.any():
         obs = obs.assign(**{str(var.index[at]): values[:, at] for at in np.flatnonzero(named)})
         values, var = values[:, ~named], var[~named]
-    return Data(memory_matrix(values), obs, var, is_table=True, is_mixed=obs.shape[1] > 0)
+    return Data(memory_matrix(values), obs, var, has_several_ids=True, is_table=True, is_mixed=obs.shape[1] > 0)
 
 
 def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, hints: Hints) -> tuple[bool, str]:
     """Decide from the labels of both axes, and say why."""
     if options.genes_in is not None:
         return options.genes_in == "rows", "as asked"
-    genes, samples = set(map(loose_gene, hints.genes)), set(map(loose_sample, hints.samples))
+    samples = set(map(loose_sample, hints.samples))
 
     def evidence(var: pd.DataFrame, obs: pd.DataFrame) -> dict[str, int]:
         labels = [var.index, *(var[name] for name in var.columns.unique() if var[name].ndim == 1)]
+        names = [*obs.index, *chain.from_iterable(names_in_paths(list(map(str, obs.index))))]
         return {
-            "the gene sets": max(len(genes.intersection(map(loose_gene, each))) for each in labels),
-            "the phenotypes": len(samples.intersection(map(loose_sample, obs.index))),
+            "the gene sets": max(count_found(hints.genes, each) for each in labels),
+            "the phenotypes": len(samples.intersection(map(loose_sample, names))),
             "the columns that the call names": sum(
                 name in obs.columns or name in var.index for name in hints.variables
             ),

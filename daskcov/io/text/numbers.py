@@ -8,9 +8,17 @@ import numpy as np
 from daskcov.arrays import Array
 from daskcov.words import shortened
 
-MISSING = frozenset(["", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"])
-# Among numbers, these are missing too; among labels they may be a level.
-MISSING_NUMBER = MISSING | {"none", "missing", "-", "--", ".", "?", "#div/0!", "#value!", "#num!", "#null!"}
+_CLINICAL = ["not available", "not reported", "not collected", "not provided", "not recorded", "not evaluated"]
+# These may be a level. They are missing in brackets, among numbers, or as a third level of y.
+DOUBTFUL = frozenset(
+    ["unknown", "not applicable", "not determined", "nd", "n.d.", "missing", "-", "--", "---", ".", "?"]
+)
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "'--", *_CLINICAL]
+    + [text.replace(" ", "_") for text in _CLINICAL]
+    + [f"[{text}]" for text in (*_CLINICAL, *DOUBTFUL, "discrepancy", "pending")]
+)
+MISSING_NUMBER = MISSING | DOUBTFUL | {"none", "#div/0!", "#value!", "#num!", "#null!"}
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}

@@ -1,11 +1,13 @@
 """Tables in text files and workbooks: the delimiter, the titles above the header, and the header."""
 
 import io
+import re
 import zipfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from typing import TypeVar
 
 import pandas as pd
 
@@ -19,6 +21,10 @@ from daskcov.words import counted, shortened
 
 HEAD_ROWS = 60
 _HEAD_BYTES = 2**22
+_COMMENT = re.compile(r"#(?!\d+$)|!|//")
+_CLOSING = re.compile(r"\S+( \S+){2,}|\(.*\)|\w+: .*|end|eof|[-=_*]{3,}", re.IGNORECASE)
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,7 @@ class Table:
     def rows(self, *, pad: bool) -> Iterator[Row]:
         """The rows below the header, each as wide as it. Without ``pad``, a short row is an error."""
         width = len(self.header)
-        for number, cells in self.sheet.rows():
-            if number <= self.line:
-                continue
+        for number, cells in _without_remarks(((at, cells) for at, cells in self.sheet.rows() if at > self.line), self):
             if any(cells[width:]) or (len(cells) < width and not pad):
                 raise ValueError(
                     f"Line {number} of {self.sheet.name} has {counted(filled_width(cells), 'cell')}, and its header "
@@ -53,10 +57,41 @@ class Table:
         return pd.DataFrame([cells for _, cells in self.rows(pad=True)], columns=self.header, dtype=object)
 
 
+def _without_remarks(rows: Iterator[Row], table: Table) -> Iterator[Row]:
+    """A comment may stand anywhere. A lone sentence, such as a source or a count of the rows, only at the end."""
+    held: list[Row] = []
+    skipped: list[Row] = []
+    for number, cells in rows:
+        is_alone = len(table.header) > 1 and not any(cells[1:])
+        if cells[0] == "#q2:types" or (is_alone and _COMMENT.match(cells[0])):
+            skipped.append((number, cells))
+        elif is_alone and len(table.header) > 2 and _CLOSING.fullmatch(cells[0]):
+            held.append((number, cells))
+        else:
+            yield from held
+            yield number, cells
+            held.clear()
+    if skipped := sorted(skipped + held):
+        first = shortened(skipped[0][1][0])
+        notes.note(
+            f"Skipped {counted(len(skipped), 'line')} of remarks below the header of {table.sheet.name}: {first!r}."
+        )
+
+
+def _opening(items: Iterator[Item], start: Callable[[Item], str]) -> Iterator[Item]:
+    """The first lines. Of a long run of comments above them, only the last few are kept."""
+    comments = deque[Item](maxlen=10)
+    for item in items:
+        if not start(item).lstrip('" ').startswith(("#", "!")):
+            return islice(chain(comments, [item], items), HEAD_ROWS)
+        comments.append(item)
+    return iter(comments)
+
+
 def text_sheet(file: TextFile, *, spaces: bool = True) -> Sheet:
     """``spaces`` lets them separate the cells where nothing else does."""
     head, size = [], 0
-    for line in islice((line for line in file.lines() if line.strip()), HEAD_ROWS):
+    for line in _opening((line for line in file.lines() if line.strip()), str):
         head.append(line)
         if (size := size + len(line)) > _HEAD_BYTES and len(head) > 4:
             break
@@ -83,6 +118,16 @@ def _delimiter(lines: list[str], spaces: bool) -> str:
         return next(breaks, len(telling)), sum(splits[mark])
 
     return "\t" if 2 * sum(splits["\t"]) > len(lines) else max(splits, key=run)
+
+
+def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
+    def rows() -> Iterator[Row]:
+        yield 1, [text_of(label) for label in frame.columns]
+        for start in range(0, len(frame), 64):
+            for at, cells in enumerate(frame.iloc[start : start + 64].to_numpy(object), start + 2):
+                yield at, [text_of(cell) for cell in cells]
+
+    return Sheet(name, rows)
 
 
 def workbook_sheet(address: str) -> Sheet:
@@ -121,7 +166,7 @@ def filled_width(cells: list[str]) -> int:
 
 def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
     """A row that has two of the ``known`` column names is the header."""
-    head = list(islice(sheet.rows(), HEAD_ROWS))
+    head = list(_opening(sheet.rows(), lambda row: row[1][0]))
     if len(head) < 2:
         raise ValueError(f"{sheet.name} needs a header and at least one line below it.")
     rows = [cells for _, cells in head]
@@ -129,6 +174,7 @@ def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
     at = 0
     while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
         at += 1
+    at = max(at, _below_comments(rows))
     at = next((at for at, row in enumerate(rows[:-1]) if sum(cell.casefold() in known for cell in row) > 1), at)
     if at:
         notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")
@@ -147,6 +193,18 @@ def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
             )
         header = ["", *header]
     return Table(sheet, header, head[at][0])
+
+
+def _below_comments(rows: list[list[str]]) -> int:
+    """Comments can be as wide as the table, as cBioPortal's are. But the header itself may start with # too."""
+    at = next((at for at, row in enumerate(rows) if not row[0].startswith("#")), 0)
+    if not 0 < at < len(rows) - 2:
+        return 0
+    row, below = rows[at], rows[at + 1 :]
+    is_unlike = not any(
+        cell in (each[place] for each in below if place < len(each)) for place, cell in enumerate(row[:200]) if cell
+    )
+    return at if (any(map(is_id_label, row)) and is_unlike) or (at > 1 and _is_header(row, below) and is_unlike) else 0
 
 
 def _is_title(row: list[str], below: list[list[str]], width: int) -> bool:

@@ -1,0 +1,71 @@
+"""A GEO series matrix: lines that start with ! describe the samples, and a table with genes in rows follows."""
+
+from itertools import takewhile
+
+import pandas as pd
+
+from daskcov import notes
+from daskcov.io.data import Data, Hints, check_no_layer
+from daskcov.io.files import File
+from daskcov.io.objects.frames import table_data
+from daskcov.io.text.matrix import read_matrix
+from daskcov.io.text.tables import Table, filled_width
+from daskcov.options import Options
+from daskcov.words import examples
+
+
+def recognises(file: File) -> bool:
+    return file.first_line.startswith(("!Series_", "!Sample_"))
+
+
+def read(file: File, options: Options, hints: Hints) -> Data:
+    check_no_layer(options)
+    rows = file.tabbed_sheet.rows()
+    table = next(
+        (
+            Table(file.tabbed_sheet, cells[: filled_width(cells)], at)
+            for at, cells in rows
+            if cells[0].upper() == "ID_REF"
+        ),
+        None,
+    )
+    if table is None or next(table.rows(pad=False), None) is None:
+        raise ValueError(
+            f"{file.name} describes its samples but holds no values, as is usual for sequencing studies. Download the "
+            "series' supplementary table as the data, and pass this file as pheno=."
+        )
+    if not any(cells[0] == "!series_matrix_table_end" for _, cells in rows):
+        notes.warn(f"{file.name} lacks the line that ends its table. Check that it is not cut short.")
+    values, var, obs = read_matrix(table, 0, [0], 0, options.decimal)
+    if len(samples := samples_of(file)) and len(samples) != len(obs):
+        raise ValueError(
+            f"{file.name} describes {len(samples)} samples, and its table has {len(obs)}. Download it again."
+        )
+    if set(samples.get("geo_accession", ())) == set(obs.index):
+        samples = samples.set_index("geo_accession", drop=False).loc[obs.index]
+    notes.note(
+        f"Read {file.name} as a GEO series matrix, with the variables {examples(samples.columns, 12) or 'none'}."
+    )
+    return table_data(values.T, samples.set_axis(obs.index) if len(samples) else obs, var, hints)
+
+
+def samples_of(file: File) -> pd.DataFrame:
+    """A characteristic is "name: value". Samples need not list theirs in the same order."""
+    lines = takewhile(lambda row: row[1][0].upper() != "ID_REF", file.tabbed_sheet.rows())
+    lines_of_samples = [cells for _, cells in lines if cells[0].startswith("!Sample_")]
+    count = max(map(filled_width, lines_of_samples), default=1) - 1
+    samples: list[dict[str, str]] = [{} for _ in range(count)]
+    for label, *cells in lines_of_samples:
+        name = label.removeprefix("!Sample_")
+        if not name.startswith(("characteristics", "title", "geo_accession", "source_name", "description", "platform")):
+            continue
+        for sample, cell in zip(samples, cells, strict=False):
+            key, colon, value = cell.partition(":")
+            if not (colon and name.startswith("characteristics")):
+                key, value = name.removesuffix("_ch1"), cell
+            elif not name.endswith("_ch1"):
+                key += name[-4:]
+            if cell:
+                key = key.strip()
+                sample[key] = f"{sample[key]}; {value.strip()}" if key in sample else value.strip()
+    return pd.DataFrame(samples, dtype=object).fillna("")

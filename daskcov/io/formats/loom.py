@@ -1,0 +1,45 @@
+"""Loom: an HDF5 file with genes × cells, their attributes, and perhaps layers."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from daskcov.io.data import Data, Hints
+from daskcov.io.files import File
+from daskcov.io.matrices.stored import stored_matrix
+from daskcov.io.matrices.stores import Location, Node
+from daskcov.io.objects.annotated import choose_matrix
+from daskcov.io.objects.stored_frames import column_of, labelled
+from daskcov.options import Options
+
+_NAMES = {
+    "row_attrs": ("Gene", "var_names", "gene_names", "gene_name", "gene_symbols", "Accession", "ensembl_ids"),
+    "col_attrs": ("CellID", "obs_names", "cell_names", "cell_id", "barcode"),
+}
+
+
+def recognises(file: File) -> bool:
+    return {"matrix", *_NAMES} <= file.hdf5_keys
+
+
+def _frame(group: Node, names: tuple[str, ...], count: int) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        {name: column_of(node) for name, node in group.items() if node.shape == (count,)}, pd.RangeIndex(count)
+    )
+    name = next((name for name in names if name in frame), None)
+    return frame if name is None else frame.set_index(name).rename_axis(None)
+
+
+def read(file: File, options: Options, hints: Hints) -> Data:
+    location = Location(file.address, "hdf5", transposed=True)
+    with location.open() as root:
+        var, obs = (
+            _frame(root[key], _NAMES[key], count) for key, count in zip(_NAMES, root["matrix"].shape, strict=True)
+        )
+        layers = list(root.get("layers", ()))
+    matrices = {"X": location.at("matrix")} | {f"layers/{name}": location.at(f"layers/{name}") for name in layers}
+    data = labelled(stored_matrix(matrices.pop(choose_matrix(options, True, layers, False))), obs, var, file.name)
+    return replace(
+        data, others=tuple(matrices), alternatives={key: partial(stored_matrix, each) for key, each in matrices.items()}
+    )

@@ -1,0 +1,32 @@
+"""A matrix in a Parquet file. Its labels are found as those of a text table are."""
+
+import pandas as pd
+
+from daskcov.io.data import Data, Hints, check_no_layer
+from daskcov.io.files import File
+from daskcov.io.formats import matrix_table
+from daskcov.io.names import text_of
+from daskcov.io.text.labels import find_labels
+from daskcov.io.text.tables import Table
+from daskcov.options import Options
+
+
+def recognises(file: File) -> bool:
+    return file.frame is not None
+
+
+def read(file: File, options: Options, hints: Hints) -> Data:
+    check_no_layer(options)
+    frame, header = file.frame, next(file.sheet.rows())[1]
+    assert frame is not None
+    _, labels, named_by = find_labels(Table(file.sheet, header, 1), hints, options.gene_symbols)
+    numeric = sorted(set(range(len(header))) - set(labels))
+    if not numeric or not len(frame) or any(frame.dtypes.iloc[at].kind not in "biuf" for at in numeric):
+        return matrix_table.read(file, options, hints)
+    rows = frame.iloc[:, [at for at in labels if at != named_by]].astype(object).map(text_of)
+    rows.index = (
+        pd.RangeIndex(len(rows)) if named_by is None else pd.Index([*map(text_of, frame.iloc[:, named_by])], object)
+    )
+    values = frame.iloc[:, numeric].to_numpy(float, na_value=float("nan"))
+    columns = pd.DataFrame(index=pd.Index([header[at] for at in numeric], dtype=object))
+    return matrix_table.oriented(file.name, values, rows, columns, named_by, options, hints)

@@ -1,0 +1,121 @@
+"""Matching gene names as different tools spell them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from daskcov.arrays import Array
+from daskcov.io.names import folded, text_of
+
+_ACCESSION = r"ens[a-z]*[gtp]\d{5,}|[nx][mrp]_\d+"
+_VERSION = re.compile(r"^((?:ens[a-z]*[gtp]|[nx][mrp]_)\d+)\.\d+$")
+# GENCODE's marks of a gene that was mapped to another assembly, or that is the copy on the Y chromosome.
+_MAPPED = re.compile(rf"({_ACCESSION})(\.\d+)?(_\d+)?(_par_y)?")
+_BESIDE_ACCESSION = re.compile(rf"(.*?)[\W_]*(?<![a-z0-9])({_ACCESSION})(?:\.\d+(?:_\d+)?)?(?![a-z0-9])[\W_]*(.*)")
+_LISTS = re.compile(r"\s*(?://+|\||;)\s*")
+_SYMBOL = r"[a-z][\w.@-]*"
+_COMMAS = re.compile(rf"({_SYMBOL}|\d+)(, ?({_SYMBOL}|\d+))+")
+_BRACKETED = re.compile(rf"({_SYMBOL}) ?[(\[](\d+)[)\]]|(\d+) [(\[]({_SYMBOL})[)\]]")
+# These joints also occur within symbols, as in NKX2-5, so they count only where nearly all names have one.
+_WEAK = [re.compile(rf"({_SYMBOL}?)(?:[-_:/ ]|\.\.?)(\d+)\.?"), re.compile(rf"x?(\d+)[-_:/ .]({_SYMBOL})")]
+
+
+def loose_gene(name: object) -> str:
+    """Without case or a version."""
+    text = folded(text_of(name))
+    if "." not in text:
+        return text
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else _VERSION.sub(r"\1", text)
+
+
+def _as_r_writes(key: str) -> str:
+    if mapped := _MAPPED.fullmatch(key):
+        return mapped[1]
+    return re.sub(r"\W", ".", "x" + key if key[:1].isdigit() else key)
+
+
+def _parts(key: str) -> list[str]:
+    if key.isalnum() or _MAPPED.fullmatch(key):
+        return []
+    if len(listed := _LISTS.split(key)) > 1:
+        return [part for each in listed for part in _parts(each) or [loose_gene(each)]]
+    if _COMMAS.fullmatch(key) and not key[0].isdigit():
+        return [loose_gene(each) for each in key.split(",")]
+    found = _BESIDE_ACCESSION.fullmatch(key) or _BRACKETED.fullmatch(key)
+    return [part.strip("()[]") for part in found.groups() if part] if found else []
+
+
+def parts_of(keys: Sequence[str]) -> list[list[str]]:
+    """The symbols and ids that each name is made of; none for a simple name. The names are already loose."""
+    parts = [[part for part in _parts(key) if part.strip("-?")] for key in keys]
+    for pattern in _WEAK:
+        if not all(pattern.fullmatch(key) for key in keys[:: len(keys) // 20 + 1][:3]) and len(keys) > 10_000:
+            continue
+        found = {
+            at: match.groups() for at, key in enumerate(keys) if not parts[at] and (match := pattern.fullmatch(key))
+        }
+        sides = [len(set(side)) for side in zip(*found.values(), strict=True)]
+        if len(found) > 0.8 * len(keys) and min(sides) > 0.8 * len(found) and len(found) > 2:
+            parts = [list(found.get(at, each)) for at, each in enumerate(parts)]
+    return parts
+
+
+class Matches(NamedTuple):
+    """Pairs of a wanted name and a feature's name, by their positions."""
+
+    wanted: Array
+    names: Array
+    ways: Array  # "" for an exact match, or how it was made
+    ambiguous: Array  # the wanted names that fit several loosely, and so match none
+
+
+def match(wanted: Sequence[str], names: Sequence[str]) -> Matches:
+    """A whole name matches one name: exactly, or else loosely. A part matches every name that has it."""
+    exact = pd.Index(names, dtype=object).get_indexer(wanted)
+    pairs = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0]
+    if len(pairs) == len(wanted) and not any(mark in "".join(names) for mark in "/|;,"):
+        return _matches(pairs, [])
+    keys, own = [loose_gene(name) for name in names], [loose_gene(name) for name in wanted]
+    whole, within, dotted = (defaultdict[str, list[int]](list) for _ in range(3))
+    for place, (key, parts) in enumerate(zip(keys, parts_of(keys), strict=True)):
+        whole[key].append(place)
+        dotted[key if key.isalnum() and not key[0].isdigit() else _as_r_writes(key)].append(place)
+        for part in dict.fromkeys(parts):
+            within[part].append(place)
+    ambiguous = []
+    for at, (key, parts) in enumerate(zip(own, parts_of(own), strict=True)):
+        pairs += [(at, place, "by a part of the name") for place in within.get(key, ())]
+        if exact[at] >= 0:
+            continue
+        if key in whole:
+            places, way = whole[key], "loosely, ignoring case or a version"
+        elif key in within:
+            continue
+        elif places := dotted.get(_as_r_writes(key), []):
+            way = "loosely, ignoring R's dots or a mapping suffix"
+        else:
+            found = [place for part in parts for place in (*whole.get(part, ()), *within.get(part, ()))]
+            pairs += [(at, place, "by a part of the name") for place in dict.fromkeys(found)]
+            continue
+        if len(places) == 1:
+            pairs.append((at, places[0], way))
+        elif key not in within:
+            ambiguous.append(at)
+    return _matches(pairs, ambiguous)
+
+
+def _matches(pairs: list[tuple[int, int, str]], ambiguous: list[int]) -> Matches:
+    table = np.array(pairs, object).reshape(-1, 3)
+    return Matches(table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2], np.array(ambiguous, np.intp))
+
+
+def count_found(wanted: Collection[str], names: Iterable[object]) -> int:
+    """How many of the wanted names are among these, or would be but for being ambiguous."""
+    if not len(wanted):
+        return 0
+    found = match(list(wanted), [name for name in dict.fromkeys(map(text_of, names)) if name])
+    return len(np.unique(found.wanted)) + len(found.ambiguous)
