@@ -1,13 +1,14 @@
 """Gene sets in a table that does not say its layout: pairs of set and gene, or a set on each line or column."""
 
 import re
-from itertools import chain
+from itertools import chain, permutations
 
 from daskcov.io.files import File
 from daskcov.io.formats import gmt, gmx, long_table
 from daskcov.io.set_readings import SetReading, likeness, with_or_without_descriptions
 from daskcov.io.text.numbers import is_number
 
+_GENES = ["TP53", "Trp53", "7157", "ENSG00000141510"]  # one of each usual kind
 _HEADER = re.compile(r"(^|[\W_])(terms?|genes?|sets?|pathways?|names?|ids?|symbols?|v[12])($|[\W_])", re.IGNORECASE)
 
 
@@ -58,24 +59,25 @@ def _laid_out(readings: list[SetReading], note: str) -> list[SetReading]:
 
 
 def _pairs(rows: list[list[str]], name: str) -> list[SetReading]:
-    """Two columns, and perhaps a third of weights. A set's name repeats; that of a gene may too."""
-    if len(rows) < 3 or not all(len(cells) == 2 or (len(cells) == 3 and is_number(cells[2])) for cells in rows[1:]):
+    """A few columns, in which the sets' names repeat. Those of the genes may too."""
+    rows = [cells for cells in rows if len(cells) > 1]
+    if len(rows) < 3 or max(map(len, rows)) > 4:
         return []
-    first, second = ([cells[at] for cells in rows if len(cells) > 1] for at in (0, 1))
-    if 1.2 * min(len(set(first)), len(set(second))) > len(first):
-        return []
-    if all(_HEADER.search(each[0]) and each.count(each[0]) == 1 for each in (first, second)):
-        first, second = first[1:], second[1:]
-    readings = [
-        SetReading(
-            long_table.grouped(sets, genes, [""] * len(sets)),
-            f"Took the sets from column {at} of {name}, and the genes from column {3 - at}.",
-        )
-        for at, sets, genes in ((1, first, second), (2, second, first))
+    columns = [[cells[at] for cells in rows] for at in range(min(map(len, rows)))]
+    if all(_HEADER.search(each[0]) and each.count(each[0]) == 1 for each in columns[:2]):
+        columns = [each[1:] for each in columns]
+    counts, looks = [len(set(each)) for each in columns], [round(likeness(each, _GENES)) for each in columns]
+    # In a wider file the second column may be descriptions, which repeat too.
+    is_narrow = all(len(cells) == 2 or is_number(cells[2]) for cells in rows[1:])
+    choices = [
+        (sets, genes)
+        for sets, genes in permutations(range(len(columns)), 2)
+        if sets <= is_narrow and 1.2 * counts[sets] <= len(columns[0]) and counts[genes] > 1
     ]
-    looks = [likeness(each, ["TP53", "Trp53", "7157", "ENSG00000141510"]) for each in (first, second)]
-    return (
-        readings[::-1]
-        if looks[0] > looks[1] + 0.3 or (looks[0] > looks[1] - 0.3 and len(set(first)) > len(set(second)))
-        else readings
-    )
+    return [
+        SetReading(
+            long_table.grouped(columns[sets], columns[genes], [""] * len(columns[0])),
+            f"Took the sets from column {sets + 1} of {name}, and the genes from column {genes + 1}.",
+        )
+        for sets, genes in sorted(choices, key=lambda pair: (looks[pair[0]] - looks[pair[1]], -counts[pair[1]]))
+    ]

@@ -7,7 +7,7 @@ from daskcov.io.set_readings import Entry, SetReading
 
 
 def recognises(file: File) -> bool:
-    return file.first_line.startswith("{")
+    return file.suffix == "json" or file.first_line.startswith("{")
 
 
 def read(file: File) -> list[SetReading]:
@@ -15,6 +15,8 @@ def read(file: File) -> list[SetReading]:
         sets = json.loads("\n".join(file.text.lines()), object_pairs_hook=tuple)  # a name may be used twice
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"{file.name} is not valid JSON ({error}). Download it again.") from None
+    if not isinstance(sets, tuple):
+        raise ValueError(f"{file.name} must map each set's name to its genes, as MSigDB's JSON files do.")
     entries: list[Entry] = []
     for name, value in sets:
         about = dict(value) if isinstance(value, tuple) else {"genes": value}

@@ -1,12 +1,14 @@
 """Gene sets as a long table with a header, and a row for each member of each set."""
 
 import re
+from collections import Counter
 from itertools import islice
 
 import pandas as pd
 
+from daskcov import notes
 from daskcov.io.files import File
-from daskcov.io.names import text_of
+from daskcov.io.names import folded, text_of
 from daskcov.io.set_readings import Entry, SetReading, unpadded
 from daskcov.io.text.tables import HEAD_ROWS, find_table
 from daskcov.words import examples
@@ -84,4 +86,7 @@ def grouped(sets: list[str], genes: list[str], texts: list[str]) -> list[Entry]:
     for key, gene, text in zip(sets, genes, texts, strict=True):
         members.setdefault(key, []).extend(re.split(r"[,;/|\s]+", gene) if are_lists else [gene])
         descriptions.setdefault(key, text)
+    spellings = Counter(map(folded, members))
+    if alike := [key for key in members if spellings[folded(key)] > 1]:
+        notes.warn(f"These sets differ only in case or spaces, and were kept apart: {examples(map(repr, alike))}.")
     return [(key, descriptions[key], unpadded(each)) for key, each in members.items()]

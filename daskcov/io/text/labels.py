@@ -84,9 +84,11 @@ def _naming(
     if first.casefold() in ("chr", "chrom", "chromosome", "seqnames", "#chr", "#chrom"):
         return next((at for at in others if at in ids or _is_text(body[at])), 0)
     if 0 in labels or not first:
-        return 0
+        return others[0] if others and first and 0 not in (*distinct, *ids) and others[0] in ids else 0
     # The first column holds numbers, which may be ids or values.
-    is_sample = first in hints.samples and not are_known(body[0], hints)
-    if others and (is_sample or others[0] == len(header) - 1 in ids or 2 * len(set(body[0])) <= len(body[0])):
+    is_sample = (first in hints.samples and not are_known(body[0], hints)) or hints.n_samples == len(header) - len(
+        labels
+    )
+    if others and (is_sample or 1 < others[0] in ids or 2 * len(set(body[0])) <= len(body[0])):
         return others[0]
     return 0 if _are_whole(body[0]) or are_known(body[0], hints) else instead

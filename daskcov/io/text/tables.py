@@ -174,7 +174,8 @@ def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
     at = 0
     while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
         at += 1
-    at = max(at, _below_comments(rows))
+    first_comment = next((place for place, row in enumerate(rows[: at + 1]) if row[0].startswith("#")), 0)
+    at = max(at, first_comment + _below_comments(rows[first_comment:]))
     at = next((at for at, row in enumerate(rows[:-1]) if sum(cell.casefold() in known for cell in row) > 1), at)
     if at:
         notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")

@@ -34,6 +34,7 @@ LAYOUTS = {
     "pairs": lambda sets: in_pairs(sets),
     "gene first": lambda sets: in_pairs(sets, row="{1}\t{0}\n"),
     "weighted pairs": lambda sets: in_pairs(sets, row="{0}\t{1}\t0.5\n"),
+    "described pairs": lambda sets: in_pairs(sets, row="{0}\tthe {0} genes\t{1}\n"),
     "an unknown header": lambda sets: in_pairs(sets, "My set name\tThe gene\n"),
     "decoupler's MSigDB": lambda sets: in_pairs(sets, "genesymbol\tcollection\tgeneset\n", "{1}\thallmark\t{0}\n"),
     "lists in cells": lambda sets: "Term\tGenes\n" + "".join(f"{k}\t{'/'.join(v)}\n" for k, v in sets.items()),

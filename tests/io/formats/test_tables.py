@@ -89,8 +89,10 @@ def test_row_numbers_never_pass_for_entrez_ids(study, tmp_path, corner):
     )
 
 
-def test_names_in_the_last_column_beside_whole_numbers(counts, tmp_path):
-    path = save(tmp_path / "x.tsv", counts.x.T.assign(gene=counts.x.columns).to_csv(sep="\t", index=False))
+@pytest.mark.parametrize("place", [1, 9, 36])
+def test_names_in_a_later_column_beside_whole_numbers(counts, tmp_path, place):
+    (table := counts.x.T).insert(place, "gene", table.index)
+    path = save(tmp_path / "x.tsv", table.to_csv(sep="\t", index=False))
     assert_same(whole(counts, path), whole(counts, counts.x))
 
 
