@@ -6,11 +6,11 @@ DATA_FOLDER holds all_leukemia.h5ad and onek1k_subset.h5ad (see docs/real-data.m
 import sys
 from pathlib import Path
 
-from rates import cells, competitive, correlation, samples
+from rates import cells, competitive, correlation, groups, samples
 
 import daskcov
 
-PARTS = {part.__name__: part for module in (samples, correlation, competitive, cells) for part in module.PARTS}
+PARTS = {part.__name__: part for module in (samples, correlation, competitive, cells, groups) for part in module.PARTS}
 
 if __name__ == "__main__":
     with daskcov.local_client(dashboard_port=0):

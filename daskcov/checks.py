@@ -136,10 +136,10 @@ def _small_pvalue(name: str, value: object) -> float:
 
 def _groups(name: str, value: object) -> tuple[object, ...]:
     is_ordered = not isinstance(value, str | set | frozenset | Mapping)
-    pair = tuple(value) if is_ordered and isinstance(value, Iterable) else ()
-    if len(pair) != 2 or pair[0] == pair[1]:
-        raise ValueError(f"groups must be two different levels of y, as (reference, other); got {value!r}.")
-    return pair
+    levels = tuple(value) if is_ordered and isinstance(value, Iterable) else ()
+    if len(levels) < 2 or any(level in levels[:at] for at, level in enumerate(levels)):
+        raise ValueError(f"groups must be two or more different levels of y, as (reference, other); got {value!r}.")
+    return levels
 
 
 _SEVERAL = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
@@ -154,4 +154,4 @@ CLIENT = Kind("Client | None", flag=None)
 SEED = Kind("Seed | None", _seed, at_least(0).flag)
 STATISTICS = optional(Kind("Sequence[str]", _statistics, _SEVERAL | {"metavar": "LETTER"}))
 SMALL_PVALUE = optional(Kind("float", _small_pvalue, {"type": float, "metavar": "P"}))
-GROUPS = optional(Kind("Sequence[object]", _groups, {"nargs": 2, "metavar": ("REFERENCE", "OTHER")}, is_value=False))
+GROUPS = optional(Kind("Sequence[object]", _groups, {"nargs": "+", "metavar": "LEVEL"}, is_value=False))

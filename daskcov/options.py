@@ -58,10 +58,12 @@ class Options:
         "counts of single cells.", since=2)
     competitive: bool = _option(False, SWITCH, "test",
         "A hit must also change more than random sets of its size do.", "screen", since=2)
+    fwer: bool = _option(False, SWITCH, "test",
+        "Add family-wise p-values. Every set then gets all the permutations.", "screen", since=2)
     residualize: str | None = _option(None, optional(one_of(listed_by="daskcov.measures:ways_to_residualize")), "test",
         "How means are kept out: 'each' (the default), 'once' (the default under MCC) or 'none'.", _STUDY)
     method: str = _option("permutation", one_of(listed_by="daskcov.inference:methods"), "test",
-        "Where p-values come from: 'permutation', or 'mcc', which approximates S and C without permutations.")
+        "Where p-values come from: 'permutation', or 'mcc', which needs none, and gives Q only on request.")
     n_permutations: int = _option(10_000, at_least(1), "test", "The most permutations that a set gets.", _STUDY)
     stop_after: int | None = _option(50, optional(at_least(1)), "test",
         "A statistic stops after this many extreme values. None runs all permutations.", _STUDY)
@@ -79,7 +81,7 @@ class Options:
     rng: int = _option(0, checks.SEED, "test", "The seed. In Python it may be a Generator to draw one from.", _STUDY)
 
     groups: tuple[object, ...] | None = _option(None, checks.GROUPS, "design",
-        "Compare these two levels of y, the reference first, and leave out the rest.")
+        "Compare these levels of y, and leave out the rest. Of two, the first is the reference; more are unordered.")
     covariates: "Column | None" = _option(None, checks.COLUMNS, "design", "Adjust for these variables.")
     categorical: tuple[str, ...] = _option(None, checks.NAMES, "design",
         "Read y or these covariates as labels, although they hold numbers.")
@@ -152,6 +154,10 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
     options = Options(**values, given=frozenset(was_set), measure_type=measure)
     if options.max_size is not None and options.max_size < options.min_size:
         raise ValueError(f"max_size={options.max_size} is below min_size={options.min_size}. Lower min_size.")
+    if options.fwer and options.method != "permutation":
+        raise ValueError(
+            f"fwer=True needs permutations, and method={options.method!r} has none. Leave one of them out."
+        )
     if options.layer is not None and options.use_raw:
         raise ValueError("layer and use_raw name two different matrices. Pass one of them.")
     if options.cells_per_unit is not None and options.unit is None:

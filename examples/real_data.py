@@ -19,7 +19,9 @@ def screen(*arguments, **options):
     result = dc.screen(*arguments, progress=False, **options)
     table = dc.to_table(result)
     print(f"\n{list(options)}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
-    shown = table.filter(regex="gene_set|description|n_features|combined_qvalue|change|^correlation|drivers|caution")
+    shown = table.filter(
+        regex="gene_set|description|n_features|combined_qvalue|fwer|group|change|^correlation|drivers|caution"
+    )
     print(shown.head(8).to_string(max_colwidth=60))
     return result, table
 
@@ -45,6 +47,19 @@ def fusion(data, _):
     path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     for mask in (None, sc.read_h5ad(path).obs["lineage"] == "B"):
         screen(path, "mol.biol", sets, groups=("NEG", "BCR/ABL"), mask_obs=mask)
+
+
+def subtypes(data, pictures):
+    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
+    options = {
+        "groups": ("NEG", "BCR/ABL", "ALL1/AF4", "E2A/PBX1"),
+        "mask_obs": sc.read_h5ad(path).obs["lineage"] == "B",
+    }
+    for measure in ("covariance", "correlation"):
+        screen(path, "mol.biol", data / "go_bp.symbols.gmt.gz", min_size=10, max_size=100, measure=measure, **options)
+        _, table = screen(path, "mol.biol", sets, fwer=True, measure=measure, **options)
+    detail = dc.explain(path, "mol.biol", sets[table["gene_set"][0]], measure=measure, **options)
+    dc.pl.heatmaps(detail).savefig(pictures / "subtypes.png", dpi=70)
 
 
 def smoking(data, _):
@@ -79,7 +94,7 @@ def liver(data, pictures):
     figure.savefig(pictures / "liver.png", dpi=90)
 
 
-PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, fusion)}
+PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, fusion, subtypes)}
 
 if __name__ == "__main__":
     with dc.local_client():

@@ -55,7 +55,7 @@ def statistics(x, y, *, residualize="each", scale=False, diagonal=True, covariat
 
 def once_kernel(x, y, *, scale=False, diagonal=True, covariates=(), strata=()):
     x = centred(x, scale)
-    H = residual(np.eye(len(x)), *covariates, residual(np.asarray(y, float), *covariates, *strata))
+    H = projector(y, covariates, strata)[0]
     m, G0 = np.diag(H), H @ x @ x.T @ H
     d = np.linalg.solve(H * H, np.diag(G0))
     G = (G0 - H @ np.diag(d) @ H) / np.sqrt(np.outer(m, m))
@@ -145,7 +145,8 @@ def unit_sizes(matrices, y, *, diagonal, covariates=(), strata=()):
 
 def projector(y, covariates=(), strata=()):
     """H, and y with the design regressed out."""
-    rest = residual(np.asarray(y, float), *covariates, *strata)
+    is_labels = np.asarray(y).dtype.kind == "U"
+    rest = group_contrasts(y, covariates, strata) if is_labels else residual(np.asarray(y, float), *covariates, *strata)
     return residual(np.eye(len(y)), *covariates, rest), rest
 
 
@@ -161,7 +162,7 @@ def u_centred(A):
 
 
 def fitted_deviations(squares, y, rest):
-    if len(set(y)) == 2:
+    if len(set(y)) == 2 or y.dtype.kind == "U":
         return np.sqrt([squares[y == value].mean(axis=0) for value in y])
     design, fits = np.column_stack([np.ones(len(y)), rest / rest.std()]), []
     for column in squares.T:  # a gamma model with a log link, by damped scoring
@@ -228,6 +229,34 @@ def described(change, before, after, squares):
         "top_share": shares.max(),
         "drivers": next(order[:count] for count in range(1, p + 1) if shares[order[:count]].sum() >= 0.5),
     }
+
+
+def group_contrasts(y, covariates=(), strata=()):
+    """Each step takes the nearest orthonormal columns, so that they keep their meaning when labels are permuted."""
+    columns = dummies(y)[:, 1:]
+    for fitted in ((), (*covariates, *strata)):
+        left, _, right = np.linalg.svd(residual(columns, *fitted), full_matrices=False)
+        columns = left @ right
+    return columns
+
+
+def group_slopes(entries, U, diagonal=True):
+    """S and C for each contrast, Q, and M as an F, from one matrix for each sample or unit."""
+    kept = entries * (1 - (not diagonal) * np.eye(entries.shape[1]))
+    B, (n, width) = np.tensordot(U.T, kept, 1), U.shape
+    spread = ((kept - kept.mean(axis=0)) ** 2).sum(axis=0)
+    share = ((B * B).sum(axis=0) / np.where(spread > 1e-20, spread, np.inf)).max()
+    found = {"S": B.sum(axis=(1, 2)), "Q": (B * B).sum(), "C": (B * kept.sum(axis=0)).sum(axis=(1, 2))}
+    return found | {"M": share / (1 - share) * (n - width - 1) / width}
+
+
+def group_statistics(x, y, *, residualize="each", diagonal=True, covariates=(), strata=()):
+    R, U = residual(centred(x), *covariates), group_contrasts(y, covariates, strata)
+    return group_slopes(outer_products(residual(R, U) if residualize == "each" else R), U, diagonal)
+
+
+def squared(found, centres=None):
+    return {k: ((v - (centres or {}).get(k, 0)) ** 2).sum() if k in "SC" else v for k, v in found.items()}
 
 
 def all_arrangements(y, blocks=None):

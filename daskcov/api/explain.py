@@ -29,7 +29,8 @@ def explain(
     xarray.Dataset
         ``slope`` and ``t`` over ``feature`` and ``other_feature``: how each covariance moves with y.
         ``share``: each feature's part of the summed squared slopes, which is Q. ``observed``: the statistics.
-        For two groups, ``covariance`` holds each one's matrix, and ``slope`` is their difference.
+        For two groups, ``covariance`` holds each one's matrix, and ``slope`` is their difference. For more, it
+        holds them all, and the rest is about the attribute ``differing_group`` against the other groups.
 
     Examples
     --------

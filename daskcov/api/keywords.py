@@ -47,6 +47,7 @@ class OneSetOptions(TypedDict, total=False):
 
 class ScreenOptions(OneSetOptions, total=False):
     competitive: bool
+    fwer: bool
     min_size: int
     max_size: int | None
     by: Column | None

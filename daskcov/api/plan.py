@@ -47,4 +47,6 @@ def plan(
     with call("plan", "set" if gene_sets is None else "screen", options) as checked:
         inputs = gather(data, y, checked, gene_sets=gene_sets, features=features)
         about_floors(inputs)
-        return make_plan(inputs.layout, inputs.models, inputs.sizes, inputs.runner, streams(inputs))
+        return make_plan(
+            inputs.layout, inputs.models, inputs.sizes, inputs.runner, streams=streams(inputs), fwer=checked.fwer
+        )

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from daskcov._version import __version__
 from daskcov.cli import convert, demo, report, screen, simulate, test
+from daskcov.cli.flags import with_data
 from daskcov.cli.messages import as_flags, error_text, say
 from daskcov.notes import DaskcovWarning, spelled
 
@@ -47,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         command.register("action", None, _Store)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, parser=command)
     return parser
 
 
@@ -58,6 +59,7 @@ def _interrupt(*_: object) -> NoReturn:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = vars(_parser().parse_args(argv))
+    with_data(arguments, arguments.pop("parser"))
     with warnings.catch_warnings(), spelled(as_flags):
         warnings.simplefilter("always", DaskcovWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {error_text(message)}")

@@ -1,6 +1,6 @@
 """The flags that commands share. A flag that is not given is left out, so the library's default holds."""
 
-from argparse import SUPPRESS, ArgumentParser
+from argparse import SUPPRESS, Action, ArgumentParser
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
@@ -37,15 +37,25 @@ def add_cluster(add: Adder) -> None:
     add("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, or scheduler file, and start no cluster.")
 
 
-def add_data(parser: ArgumentParser) -> None:
-    parser.add_argument(
+def with_data(arguments: Arguments, parser: ArgumentParser) -> None:
+    """In `--groups a b data.h5ad`, the last word is no level."""
+    if arguments.get("data", "") is None and len(arguments.get("groups", ())) > 2:
+        arguments["data"] = arguments["groups"].pop()
+    if arguments.get("data", "") is None:
+        parser.error("the following arguments are required: DATA")
+    if len(arguments.get("groups", "ab")) < 2:
+        parser.error("argument --groups: expected at least 2 arguments")
+
+
+def add_data(parser: ArgumentParser) -> Action:
+    return parser.add_argument(
         "data", metavar="DATA", help="A table, or an h5ad, Zarr, loom, Cell Ranger or GEO file; a path or a URL."
     )
 
 
 def add_test(parser: ArgumentParser, call: str) -> Adder:
     """Returns what adds to the flags of the output."""
-    add_data(parser)
+    add_data(parser).required = False  # --groups may have taken it; see `with_data`
     parser.add_argument("--y", metavar="COLUMN", help="The variable. It is not needed if --pheno has only one.")
     groups = add_options(parser, call)
     groups["design"](

@@ -27,6 +27,7 @@ class Stream(IntEnum):
     SCORES = 4
     BACKGROUND = 5
     GENOME = 6
+    FAMILY = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +46,23 @@ class Arrangements:
     @property
     def batch_rows(self) -> int:
         """The most arrangements in one batch: enough for BLAS to run at speed, and bounded in memory."""
-        n = self.design.n
+        n = self.design.n * self.design.width**2
         return max(min(2**20 // n, 2048), min(self.largest_batch // n, 256), 8)
 
     @property
     def drawing_seconds(self) -> float:
         """About the time to make one arrangement."""
-        return self.design.n * 8e-9
+        return self.design.y.size * 8e-9
 
     @cached_property
     def observed(self) -> Batch:
-        return Batch(self.design.u[None], self.design.two_valued)
+        return self.batch(np.arange(self.design.n)[None])
 
     def batch(self, orders: Array) -> Batch:
-        return Batch(self.design.directions(orders), self.design.two_valued)
+        return Batch(self.design.directions(orders), self.design.two_valued, self.design.width)
 
     def keeps(self, count: int) -> bool:
-        return count * self.design.n <= KEPT_ENTRIES
+        return count * self.design.y.size <= KEPT_ENTRIES
 
     @cached_property
     def _kept(self) -> dict[Stream, tuple[tuple[int, int], dict[tuple[int, int], Batch]]]:

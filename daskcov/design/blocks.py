@@ -8,7 +8,7 @@ import numpy as np
 from daskcov.arrays import Array
 from daskcov.design.contrasts import contrast_for
 from daskcov.design.design import Design
-from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
+from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, orthonormal_rows, remove
 
 BLOCK_SIZE = 8
 # With this share of the samples in strata too small to cut into blocks, y's residual is permuted in place of y.
@@ -20,50 +20,62 @@ class NothingToTestError(ValueError):
 
 
 def make_design(
-    y: Array, *, strata: Sequence[Array] = (), factors: Sequence[Array] = (), numbers: Sequence[Array] = ()
+    y: Array,
+    *,
+    ordered: bool = True,
+    strata: Sequence[Array] = (),
+    factors: Sequence[Array] = (),
+    numbers: Sequence[Array] = (),
 ) -> Design:
     """Prepare y. Strata and categorical covariates (factors) are integer codes; numbers are numeric covariates."""
-    n = len(y)
-    stratum = cross(strata, n)
+    n, (distinct, ranks) = len(y), np.unique(y, return_inverse=True)
+    stratum, contrast = cross(strata, n), contrast_for(len(distinct), ordered=ordered)
     dummies, numeric = indicator_columns(factors, n), standard_columns(numbers, n)
     categorical = orthonormal(_centre_within(dummies, stratum))
     matched = orthonormal(remove(_centre_within(numeric, stratum), categorical))
 
-    peak = np.abs(y).max()
-    centred = centre_columns(np.ldexp(y, -np.frexp(peak)[1]))
-    values = remove(_centre_within(centred[:, None], stratum)[:, 0], categorical)
+    power = np.frexp(np.abs(columns := contrast.columns(y)).max())[1]
+    centred = centre_columns(np.ldexp(columns, -power))
+    values = remove(_centre_within(centred, stratum), categorical)
     residual = remove(values, matched)
-    if np.linalg.norm(residual) <= 1e-7 * np.linalg.norm(centred):
+    if np.linalg.svd(residual, compute_uv=False).min() <= 1e-7 * np.linalg.norm(centred):
         raise NothingToTestError
 
-    blocks, unmatched = cross([stratum, *factors], n), 0.0
-    strata_count = blocks.max() + 1
+    blocks, unmatched, Y = cross([stratum, *factors], n), 0.0, orthonormal_rows(values.T).T
+    strata_count, fitted = blocks.max() + 1, Y - remove(Y, matched)
     if matched.shape[1]:
-        blocks, unmatched = _cut(blocks, (values - residual) / np.abs(values).max())
-    distinct, ranks = np.unique(y, return_inverse=True)
-    contrast, length = contrast_for(len(distinct), ordered=True), np.linalg.norm(residual)
+        blocks, unmatched = _cut(blocks, _main_direction(fitted, matched) / np.abs(Y).max())
+    is_single, length = columns.shape[1] == 1, np.linalg.norm(residual)
     design = Design(
         contrast=contrast,
-        y=values / np.linalg.norm(values),
-        original=centred,
+        y=Y,
+        original=centred[:, 0],
         ranks=ranks,
         levels=ranks,
         members=np.argsort(blocks, kind="stable"),
         bounds=np.concatenate([[0], np.cumsum(np.bincount(blocks))]),
         numeric=matched,
         covariates=orthonormal(centre_columns(np.hstack([dummies, numeric]))),
-        length=float(np.ldexp(length, np.frexp(peak)[1])),
-        ends=contrast.ends(centred) / length,
+        length=float(np.ldexp(length, power)) if is_single else 1.0,
+        ends=contrast.ends(centred[:, 0]) / length,
     )
     if unmatched < UNMATCHED_SHARE or strata_count == 1:
         return design
     # Small strata cannot be matched on a number, and the observed u is then spread over them unlike its permutations.
     # So y is regressed once, and its residual is permuted. In pairs that flips its sign, which keeps u∘u.
-    u, explained = residual / length, 1 - (length / np.linalg.norm(values)) ** 2
-    levels = np.unique(np.round(u, 12), return_inverse=True)[1]
+    levels = np.unique(np.round(design.U, 12), axis=0, return_inverse=True)[1]
+    is_confounded = bool(np.linalg.norm(fitted, 2) ** 2 > 0.4)
     return replace(
-        design, y=u, levels=levels, numeric=matched[:, :0], permutes_residual=True, is_confounded=explained > 0.4
+        design, y=design.U, levels=levels, numeric=matched[:, :0], permutes_residual=True, is_confounded=is_confounded
     )
+
+
+def _main_direction(fitted: Array, matched: Array) -> Array:
+    """That along which the fitted values of several contrasts vary most. Its sign does not depend on the contrasts."""
+    if fitted.shape[1] == 1:
+        return fitted[:, 0]
+    scores = fitted @ np.linalg.svd(fitted, full_matrices=False)[2][0]
+    return scores * np.copysign(1, scores @ matched[:, 0])
 
 
 def _cut(strata: Array, fitted: Array) -> tuple[Array, float]:

@@ -1,10 +1,11 @@
 """A study's design: what may be permuted with what, and how an arrangement of y becomes u.
 
-u is an arrangement of y with the strata and covariates regressed out, and of unit length.
+u is an arrangement of y with the strata and covariates regressed out, and of unit length. Three or more groups have
+one u for each of their orthonormal contrasts, and U holds the observed ones as its columns.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from daskcov.arrays import Array
 from daskcov.design.contrasts import Contrast
 from daskcov.design.projector import Projector
 from daskcov.numerics.compiled import compiled
-from daskcov.numerics.linear import NEGLIGIBLE, orthonormal, remove
+from daskcov.numerics.linear import orthonormal, orthonormal_rows, remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Design:
     """A study's y with its blocks. An arrangement is a row of sample positions to take y from."""
 
     contrast: Contrast
-    y: Array  # with strata and categorical covariates regressed out, of unit length
+    y: Array  # with strata and categorical covariates regressed out, as orthonormal columns
     original: Array  # y as it was given, centred
     ranks: Array  # of each original value among the distinct ones
     levels: Array  # the same, for the values that are permuted
@@ -43,9 +44,44 @@ class Design:
     def n(self) -> int:
         return len(self.y)
 
+    @property
+    def width(self) -> int:
+        """The number of contrasts."""
+        return self.y.shape[1]
+
+    @cached_property
+    def U(self) -> Array:
+        return self.directions(np.arange(self.n)[None]).T
+
     @cached_property
     def u(self) -> Array:
-        return self.directions(np.arange(self.n)[None])[0]
+        (u,) = self.U.T
+        return u
+
+    @cached_property
+    def rotations(self) -> Array:
+        """For each group, the contrasts as rows, turned so that the first sets that group against the rest."""
+        along = (self.ranks == np.arange(self.ranks.max() + 1)[:, None]) @ self.U
+        turns = np.linalg.qr(along[:, :, None], "complete")[0].mT
+        return turns * np.sign(np.einsum("gc,gc->g", turns[:, 0], along))[:, None, None] @ self.U.T
+
+    @cached_property
+    def single_contrasts(self) -> list["Design"]:
+        """Itself; or, to describe several groups, each against the rest, with the other contrasts as covariates."""
+        if self.width == 1:
+            return [self]
+        designs = []
+        for group, (u, *others) in enumerate(self.rotations):
+            inside, covariates = self.ranks == group, np.column_stack([self.covariates, *others])
+            length, ends = float(u @ inside), np.array([0, 1]) - inside.mean()
+            changes = {
+                "numeric": self.numeric[:, :0],
+                "covariates": covariates,
+                "length": length,
+                "ends": ends / length,
+            }
+            designs.append(replace(self, y=u[:, None], **changes))  # type: ignore[arg-type]
+        return designs
 
     @cached_property
     def blocks(self) -> Array:
@@ -88,17 +124,35 @@ class Design:
         """Whether every u is a plain rearrangement of the observed one."""
         return self.numeric.shape[1] == 0
 
+    @property
+    def is_free(self) -> bool:
+        """Whether any sample may take the u of any other."""
+        return self.linear and len(self.bounds) == 2
+
     @cached_property
     def two_valued(self) -> bool:
-        """Whether every u has two values, so that u∘u is a multiple of u plus a constant."""
+        """Whether every u∘u is a multiple of u plus a constant, as for two values; or the like, for several."""
+        if self.width > 1:
+            return self.linear and len(np.unique(np.round(self.y, 13) + 0.0, axis=0)) == self.width + 1
         distance = np.minimum(self.y - self.y.min(), self.y.max() - self.y)
         return self.linear and bool(distance.max() < 1e-14)
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether −u is an arrangement whenever u is."""
-        rising, falling = (self.y[np.lexsort((sign * self.y, self.blocks))] for sign in (1, -1))
+        """Whether −u is an arrangement whenever u is; or, of several groups, whether any can take another's place."""
+        if self.width > 1:
+            return self.linear and self._relabellings == math.factorial(self.width + 1)
+        rising, falling = (self.u[np.lexsort((sign * self.u, self.blocks))] for sign in (1, -1))
         return self.linear and bool(np.abs(rising + falling).max() < 1e-13)
+
+    @cached_property
+    def _relabellings(self) -> int:
+        """How many arrangements give each value of a statistic, by swapping whole groups of like size."""
+        if self.width == 1:
+            return 1 + self.symmetric
+        table = [np.bincount(self.blocks, self.ranks == group) for group in range(self.width + 1)]
+        alike = np.unique(table, axis=0, return_counts=True)[1].tolist()
+        return 1 if self.permutes_residual else math.prod(map(math.factorial, alike))
 
     @property
     def span(self) -> float:
@@ -107,18 +161,20 @@ class Design:
 
     @cached_property
     def projector(self) -> Projector:
-        return Projector(np.column_stack([np.full(self.n, self.n**-0.5), self.covariates, self.u]))
+        return Projector(np.column_stack([np.full(self.n, self.n**-0.5), self.covariates, self.U]))
 
     @cached_property
     def curves(self) -> Array:
-        """Orthonormal columns for what a cubic in y has beyond a straight line. Two groups have none."""
+        """Orthonormal columns for what a cubic in y has beyond a straight line. Groups have none."""
+        if self.contrast.has_groups:
+            return np.empty((self.n, 0))
         z = self.original / np.abs(self.original).max()
         powers = np.column_stack([z**power for power in (2, 3) if self.ranks.max() >= power] or [np.empty((self.n, 0))])
         return orthonormal(remove(powers, orthonormal(np.column_stack([self.projector.basis, z]))))
 
     @property
     def smallest_pvalue(self) -> float:
-        return (2 if self.symmetric else 1) / self.arrangements
+        return self._relabellings / self.arrangements
 
     @property
     def mirrored_share(self) -> float:
@@ -130,20 +186,20 @@ class Design:
         return 2 * int(mirrored.sum()) / len(self.movable)
 
     def directions(self, arrangements: Array) -> Array:
-        """The u of each arrangement."""
-        u = _gather(self.y, arrangements.astype(np.int32, copy=False))
+        """The u of each arrangement, as rows. The contrasts of one arrangement follow one another."""
+        u = _gather(np.ascontiguousarray(self.y.T), arrangements.astype(np.int32, copy=False))
         if self.linear:
             return u
         u -= (u @ self.numeric) @ self.numeric.T
-        length = np.sqrt(np.einsum("kj,kj->k", u, u))
-        u /= np.where(length > NEGLIGIBLE, length, np.inf)[:, None]
-        return u
+        return orthonormal_rows(u.reshape(-1, self.width, self.n)).reshape(u.shape)
 
 
 @compiled
 def _gather(values: Array, positions: Array) -> Array:
-    out = np.empty(positions.shape)
-    for k in range(len(out)):
-        for j in range(positions.shape[1]):
-            out[k, j] = values[np.uint32(positions[k, j])]
+    out = np.empty((len(positions) * len(values), positions.shape[1]))
+    for k in range(len(positions)):
+        for c in range(len(values)):
+            row, own = out[k * len(values) + c], values[c]
+            for j in range(len(row)):
+                row[j] = own[np.uint32(positions[k, j])]
     return out

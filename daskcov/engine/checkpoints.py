@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from daskcov import notes
+from daskcov.inference.family import Family
 from daskcov.inference.tally import Tally
 from daskcov.results.store import ResultStore
 from daskcov.words import counted
@@ -15,7 +16,7 @@ LEAST_SECONDS = 1.0
 class Checkpoints:
     """Entering restores the tally, and leaving saves it. Without a store, nothing is done."""
 
-    def __init__(self, store: ResultStore | None, study: int, tally: Tally) -> None:
+    def __init__(self, store: ResultStore | None, study: int | str, tally: Tally | Family) -> None:
         self._store, self._study, self._tally = store, study, tally
         self._due, self._is_whole = time.monotonic() + LEAST_SECONDS, True
 
@@ -26,7 +27,7 @@ class Checkpoints:
     def __enter__(self) -> "Checkpoints":
         if self._store and (saved := self._store.load(self._study, self._tally.model)) is not None:
             self._tally.restore(saved)
-            sets, left = len(self._tally.done), len(self._tally.undecided())
+            sets, left = len(self._tally.observed), len(self._tally.undecided())
             notes.say(f"Resuming: {sets - left:,} of {counted(sets, 'set')} have all their permutations.")
         return self
 

@@ -65,7 +65,7 @@ def fitted(model: Model, resources: Resources) -> Model:
 
 def batch_memory(model: Model) -> float:
     """What a task holds whatever its sets."""
-    n, arrangements = model.design.n, model.arrangements
+    n, arrangements = model.design.n * model.design.width**2, model.arrangements
     kept = 16 * min(KEPT_ENTRIES, model.total * n) * arrangements.keeps(min(model.total, 128))
     return (28.0 if first_precision(n) is np.float32 else 21.0) * min(arrangements.batch_rows, model.total) * n + kept
 
@@ -114,7 +114,7 @@ def _flops() -> float:
     return 2 * 512**3 / best
 
 
-def _seconds(model: Model, sizes: Array, entry_bytes: float) -> Array:
+def _seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -> Array:
     """On a nominal core: if no set is a hit, and if all are."""
     costs, total, n = model.costs(sizes, entry_bytes), model.total, model.design.n
     fixed = costs.setup.sum() + (sizes[costs.reduced] * n * (n / NOMINAL_FLOPS + 5e-9)).sum()
@@ -123,16 +123,20 @@ def _seconds(model: Model, sizes: Array, entry_bytes: float) -> Array:
     expected = min(total, 1.5 * stop * (1 + math.log(total / stop))) if total else 0
     evaluations = len(model.statistics) * (model.estimating.evaluations if model.estimating else 0)
     estimating = evaluations * (each + len(sizes) * model.arrangements.drawing_seconds)
-    return np.array([fixed + each * expected, 2 * fixed + each * total + estimating])
+    return np.array([fixed + each * expected, 2 * fixed + each * total + estimating]) + fwer * 2.5 * each * total
 
 
-def make_plan(layout: Layout, models: Sequence[Model], sizes: Mapping[str, int], runner: Runner, streams: bool) -> Plan:
+def make_plan(
+    layout: Layout, models: Sequence[Model], sizes: Mapping[str, int], runner: Runner, *, streams: bool, fwer: bool
+) -> Plan:
     """The estimate is scaled by one short multiplication on a worker."""
     resources, need = runner.resources, check_memory(layout, models, sizes, runner.resources)
     (flops,) = runner.results([runner.task("time", _flops)])
     read = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks) * layout.matrix.chunk_bytes
     read = min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
-    work = np.sum([_seconds(model, np.fromiter(sizes.values(), int), layout.entry_bytes) for model in models], axis=0)
+    work = np.sum(
+        [_seconds(model, np.fromiter(sizes.values(), int), layout.entry_bytes, fwer) for model in models], axis=0
+    )
     seconds = (read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots
     return Plan(
         n_samples=len(layout.read_rows),

@@ -59,7 +59,9 @@ class Screen:
         return test, Found(job.reference or test.reference(), described)
 
     def described(self, test: SetTest, at: int) -> Described:
-        return test.matrices.describe(in_full=self.in_full[at])._replace(scores=self.scorer.own_scores(test))
+        group, _, matrices = test.described_contrast
+        found = matrices.describe(in_full=self.in_full[at]) if matrices else Described()
+        return found._replace(numbers=found.numbers._replace(group=group), scores=self.scorer.own_scores(test))
 
 
 def count(

@@ -1,7 +1,7 @@
 """What every way to a p-value declares. A study counts arrangements, or estimates, or does one after the other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -26,6 +26,8 @@ class Inference(ABC):
     title: ClassVar[str]  # of the progress bar
     uses: ClassVar[tuple[str, ...]] = ()  # the options that have an effect on it
     statistics: ClassVar[tuple[str, ...] | None] = None  # those that it serves; None for all
+    on_request: ClassVar[tuple[str, ...]] = ()  # those of them that do not run by default
+    needs_matrix_for: ClassVar[tuple[str, ...]] = ()  # those for which it takes A itself
     needs_fixed_kernel: ClassVar[bool] = False
 
     design: Design
@@ -41,6 +43,10 @@ class Inference(ABC):
     def floor(self) -> float:
         """The smallest p-value that the options allow."""
         return 0.0
+
+    def refusal(self, statistics: Sequence[str]) -> str | None:
+        """Why it cannot serve these in this design."""
+        return None
 
     @property
     def can_list(self) -> bool:

@@ -43,7 +43,8 @@ def choose(
     runs, asked = table(), _asked_for(name, residualize, of_units)
     measure = next((each for each in asked if runs[each, method]), asked[0])
     served, defaults = runs[measure, method], [each.name for each in statistics.STATISTICS if each.is_default]
-    wanted = wanted or tuple(each for each in served if each in defaults)
+    on_request = [each for kind in INFERENCES if kind.method == method for each in kind.on_request]
+    wanted = wanted or tuple(each for each in served if each in defaults and each not in on_request)
     able = [each for each in methods() if runs[measure, each] and set(wanted) <= set(runs[measure, each])]
     others = listed(map(repr, able), "or")
     if not served:

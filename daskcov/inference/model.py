@@ -12,7 +12,7 @@ from daskcov.design.design import Design
 from daskcov.inference import INFERENCES
 from daskcov.inference.base import Counting, Estimating, Inference
 from daskcov.measures import Measure
-from daskcov.measures.costs import CENTRE_PERMUTATIONS, Costs
+from daskcov.measures.costs import CENTRE_PERMUTATIONS, NOMINAL_FLOPS, Costs
 from daskcov.numerics.batch import Batch
 
 
@@ -33,6 +33,9 @@ class Model:
         counting = next((way for way in ways if isinstance(way, Counting)), None)
         estimating = next((way for way in ways if isinstance(way, Estimating)), None)
         chosen = tuple(statistics.by_name()[name] for name in measure.statistics)
+        chosen = chosen if design.width == 1 else tuple(each.of_several_groups() for each in chosen)
+        if any(name in way.needs_matrix_for for way in ways for name in measure.statistics):
+            measure = replace(measure, needs_matrix=True)
         return cls(
             measure, chosen, Arrangements(design, seed, bool(counting and counting.is_listed)), counting, estimating
         )
@@ -61,7 +64,18 @@ class Model:
         return replace(self, measure=measure, arrangements=arrangements)
 
     def costs(self, sizes: Array, entry_bytes: float = 8.0) -> Costs:
-        return self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows)
+        costs, n, width = (
+            self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows),
+            self.design.n,
+            self.design.width,
+        )
+        if width > 1:  # each contrast takes its own products, in float64
+            costs = replace(costs, permutation=4 * width * costs.permutation, describing=costs.describing + costs.setup)
+        if self.measure.needs_matrix:
+            costs = replace(
+                costs, setup=costs.setup + n**3 / NOMINAL_FLOPS + 2e-8 * n * n, memory=costs.memory + 24 * n * n
+            )
+        return costs
 
     @property
     def is_centred(self) -> bool:
@@ -81,5 +95,5 @@ class Model:
             with np.errstate(over="ignore", under="ignore"):
                 shift = each.data_power * exponent - each.slope_power * power
                 column = np.ldexp(column / mantissa**each.slope_power, shift)
-            columns.append(each.shown_as(column, self.design.n) if each.shown_as else column)
+            columns.append(each.shown_as(column, self.design.n, self.design.width) if each.shown_as else column)
         return np.stack(columns, axis=-1)

@@ -1,7 +1,10 @@
-"""Moment-corrected correlation: the p-value of u·w from the first four moments of its permutation law."""
+"""Moment-corrected correlation: the p-value of u·w from the first four moments of its permutation law.
+
+That of a quadratic statistic comes from a shifted gamma law with its first three.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -9,22 +12,68 @@ from scipy import special
 from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.inference.base import Estimate, Estimating
+from daskcov.inference.quadratic_moments import Invariants, quadratic_moments
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.numerics.linear import remove
+from daskcov.numerics.quadratic import SampleSpace
 from daskcov.statistics import Statistic
 
 
 class Moments(Estimating):
     name, method, task, title = "mcc", "mcc", "mcc", "Moments"
-    statistics, needs_fixed_kernel = ("S", "C"), True
+    statistics, needs_fixed_kernel = ("S", "Q", "C"), True
+    on_request = needs_matrix_for = ("Q",)
+
+    def refusal(self, statistics: Sequence[str]) -> str | None:
+        if self.design.is_free or (self.design.width == 1 and "Q" not in statistics):
+            return None
+        return (
+            f"method='mcc' has the moments of {'Q' if self.design.width == 1 else 'several groups'} only where any "
+            "sample may be exchanged with any other, and strata and covariates rule that out. Use method='permutation'."
+        )
 
     def estimate(self, test: SetTest, reference: Reference, statistic: Statistic) -> Estimate:
-        kernel, factor = test.matrices.kernel, test.model.measure.shrinkage**0.5
-        return Estimate(mcc_pvalue(kernel.weights[statistic.name], self.design, kernel.ties[statistic.name], factor))
+        kernel, name, design = test.matrices.kernel, statistic.name, self.design
+        if statistic.two_sided:
+            return Estimate(
+                mcc_pvalue(kernel.weights[name], design, kernel.ties[name], test.model.measure.shrinkage**0.5)
+            )
+        if name in kernel.weights:  # squared, for several groups
+            weights = kernel.weights[name] - kernel.weights[name].mean()
+            shift, scale = 0.0, float(weights @ weights)
+            invariants = Invariants.of_columns(weights[:, None] / (math.sqrt(scale) or 1))
+        else:
+            assert isinstance(kernel.form, SampleSpace)
+            shift, scale, invariants = _standard_matrix(kernel.form.matrix())
+        mean, variance, skew = quadratic_moments(invariants, Invariants.of_columns(design.U), design.n)
+        if (spread := scale * math.sqrt(variance)) <= reference.tie[name] or variance < 1e-14 / design.n**2:
+            return Estimate(1.0)
+        z = (reference.compared[name] - design.width * shift - scale * mean) / spread
+        p = min(_gamma_upper_tail(z, skew), 1 / (1 + max(z, 0) ** 2))
+        return Estimate(max(p, design.smallest_pvalue, 1e-300))
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
-        return "P-values were approximated from the first four moments of the permutation distribution (MCC)."
+        return "P-values were approximated from the exact moments of the permutation distribution (MCC)."
+
+
+def _standard_matrix(A: Array) -> tuple[float, float, Invariants]:
+    """On centred u of unit length, A acts as a shift plus a scale times a centred matrix of trace 0 and norm 1."""
+    n, means = len(A), A.mean(axis=0)
+    shift = float(np.trace(A) - means.sum()) / (n - 1)
+    half = means - means.mean() / 2 - shift / (2 * n)
+    A -= half
+    A -= half[:, None]
+    np.einsum("jj->j", A)[:] -= shift
+    A /= (scale := float(np.linalg.norm(A))) or 1
+    return shift, scale, Invariants.of(A)
+
+
+def _gamma_upper_tail(z: float, s: float) -> float:
+    """With a negative skewness the gamma law would end too soon, so the normal one is taken."""
+    if s < 1e-5:
+        return float(special.ndtr(-z))
+    return float(special.gammaincc(4 / (s * s), max(4 / (s * s) + 2 * z / s, 0)))
 
 
 def _centre_blocks(values: Array, design: Design) -> Array:
@@ -59,7 +108,7 @@ def moments(first: Array, second: Array, design: Design) -> tuple[float, float, 
 
 def mcc_pvalue(weights: Array, design: Design, tie: float, factor: float = 1.0) -> float:
     """The two-sided p-value of u·weights, drawn towards its mean by ``factor``. It is never 0 and never NaN."""
-    y, weights = _centre_blocks(design.y, design), _centre_blocks(remove(weights, design.numeric), design)
+    y, weights = _centre_blocks(design.y[:, 0], design), _centre_blocks(remove(weights, design.numeric), design)
     length = np.linalg.norm(weights)
     if abs(y @ weights) <= tie:
         return 1.0

@@ -4,6 +4,7 @@ It ranks the sets whose p-values tie, and the competitive test compares it betwe
 correlation among the set's genes, which a comparison with random sets would otherwise miss.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +12,24 @@ import numpy as np
 from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream
 from daskcov.inference.model import Model
-from daskcov.inference.set_test import SetTest
+from daskcov.inference.set_test import SetTest, whole
 from daskcov.measures import Measure
+from daskcov.measures.evaluator import Evaluator
 from daskcov.measures.kernel import Kernel
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.
 PERMUTATIONS, FIRST_PERMUTATIONS = 256, 128
 
 
-def _standardised(observed: float, values: Array, tie: float) -> float:
-    """0 where no permutation changes the statistic."""
-    return float((observed - values.mean()) / spread) if (spread := values.std()) > tie else 0.0
+def _standardised(batches: Sequence[Mapping[str, Array]], kernel: Evaluator) -> dict[str, float]:
+    """The first batch is the observed arrangement. The score is 0 where no permutation changes the statistic."""
+    scores = {}
+    for name, (observed,) in batches[0].items():
+        values = np.hstack([each[name] for each in batches[1:]])
+        scores[name] = (
+            float((observed - values.mean()) / spread) if (spread := values.std()) > kernel.ties[name] else 0.0
+        )
+    return scores
 
 
 @dataclass(frozen=True)
@@ -37,26 +45,24 @@ class Scorer:
 
     def scores(self, values: Values) -> Array:
         """On the fixed kernel."""
-        return np.array([*self._of_kernel(self.measure.matrices(values).kernel, self.measure.statistics).values()])
+        kernel = whole(self.measure.matrices(values).kernel, self.arrangements.design)
+        return np.array([*self._of_kernel(kernel, self.measure.statistics).values()])
 
-    def _of_kernel(self, kernel: Kernel, names: tuple[str, ...]) -> dict[str, float]:
+    def _of_kernel(self, kernel: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
         count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
         batches = self.arrangements.observed, *self.arrangements.batches(0, count, stream=Stream.SCORES)
-        found = np.hstack([[*kernel.values(batch, names).values()] for batch in batches])
-        return {name: _standardised(row[0], row[1:], kernel.ties[name]) for name, row in zip(names, found, strict=True)}
+        return _standardised([kernel.values(batch, names) for batch in batches], kernel)
 
     def own_scores(self, test: SetTest) -> Array:
         """On the kernel that the test has built. A statistic that is not the kernel's has NaN."""
         measure = test.model.measure
         if not (names := tuple(name for name in measure.statistics if name in Kernel.statistics)):
             return np.full(len(measure.statistics), np.nan)
-        kernel = test.matrices.kernel
+        kernel = test.evaluators[names[0]]
         if measure.of_units or self.arrangements.is_listed:
             found = self._of_kernel(kernel, names)
         else:  # Here permutations are most of the cost, so the test's own first ones serve.
-            rows = [kernel.preview(batch, names) for batch in self.arrangements.batches(0, FIRST_PERMUTATIONS)]
-            found = {
-                name: _standardised(test.observed[name], np.hstack([each[name] for each in rows]), kernel.ties[name])
-                for name in names
-            }
+            rows = [kernel.values(self.arrangements.observed, names)]
+            rows += [kernel.preview(batch, names) for batch in self.arrangements.batches(0, FIRST_PERMUTATIONS)]
+            found = _standardised(rows, kernel)
         return np.array([found.get(name, np.nan) for name in measure.statistics])

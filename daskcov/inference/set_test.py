@@ -1,18 +1,22 @@
 """One gene set's test: what counting, listing and splitting all call."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from daskcov.arrays import Array, Values
+from daskcov.design.design import Design
+from daskcov.measures.across_contrasts import AcrossContrasts
 from daskcov.measures.base import Matrices
 from daskcov.measures.evaluator import TIE, Evaluator, Limit
 from daskcov.measures.features import Sums
 from daskcov.measures.kernel import Kernel
+from daskcov.measures.maximum import Maximum
 from daskcov.numerics.batch import Batch
-from daskcov.statistics import Statistic
+from daskcov.statistics import STATISTICS, Statistic, by_name
 
 if TYPE_CHECKING:
     from daskcov.inference.model import Model
@@ -37,17 +41,48 @@ class ByFormula(Evaluator):
         self.ties = {statistic.name: 100 * TIE * matrices.size ** (statistic.data_power / 2)}
 
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
-        return {self._statistic.name: np.array([self._statistic.formula(self._matrices.slopes(u)) for u in batch.u])}
+        slopes = (self._matrices.slopes(u, contrasts) for contrasts in batch.stacked for u in contrasts)
+        return {self._statistic.name: np.array([self._statistic.formula(each) for each in slopes])}
+
+
+def whole(evaluator: Evaluator, design: Design) -> Evaluator:
+    """What gives one value for each arrangement, however many contrasts there are."""
+    if design.width == 1 or isinstance(evaluator, Maximum):
+        return evaluator
+    return AcrossContrasts(evaluator, [each.name for each in STATISTICS if each.two_sided], design.width)
 
 
 class SetTest:
     def __init__(self, source: Values | Sums, model: "Model", wanted: Collection[str] | None = None) -> None:
         """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
-        self.model, self.matrices = model, model.measure.matrices(source)
+        self.model, self.matrices, self._source = model, model.measure.matrices(source), source
         self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
-        self.evaluators = {
-            each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each) for each in self._statistics
+        single = {
+            name: self.matrices.evaluator(name) or ByFormula(self.matrices, by_name()[name])
+            for name in (each.name for each in self._statistics)
         }
+        wholes = {evaluator: whole(evaluator, model.design) for evaluator in single.values()}
+        self.evaluators = {name: wholes[evaluator] for name, evaluator in single.items()}
+        if model.design.width > 1:
+            self.observed  # noqa: B018 - it is reported uncentred, so it comes first
+            for evaluator, names in self._passes(self.evaluators):
+                if isinstance(evaluator, AcrossContrasts) and not model.is_centred:
+                    evaluator.centre(model.centre_batches(), names)
+
+    @cached_property
+    def described_contrast(self) -> tuple[int, Design, Matrices | None]:
+        """The group that differs most from the rest, and the design and the matrices of that one contrast."""
+        design, measure = self.model.design, self.model.measure
+        if design.width == 1:
+            return 1, design, self.matrices
+        turned = Batch(design.rotations.reshape(-1, design.n), design.two_valued, design.width)
+        squares = self.matrices.kernel.values(turned, ["Q"])["Q"][:: design.width]
+        single = design.single_contrasts[
+            group := int(np.argmax(squares >= squares.max() - self.matrices.kernel.ties["Q"]))
+        ]
+        if isinstance(self._source, Sums):
+            return group, single, None
+        return group, single, replace(measure, design=single, statistics=("Q",)).matrices(self._source)
 
     def _passes(self, wanted: Collection[str]) -> Iterator[tuple[Evaluator, list[str]]]:
         """An evaluator that serves several statistics computes them in one pass."""
@@ -69,6 +104,9 @@ class SetTest:
 
     @cached_property
     def observed(self) -> dict[str, float]:
+        return self._at_observed()
+
+    def _at_observed(self) -> dict[str, float]:
         batch = self.model.arrangements.observed
         return {name: float(row[0]) for name, row in {**self.values(batch), **self.matrices.precise(batch)}.items()}
 
@@ -83,10 +121,11 @@ class SetTest:
         two_sided = [each.name for each in self._statistics if each.two_sided]
         centres = dict.fromkeys(observed, 0.0) | ({} if model.is_centred else self._means(two_sided))
         means = dict(centres)
-        if one_sided := [name for name in factors if name not in two_sided]:
-            is_free = model.design.linear and len(model.design.bounds) == 2
-            means |= dict.fromkeys(one_sided, self.matrices.kernel.free_mean) if is_free else self._means(one_sided)
-        compared = observed | {name: means[name] + f * (observed[name] - means[name]) for name, f in factors.items()}
+        if unsigned := [name for name in factors if not by_name()[name].two_sided]:
+            free = dict.fromkeys(unsigned, model.design.width * self.matrices.kernel.free_mean)
+            means |= free if model.design.is_free else self._means(unsigned)
+        found = self._at_observed() if model.design.width > 1 else observed
+        compared = found | {name: means[name] + f * (found[name] - means[name]) for name, f in factors.items()}
         ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
         return Reference(observed, compared, centres, ties, self.matrices.exponent, self.matrices.mean_shift)
 

@@ -43,7 +43,8 @@ class Matrices(ABC):
     def maximum(self) -> Maximum: ...
 
     @abstractmethod
-    def slopes(self, u: Array) -> Slopes: ...
+    def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
+        """Of several groups, u is one of the rows of ``contrasts``."""
 
     @abstractmethod
     def describe(self, *, in_full: bool = True) -> Described:
@@ -84,6 +85,7 @@ class Measure(ABC):
     diagonal: bool = True
     units: UnitLayout | None = None
     largest_square: int = 8192  # the largest n for which an n × n array is built by choice
+    needs_matrix: bool = False  # whether A must be built even so
 
     def __getstate__(self) -> dict[str, object]:
         """What it has cached stays behind when it moves between workers."""

@@ -19,7 +19,7 @@ from daskcov.measures.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.influence import Spikes, TallForm, influence_kernel, influence_terms
 from daskcov.measures.kernel import Kernel, tie_widths
 from daskcov.measures.once import Once, needs_correction
-from daskcov.measures.residual_sums import products_of_gram, products_of_rows, residual_terms
+from daskcov.measures.residual_sums import describing_terms, products_of_gram, products_of_rows, residual_terms
 from daskcov.measures.slopes import SampleSlopes, Slopes
 from daskcov.numerics.linear import gram, remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace, in_sample_space
@@ -55,9 +55,9 @@ class Correlation(Once):
     def rows(self, x: Array) -> Array:
         """Z."""
         design, projector = self.design, self.design.projector
-        R = remove_exactly(x, design.u[:, None])
+        R = remove_exactly(x, design.U)
         R /= np.maximum(np.abs(R).max(axis=0), 1e-300)
-        variances = design.contrast.variances((R * projector.standardiser) ** 2, design.u, design.ranks)
+        variances = design.contrast.variances((R * projector.standardiser) ** 2, design.U, design.ranks)
         return remove(R / np.sqrt(np.maximum(variances, 1e-20)), projector.basis) * projector.standardiser
 
     def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
@@ -68,10 +68,10 @@ class Correlation(Once):
             Z = self.rows(features.x)
             if spikes:
                 return Sums(influence_terms(Z, spikes), features.exponent)
-            of_z = residual_terms(Z * np.sqrt(self.design.projector.m)[:, None], self.design)[2]
+            of_z = describing_terms(Z * np.sqrt(self.design.projector.m)[:, None], self.design)
             free = gram_terms(Z, squares=True) | {f"of Z: {name}": term for name, term in of_z.items()}
             terms = {name: (0, value) for name, (_, value) in free.items()} | {"count": (0, np.array(Z.shape[1]))}
-            return Sums(terms | residual_terms(features.x, self.design)[2], features.exponent)
+            return Sums(terms | describing_terms(features.x, self.design), features.exponent)
 
         return sum_features(values, sums_of)
 
@@ -91,7 +91,9 @@ class _Influences(Samples):
         if isinstance(self._source, Sums):
             return self._source
         Z, (n, p) = self._Z, self._Z.shape
-        if not needs_correction(n, p) and not in_sample_space(n, p, self._measure.largest_square):
+        if not (
+            self._measure.needs_matrix or needs_correction(n, p) or in_sample_space(n, p, self._measure.largest_square)
+        ):
             return None
         terms = gram_terms(Z, squares=True)
         spikes = Spikes.of(terms["gram"][1], n, p) if p >= n else Spikes.of(gram(Z.T), n, p, Z)
@@ -107,9 +109,9 @@ class _Influences(Samples):
         ties = tie_widths(w, np.abs(A).sum(axis=1) + lengths**2, lengths)
         return Kernel(w, 0 * w, lambda: SampleSpace(sizes.u_centre(A)), ties)
 
-    def slopes(self, u: Array) -> Slopes:
+    def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
         """At the observed u, where the variances are fitted exactly, the second term of the influence vanishes."""
-        return SampleSlopes(self._Z, u, diagonal=False, refit=False)
+        return SampleSlopes(self._Z, u, diagonal=False)
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:
         source, design = self._source, self._measure.design

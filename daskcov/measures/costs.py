@@ -47,7 +47,7 @@ def sample_costs(measure: "Measure", sizes: Array, batch_rows: int, *, corrected
     p, n, is_rough = sizes.astype(float), float(design.n), first_precision(design.n) is np.float32
     pairs, versions = p * (p + 1) / 2, 1 if design.two_valued else 2
     uses_gram = (n <= measure.largest_square) & (2 * p >= n) | corrected
-    square = (n <= measure.largest_square) & (2 * pairs > n) & ("Q" in wanted) | uses_gram
+    square = (n <= measure.largest_square) & (2 * pairs > n) & ("Q" in wanted) | uses_gram | measure.needs_matrix
     # Feature space holds the indices and weights of all pairs, and their products where those are small.
     pair_bytes = 24e6 + 24 * pairs + (4 * pairs * n <= HELD_BYTES) * np.minimum(12 * pairs * n, 1.5 * HELD_BYTES)
     square_bytes = n * n * (24 + 8 * corrected + 8 * (not measure.diagonal))

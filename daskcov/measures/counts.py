@@ -21,6 +21,8 @@ from daskcov.measures.cells import Cells, Uncentred, sparse_loadings
 from daskcov.measures.unit_matrices import UnitMatrices, UnitMeasure
 from daskcov.numerics.linear import remove
 
+LEAST_CELLS = 25
+
 
 class Counts(UnitMeasure):
     name, of_counts, serves = "counts", True, ("S", "Q")
@@ -34,6 +36,14 @@ class Counts(UnitMeasure):
     def matrices(self, source: Values) -> Matrices:
         assert self.units is not None
         return UnitMatrices(self, _CountedCells(source, self.units))
+
+    def warning(self) -> str | None:
+        if self.units is None or np.median(np.diff(self.units.bounds)) >= LEAST_CELLS:
+            return None
+        return (
+            f"Most units have fewer than {LEAST_CELLS} cells. A set whose expression differs is then a false hit up "
+            "to twice as often as it should be. Trust the hits that have no caution."
+        )
 
 
 class _CountedCells(Cells):

@@ -11,12 +11,13 @@ import numpy as np
 
 from daskcov.arrays import Array, Precision, Values
 from daskcov.measures import sizes
+from daskcov.measures.across_contrasts import LargestF
 from daskcov.measures.base import Matrices, Measure
 from daskcov.measures.costs import Costs, sample_costs
 from daskcov.measures.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.kernel import Kernel, tie_widths
 from daskcov.measures.maximum import Maximum, OverSamples
-from daskcov.measures.residual_sums import products_of_gram, products_of_rows, residual_terms
+from daskcov.measures.residual_sums import describing_terms, products_of_gram, products_of_rows, residual_terms
 from daskcov.measures.slopes import SampleSlopes, Slopes
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.linear import gram, remove
@@ -39,13 +40,12 @@ class Covariance(Measure):
         def sums_of(band: Values) -> Sums:
             features = Features.of(band, self.design, self.scale)
             terms = gram_terms(self.rows(features.x), squares=not self.diagonal)
-            return Sums(terms | residual_terms(features.x, self.design)[2], features.exponent)
+            return Sums(terms | describing_terms(features.x, self.design), features.exponent)
 
         return sum_features(values, sums_of)
 
     def residual_gram(self, sums: Sums) -> Array:
-        u = self.design.u[:, None]
-        return remove(remove(sums["gram"], u).T, u)
+        return remove(remove(sums["gram"], self.design.U).T, self.design.U)
 
     def rows(self, x: Array) -> Array:
         """Those whose Gram matrix the kernel is made from."""
@@ -65,7 +65,7 @@ class Covariance(Measure):
 
     def _kernel_of_few_features(self, x: Array, diagonal: bool) -> Kernel:
         def form() -> QuadraticForm:
-            if in_sample_space(len(x), x.shape[1], self.largest_square):
+            if self.needs_matrix or in_sample_space(len(x), x.shape[1], self.largest_square):
                 return square_form(gram(x), x, diagonal)
             return FeatureSpace(x, diagonal)
 
@@ -103,8 +103,8 @@ class Samples(Matrices):
     def mean_shift(self) -> float:
         if isinstance(self._source, Sums):
             return float(self._source["explained"] / (self._source["total"] or 1))
-        along = self._measure.design.u @ self._x
-        return float(along @ along / (np.einsum("ji,ji->", self._x, self._x) or 1))
+        along = self._measure.design.U.T @ self._x
+        return float(np.vdot(along, along) / (np.einsum("ji,ji->", self._x, self._x) or 1))
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:
         measure, source, design = self._measure, self._source, self._measure.design
@@ -138,17 +138,19 @@ class Samples(Matrices):
     def maximum(self) -> Maximum:
         design, refit = self._measure.design, self._measure.refits_slopes
         # With the features alone, strong trends in the means would raise M's rate of false hits.
-        trend = design.u if refit and not design.contrast.has_groups else None
-        return OverSamples(self._x, diagonal=self._measure.diagonal, refit=refit, also_without=trend)
+        trend = design.U if refit and design.ranks.max() > 1 else None
+        search = OverSamples if design.width == 1 else LargestF
+        return search(self._x, diagonal=self._measure.diagonal, refit=refit, also_without=trend)
 
-    def slopes(self, u: Array) -> Slopes:
-        return SampleSlopes(self._x, u, diagonal=self._measure.diagonal, refit=self._measure.refits_slopes)
+    def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
+        fitted = (u[None] if contrasts is None else contrasts) if self._measure.refits_slopes else None
+        return SampleSlopes(self._x, u, diagonal=self._measure.diagonal, fitted=fitted)
 
     def precise(self, observed: Batch) -> Mapping[str, Array]:
         """Where means are nearly all of the variance, refitting would cancel the digits that are reported."""
         measure, source, u = self._measure, self._source, observed.u.T
         wanted = [name for name in measure.statistics if name in Kernel.statistics]
-        if measure.is_fixed or self.mean_shift <= 0.99 or not wanted:
+        if measure.is_fixed or self.mean_shift <= 0.99 or not wanted or observed.width > 1:
             return {}
         if isinstance(source, Sums):
             kernel = Kernel.of_gram(measure.residual_gram(source), remove(source["row_sums"], u))

@@ -12,6 +12,7 @@ from daskcov.measures.kernel import Kernel, first_precision
 from daskcov.measures.once import Once
 from daskcov.numerics.linear import gram
 from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances
+from daskcov.numerics.refit_groups import GroupRefit
 
 
 class Each(Covariance):
@@ -23,10 +24,16 @@ class Each(Covariance):
 
     def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:
         kernel = Kernel.of_gram(G, row_sums)
-        kernel.corrections = [Refit(row_sums, G, is_factor=False)]
+        kernel.corrections = [(Refit if self.design.width == 1 else GroupRefit)(row_sums, G, is_factor=False)]
         return kernel
 
     def kernel_of_rows(self, x: Array) -> Kernel:
+        if self.design.width > 1:
+            is_factor, sums = self.through_features(x.shape[1]), x.sum(axis=1)
+            matrix = x if is_factor else gram(x)
+            kernel = self._kernel_of_few_features(x, True) if is_factor else Kernel.of_gram(matrix, sums)
+            kernel.corrections = [GroupRefit(sums, matrix, is_factor=is_factor, variances=None if self.diagonal else x)]
+            return kernel
         if self.through_features(x.shape[1]):
             kernel, is_tall = self._kernel_of_few_features(x, True), first_precision(len(x)) is np.float64
             kernel.corrections = [TallRefit(x) if is_tall else Refit(x.sum(axis=1), x, is_factor=True)]

@@ -29,6 +29,10 @@ class Evaluator(ABC):
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> Mapping[str, Array]:
         """The wanted statistics of each row, in float64. A maximum need be exact only above ``floor``."""
 
+    def preview(self, batch: Batch, wanted: Collection[str]) -> Mapping[str, Array]:
+        """The values, perhaps rough, of a batch that may be counted next."""
+        return self.values(batch, wanted)
+
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
         """Which rows are extreme."""
         values = self.values(batch, limits)

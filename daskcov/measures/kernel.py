@@ -15,7 +15,7 @@ from daskcov.measures.evaluator import TIE, Evaluator, Limit
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, rounding
 from daskcov.numerics.quadratic import QuadraticForm, SampleSpace
-from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances
+from daskcov.numerics.refit import Correction
 
 # Beyond this many samples, the error bounds of float32 decide too few comparisons to pay.
 SINGLE_PRECISION_SAMPLES = 2048
@@ -44,7 +44,7 @@ class Kernel(Evaluator):
     ) -> None:
         self.free_mean = trace / len(w) - (b.sum() - trace) / len(w) / (len(w) - 1)  # of Q, if y is permuted freely
         self.weights, self.ties, self._make_form = {"S": w, "C": b}, ties, form
-        self.corrections: Sequence[Refit | TallRefit | WithoutVariances] = ()  # none, where the kernel is fixed
+        self.corrections: Sequence[Correction] = ()  # none, where the kernel is fixed
         # u sums to 0, so centring changes no value and tightens the error bounds.
         linear = np.stack([w - w.mean(), b - b.mean()])
         self._linear = {np.float64: linear, np.float32: linear.astype(np.float32)}
@@ -75,7 +75,7 @@ class Kernel(Evaluator):
 
     def _evaluate(self, batch: Batch, wanted: Collection[str], dtype: Precision) -> dict[str, Array]:
         """For each statistic, a row of values and a row of bounds on their rounding errors."""
-        S, Q, C = np.zeros((3, 2, len(batch)))
+        S, Q, C = np.zeros((3, 2, len(batch.u)))
         u = batch.u_as(dtype)
         if "S" in wanted or "C" in wanted:
             _linear_terms(S, C, u, self._linear[dtype], self._lengths, rounding(u.shape[1], dtype))
@@ -89,7 +89,7 @@ class Kernel(Evaluator):
         return {name: out[name][0] for name in wanted}
 
     def preview(self, batch: Batch, wanted: Collection[str]) -> dict[str, Array]:
-        """The values of a batch that may be counted next, which is then free. Beyond 256 samples they are rough."""
+        """Counting the batch is then free. Beyond 256 samples the values are rough."""
         is_rough = self._tries_float32 and batch.u.shape[1] > 256
         out = self._evaluate(batch, wanted, np.float32 if is_rough else np.float64)
         self._previewed = batch, set(wanted), is_rough, out

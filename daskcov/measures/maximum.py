@@ -36,7 +36,7 @@ class OverSamples(Maximum):
 
     def __init__(self, x: Array, *, diagonal: bool, refit: bool, also_without: Array | None) -> None:
         x = unit_columns(x)
-        versions = [x] if also_without is None else [x, remove(x, also_without[:, None])]
+        versions = [x] if also_without is None else [x, remove(x, also_without)]
         self._searches = [PairSearch(version, diagonal, refit, first_precision(len(x))) for version in versions]
 
     def _raise(self, best: Array, batch: Batch, enough: float) -> None:
@@ -55,4 +55,7 @@ class OverUnits(Maximum):
         for band in self._bands:
             for start in range(0, band.shape[1], step):
                 r = batch.u @ band[:, start : start + step]
-                np.maximum(best, np.abs(r, out=r).max(axis=1).clip(max=1), out=best)
+                squares = (
+                    np.square(r, out=r) if batch.width == 1 else (r * r).reshape(len(batch), batch.width, -1).sum(1)
+                )
+                np.maximum(best, np.sqrt(squares.max(axis=1)).clip(max=1), out=best)

@@ -33,13 +33,13 @@ class Once(Covariance):
 
     @property
     def shrinkage(self) -> float:
-        return self.design.contrast.shrinkage(self.design.u, self.design.projector.m)
+        return self.design.contrast.shrinkage(self.design.U, self.design.projector.m)
 
     def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
         return sample_costs(self, sizes, batch_rows, corrected=needs_correction(self.design.n, sizes))
 
     def rows(self, x: Array) -> Array:
-        return remove_exactly(x, self.design.u[:, None]) * self.design.projector.standardiser
+        return remove_exactly(x, self.design.U) * self.design.projector.standardiser
 
     def residual_gram(self, sums: Sums) -> Array:
         return sums["gram"] * np.sqrt(np.outer(*[self.design.projector.m.clip(0)] * 2))

@@ -26,7 +26,7 @@ class Weights(NamedTuple):
     least: float
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def weights_of(design: Design) -> Weights:
     u, scales = design.u, design.projector.standardiser[:, 0] ** 2
     W, ends = np.array([u, u * u, np.ones(len(u))]), (1 / len(u) + design.ends[:, None] * u) * scales
@@ -53,6 +53,13 @@ def residual_terms(x: Array, design: Design) -> tuple[Array, Array, dict[str, tu
         "own_totals": (4, gram(by_feature[5:8]) - (W * (by_sample[4] * scales**2)) @ W.T),
     }
     return R.T, slopes * slopes, terms
+
+
+def describing_terms(x: Array, design: Design) -> dict[str, tuple[int, Array]]:
+    """Those that a reduced set keeps. With several groups it has few, since the one that differs is not yet known."""
+    if design.width == 1:
+        return residual_terms(x, design)[2]
+    return {"explained": (2, np.vdot(along := design.U.T @ x, along)), "total": (2, np.vdot(x, x))}
 
 
 @compiled

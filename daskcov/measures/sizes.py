@@ -36,6 +36,7 @@ class Description(NamedTuple):
     second_sample: float = np.nan
     shift_score: float = np.nan  # how far the shift in means stands out of chance, in SDs
     shift_loss: float = np.nan  # how far it moves Q's permutation distribution, in SDs
+    group: float = 1  # the one that is set against the rest
     lacking_gap: float = np.nan  # between the ends, in the share of features that a unit lacks; 0 if chance explains it
     lacking_share: float = np.nan  # of Q, in the features that many more units lack at one end
     curve_score: float = np.nan  # how far the curvature of the means stands out of chance, in SDs

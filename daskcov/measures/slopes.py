@@ -39,11 +39,11 @@ class Slopes(ABC):
 
 
 class SampleSlopes(Slopes):
-    """Z_j is the outer product of row j of R: of x, or with ``refit`` of x's residual on u."""
+    """Z_j is the outer product of row j of R: of x, or of x's residual on the ``fitted`` rows."""
 
-    def __init__(self, x: Array, u: Array, *, diagonal: bool, refit: bool) -> None:
+    def __init__(self, x: Array, u: Array, *, diagonal: bool, fitted: Array | None = None) -> None:
         super().__init__(u, x.shape[1], diagonal)
-        self._x, self._R = x, remove(x, u[:, None]) if refit else x
+        self._x, self._R = x, x if fitted is None else remove(x, fitted.T)
 
     def weighted(self, weights: Array) -> Array:
         return (self._R * weights[:, None]).T @ self._R

@@ -51,12 +51,13 @@ class UnitMatrices(Matrices):
         self.shift = int(np.frexp(self.deviations.max())[1])
         self.exponent = cells.exponent + self.shift
         # Two rows, which turn the units' matrices into the fitted one at each end of the contrast.
-        self._ends = 1 / measure.design.n + measure.design.ends[:, None] * measure.design.u
+        self._single = design = measure.design.single_contrasts[0]
+        self._ends = 1 / design.n + design.ends[:, None] * design.u
 
     @cached_property
     def mean_shift(self) -> float:
         means = self.cells.means - self.cells.means.mean(axis=0)
-        return float(((self.measure.design.u @ means) ** 2).sum() / ((means**2).sum() or 1))
+        return float(((self.measure.design.U.T @ means) ** 2).sum() / ((means**2).sum() or 1))
 
     @cached_property
     def size(self) -> float:
@@ -69,7 +70,7 @@ class UnitMatrices(Matrices):
         A, w, rows, correlations = np.zeros((n, n)), np.zeros(n), np.zeros(p), np.zeros(2)
         keeps = any(map(self.measure.statistics.count, Maximum.statistics))
         bands = [standardise_entries(diagonals, peaks * peaks)] if keeps and self.measure.diagonal else []
-        fitted, weights = self._ends @ diagonals, np.vstack([self.measure.design.u, self._ends])
+        fitted, weights = self._ends @ diagonals, np.vstack([self._single.u, self._ends])
         varies = fitted > (1e-12 if self._ends.min() >= -1e-12 else LEAST_VARIANCE) * diagonals.mean(axis=0)
         inverse = np.where(varies, fitted, np.inf) ** -0.5
         for first, second, entries in self.cells.entries():
@@ -102,7 +103,7 @@ class UnitMatrices(Matrices):
     def maximum(self) -> Maximum:
         return OverUnits(self.pair_sums.standardised)
 
-    def slopes(self, u: Array) -> Slopes:
+    def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
         return _UnitSlopes(self, u)
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:

@@ -1,5 +1,7 @@
 """A batch of u, with the powers of it that every gene set needs."""
 
+from functools import cached_property
+
 import numpy as np
 
 from daskcov.arrays import Array, Precision
@@ -9,15 +11,21 @@ from daskcov.numerics.compiled import compiled
 class Batch:
     """Rows of u. With κ = Σu³/2, v is u∘u − κu; for a two-valued u, it acts on centred data as κu does."""
 
-    def __init__(self, u: Array, two_valued: bool) -> None:
-        self.u = u
+    def __init__(self, u: Array, two_valued: bool, width: int = 1) -> None:
+        self.u, self.width = u, width  # an arrangement of several groups takes ``width`` rows
         self.two_valued = two_valued
         self._u: dict[Precision, Array] = {np.float64: u}
         self._v: dict[Precision, Array] = {}
         self._powers: Array | None = None
 
     def __len__(self) -> int:
-        return len(self.u)
+        """The number of arrangements."""
+        return len(self.u) // self.width
+
+    @property
+    def stacked(self) -> Array:
+        """Arrangements × contrasts × samples."""
+        return self.u.reshape(len(self), self.width, -1)
 
     def take(self, rows: Array) -> "Batch":
         return Batch(self.u[rows], self.two_valued)
@@ -40,6 +48,14 @@ class Batch:
         if self._powers is None:
             self._powers = _powers(self.u, self.two_valued)
         return self._powers
+
+    @cached_property
+    def products(self) -> tuple[Array, Array]:
+        """For several groups: each u_c∘u_a, unless the groups are plain; and T/2, with c and a on one axis."""
+        u = self.stacked
+        products = u[:, :, None] * u[:, None]
+        halves = products.reshape(len(u), self.width**2, -1) @ u.mT / 2
+        return products[:0].copy() if self.two_valued else products, halves
 
     def loadings(self, x: Array) -> tuple[Array, Array]:
         """c = xᵀu and e = xᵀv, as features × rows."""

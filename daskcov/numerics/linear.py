@@ -27,6 +27,15 @@ def orthonormal(columns: Array) -> Array:
     return basis[:, sizes > 1e-9]
 
 
+def orthonormal_rows(rows: Array) -> Array:
+    """The orthonormal rows that are nearest, for each matrix of a stack. A direction that they lack becomes 0."""
+    if rows.shape[-2] == 1:
+        length = np.sqrt(np.einsum("...j,...j->...", rows, rows))[..., None]
+        return rows / np.where(length > NEGLIGIBLE, length, np.inf)
+    squares, axes = np.linalg.eigh(rows @ rows.mT)
+    return (axes * np.where(squares > 1e-14, squares, np.inf)[..., None, :] ** -0.5) @ axes.mT @ rows
+
+
 def remove(x: Array, basis: Array) -> Array:
     """The residual of x on orthonormal columns."""
     return x - basis @ (basis.T @ x) if basis.shape[1] else x

@@ -27,6 +27,12 @@ class SampleSpace:
         np.einsum("jj->j", A)[:] /= 2
         self._triangle: dict[np.dtype, Array] = {A.dtype: A}
 
+    def matrix(self) -> Array:
+        """A copy of A."""
+        A = self._triangle[np.dtype(np.float64)].copy()
+        np.einsum("jj->j", A)[:] *= 2
+        return A
+
     def __call__(self, u: Array) -> Array:
         if u.dtype not in self._triangle:
             self._triangle[u.dtype] = self._triangle[np.dtype(np.float64)].astype(u.dtype)

@@ -8,12 +8,18 @@ With s the row sums of x, g = Gu, h = Gv, cc = u·g, ce = u·h and ee = v·h:
 """
 
 from collections.abc import Collection, Mapping
+from typing import Protocol
 
 import numpy as np
 
 from daskcov.arrays import Array, Precision
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, reusable, rounding
+
+
+class Correction(Protocol):
+    def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
+        """For each statistic, ``out`` has a row of values and a row of bounds on their rounding errors."""
 
 
 class Refit:

@@ -41,4 +41,5 @@ def described_values(found: Descriptions, inputs: Inputs, study: Study, members:
         "drivers": np.array([",".join(map(str, names.array[each])) for each in features], object),
         "caution": cautions_of(numbers, study.model.measure, study.names),
         "score": found.scores,
+        "differing_group": np.array([*study.groups, "", ""], object)[np.asarray(numbers.group, int)],
     }

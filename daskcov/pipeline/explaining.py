@@ -30,9 +30,11 @@ def check_pairs(inputs: Inputs) -> None:
     check_need(need, f"Explaining {counted(p, 'feature')} pair by pair", "Pass fewer features", inputs.runner.resources)
 
 
-def _pairs(stage: Stage, columns: Array, model: Model) -> dict[str, tuple[tuple[str, ...], Array]]:
-    test, design = SetTest(stage.take(columns), model), model.design
-    slopes, exponent = test.matrices.slopes(design.u), test.matrices.exponent
+def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, tuple[tuple[str, ...], Array]]]:
+    test = SetTest(stage.take(columns), model)
+    differing, design, matrices = test.described_contrast
+    assert matrices is not None
+    slopes, exponent = matrices.slopes(design.u), matrices.exponent
     share, t = (slopes.B**2).sum(axis=1), t_from_r(slopes.r, design.n)
     groups = [(design.ranks == level) for level in range(design.ranks.max() + 1) if design.contrast.has_groups]
     with np.errstate(over="ignore"):
@@ -44,21 +46,23 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> dict[str, tuple[tuple[
         "slope": (PAIR, sums[0] / design.length),
         "t": (PAIR, t),
         "share": (("feature",), share / (share.sum() or 1)),
-        "observed": (("statistic",), model.reported(np.array([*test.observed.values()]), exponent)),
+        "observed": (("statistic",), model.reported(np.array([*test.observed.values()]), test.matrices.exponent)),
     }
-    return found | ({"covariance": (("group", *PAIR), sums[1:])} if groups else {})
+    return differing, found | ({"covariance": (("group", *PAIR), sums[1:])} if groups else {})
 
 
 def explained(inputs: Inputs, one: Staged, at: int) -> xr.Dataset:
-    runner, y = inputs.runner, inputs.variables.y
+    runner, groups = inputs.runner, one.study.groups
     columns = one.members.indices[one.members.indptr[at] : one.members.indptr[at + 1]]
-    (variables,) = runner.results([runner.task("explain", _pairs, one.handle, columns, one.study.model)])
+    ((differing, variables),) = runner.results([runner.task("explain", _pairs, one.handle, columns, one.study.model)])
     coordinates = dict.fromkeys(PAIR, inputs.selection.names[columns].to_numpy())
     coordinates["statistic"] = np.array(inputs.options.statistics, object)
-    if "covariance" in variables:
-        groups = [y.labels.get(value, f"{value:g}") for value in np.unique(y.values[one.study.rows])]
+    about = attributes_of(inputs) | {"contrast": one.study.contrast}
+    if groups:
         coordinates["group"] = np.array(groups, object)
-    return xr.Dataset(variables, coordinates, attributes_of(inputs) | {"contrast": one.study.contrast})
+    return xr.Dataset(
+        variables, coordinates, about | ({"differing_group": groups[differing]} if len(groups) > 2 else {})
+    )
 
 
 def explain_again(
@@ -80,7 +84,13 @@ def explain_again(
 
     data, gene_sets = recorded("data", data), recorded("gene_sets", gene_sets)
     settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
-    settings |= {"max_size": None, "competitive": False, "rng": int(about.get("rng") or 0), "progress": False}
+    settings |= {
+        "max_size": None,
+        "competitive": False,
+        "fwer": False,
+        "rng": int(about.get("rng") or 0),
+        "progress": False,
+    }
     if about.get("where"):
         settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
     if about.get("pheno_path"):

@@ -33,6 +33,7 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
     }
     out |= {name: None for name in inputs.unused if name in out}
     out["seed"], out["contrast"] = out["rng"], _contrasts([study.contrast for study in inputs.studies])
+    out["two_sided"] = [each.name for each in inputs.models[0].statistics if each.two_sided]
     out["n_samples"] = sum(len(study.rows) for study in inputs.studies)
     out["n_units"] = sum(model.design.n for model in inputs.models) if variables.unit else None
     for kind in notes.KINDS:

@@ -21,6 +21,7 @@ from daskcov.io.matrices import matrix as matrices
 from daskcov.measures.sizes import Descriptions
 from daskcov.pipeline import competing
 from daskcov.pipeline.describing import affordable, described_values
+from daskcov.pipeline.family_wise import family_pvalues
 from daskcov.pipeline.inputs import Inputs
 from daskcov.pipeline.provenance import attributes_of, settings_of
 from daskcov.pipeline.staging import Staged, check_testable, staged, streams
@@ -81,7 +82,9 @@ def about_floors(inputs: Inputs) -> None:
 
 
 def _untested(inputs: Inputs, status: str) -> dict[str, Array]:
-    asked = ["competitive"] * inputs.options.competitive + ["by"] * bool(inputs.variables.by)
+    options, y = inputs.options, inputs.variables.y
+    needs = {"competitive": options.competitive, "fwer": options.fwer, "by": inputs.variables.by}
+    asked = [name for name, is_set in (needs | {"groups": len(y.labels) > 2 and not y.is_ordered}).items() if is_set]
     out = blank_values(len(inputs.sets), len(inputs.options.statistics), asked)
     out["description"][:] = [inputs.sets.descriptions.get(name, "") for name in inputs.sets]
     out["n_listed"][:], out["n_features"][:] = inputs.selection.n_listed, inputs.selection.n_matched
@@ -130,7 +133,8 @@ def _level(inputs: Inputs, staged: Staged, store: ResultStore | None, number: in
         )
         return out
     for name, values in _test(inputs, staged, np.flatnonzero(fits), store, number).items():
-        out[name][fits] = values
+        if name in out:
+            out[name][fits] = values
     return out
 
 
@@ -146,6 +150,9 @@ def _test(inputs: Inputs, staged: Staged, chosen: Array, store: ResultStore | No
     checks.about_genome(competing.changing_share(staged, work, found["pvalue"]), is_competitive)
     if is_competitive:
         found |= competing.compete(staged, work, sizes, found, inputs.layout.entry_bytes)
+    if inputs.options.fwer:
+        levels, background = len(inputs.studies), found.get("background_pvalue")
+        found["fwer_pvalue"] = family_pvalues(model, work, store, number, levels, background)
     return found | across_sets(found["pvalue"])
 
 

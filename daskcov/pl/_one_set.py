@@ -9,14 +9,14 @@ from matplotlib.patches import Patch
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
 
-from daskcov import statistics
 from daskcov.arrays import Array
 from daskcov.checks import whole_number
 from daskcov.inference.combinations import measure_of
 from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, colour_and_marker, label, new_figure
+from daskcov.results.variables import two_sided
 
 _MOST_LABELS = 32
-HEATMAP_SIZE, SLOPE_SIZE, DRIVERS_SIZE = (13, 4.9), (6, 5), (9, 3.8)
+DRIVERS_SIZE = (9, 3.8)
 
 
 def _check(dataset: object, variable: str, maker: str) -> None:
@@ -48,12 +48,12 @@ def null_distribution(null: xr.Dataset, *, statistic: str | None = None, ax: Axe
     ax, one = axes_for(ax, 5.5, 3.4), null.sel(statistic=statistic)
     values, observed = one["null"].to_numpy(), float(one["observed"])
     compared = float(one.get("compared", observed))
-    colour, known = colour_and_marker(statistic)[0], statistics.by_name().get(statistic)
+    colour = colour_and_marker(statistic)[0]
     ax.hist(values[np.isfinite(values)], bins=50, color="#BBBBBB", label=f"{len(values):,} permutations")
     ax.axvline(observed, color=colour, linewidth=2, label=f"observed, {observed:.3g}")
     if compared != observed:
         ax.axvline(compared, color=colour, linewidth=1, linestyle="--", label="as compared")
-    if known and known.two_sided:
+    if statistic in two_sided(null):
         mirror = 2 * float(one["centre"]) - compared
         ax.axvline(mirror, color=colour, linewidth=1, linestyle=":", label="as far on the other side")
     ax.set(xlabel=statistic, ylabel="permutations")
@@ -123,18 +123,26 @@ def heatmaps(detail: xr.Dataset, *, fig: Figure | None = None, ax: Axes | None =
     slope, names = detail["slope"].to_numpy(), detail["feature"].to_numpy()
     ticks = {at: label(names[at], 16) for at in _labelled(detail["share"].to_numpy())}
     if ax is not None or "covariance" not in detail:
-        own = ax or (fig or new_figure(*SLOPE_SIZE)).add_subplot()
+        own = ax or (fig or new_figure(*heatmap_size(detail))).add_subplot()
         image = _draw(own, slope, f"Slope of each {_entry(detail)} on {label(detail.attrs['y'])}", ticks, _limit(slope))
         own.figure.colorbar(image, ax=own, extend="both", shrink=0.8)
         return ax or own.figure
-    fig, covariances = fig or new_figure(*HEATMAP_SIZE), detail["covariance"].to_numpy()
-    axes, covariances = fig.subplots(1, 3), np.where(np.isnan(slope), np.nan, covariances)  # a diagonal left out
-    for own, values, group in zip(axes, covariances, detail["group"].to_numpy(), strict=False):
-        image = _draw(own, values, f"{_entry(detail).capitalize()} in {label(group)}", ticks, _limit(covariances))
-    fig.colorbar(image, ax=axes[:2], extend="both", shrink=0.7, pad=0.01)
-    image = _draw(axes[2], slope**2, "Squared difference", ticks, _limit(slope**2), signed=False)
-    fig.colorbar(image, ax=axes[2], extend="max", shrink=0.7, pad=0.02)
+    groups, differing = detail["group"].to_numpy(), detail.attrs.get("differing_group")
+    matrices = np.where(np.isnan(slope), np.nan, detail["covariance"].to_numpy())  # a diagonal that was left out
+    fig, rows = fig or new_figure(*heatmap_size(detail)), len(groups) // 3 + 1
+    *axes, last = (fig.add_subplot(rows, 3, at + 1) for at in range(len(groups) + 1))
+    for own, values, group in zip(axes, matrices, groups, strict=True):
+        image = _draw(own, values, f"{_entry(detail).capitalize()} in {label(group)}", ticks, _limit(matrices))
+    fig.colorbar(image, ax=axes[:3], extend="both", shrink=0.7, pad=0.01)
+    title = "Squared difference" + (f", {label(differing)} against the rest" if differing else "")
+    image = _draw(last, slope**2, title, ticks, _limit(slope**2), signed=False)
+    fig.colorbar(image, ax=last, extend="max", shrink=0.7, pad=0.02)
     return fig
+
+
+def heatmap_size(detail: xr.Dataset) -> tuple[float, float]:
+    """Each group has a panel, and so has their difference. Three stand in a row."""
+    return (13, 0.7 + 4.2 * (detail.sizes["group"] // 3 + 1)) if "covariance" in detail else (6, 5)
 
 
 def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Figure:
@@ -178,7 +186,10 @@ def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Fi
     pairs.axvline(0, color="black", linewidth=0.8)
     pairs.set_xlabel(f"t of the pair's {_entry(detail)}")
     if "group" in detail.coords:
-        words = [f"higher in {label(group)}" for group in detail["group"].to_numpy()]
+        groups = (
+            ["the rest", detail.attrs["differing_group"]] if detail.sizes["group"] > 2 else detail["group"].to_numpy()
+        )
+        words = [f"higher in {label(group)}" for group in groups]
     else:
         words = [f"{verb} with {label(detail.attrs['y'])}" for verb in ("falls", "rises")]
     handles = [Patch(color=colour, label=word) for colour, word in zip((FALLS, RISES), words, strict=True)]

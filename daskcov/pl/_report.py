@@ -75,6 +75,8 @@ def _table(table: pd.DataFrame, statistics: list[str]) -> dict[str, object]:
         "n_features",
         "overall_qvalue",
         "combined_qvalue",
+        "fwer_pvalue",
+        "differing_group",
         "change",
         "correlation_from",
         "correlation_to",
@@ -98,13 +100,12 @@ def _table(table: pd.DataFrame, statistics: list[str]) -> dict[str, object]:
 
 
 def _hit(row: pd.Series, level: str | None, detail: xr.Dataset) -> dict[str, object]:
-    size = _one_set.HEATMAP_SIZE if "covariance" in detail else _one_set.SLOPE_SIZE
     return {
         "title": (f"{level}: " if level else "") + set_title(row["gene_set"], row["description"]),
         "row": row.to_dict(),
         "qvalue": (leading_qvalue(row).removesuffix("_qvalue"), row[leading_qvalue(row)]),
         "genes": detail["share"].to_series().nlargest(8).index.tolist(),
-        "heatmaps": _picture(size, lambda figure: _one_set.heatmaps(detail, fig=figure)),
+        "heatmaps": _picture(_one_set.heatmap_size(detail), lambda figure: _one_set.heatmaps(detail, fig=figure)),
         "wide": "covariance" in detail,
         "drivers": _picture(_one_set.DRIVERS_SIZE, lambda figure: _one_set.drivers(detail, fig=figure)),
     }

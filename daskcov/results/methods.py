@@ -36,6 +36,9 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
     flags = {
         "A set's p-value was the larger of its own and that of its standardised statistic among those of random sets "
         "of the same size, drawn from all usable features.": options.get("competitive"),
+        "Family-wise p-values came from each permutation's maximum over all sets and statistics (Westfall and "
+        "Young).": options.get("fwer"),
+        "Values were taken as log2(x + 1).": options.get("log"),
         "Features that share a name were averaged.": options.get("collapse"),
         "Missing values were replaced by each feature's mean.": options["missing"] == "mean",
         "Each feature was scaled to a standard deviation of 1.": options.get("scale"),
@@ -64,7 +67,8 @@ def methods_paragraph(result: xr.Dataset) -> str:
     who = counted(options["n_samples"], "sample")
     if options.get("n_units"):
         who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
-    groups = f" ({options['groups'][1]} against {options['groups'][0]})" if options.get("groups") else ""
+    levels = options.get("groups") or ()
+    groups = f" ({' against '.join(levels[::-1]) if len(levels) == 2 else listed(levels)})" if levels else ""
     what += f" for a change in {measure_of(options).noun}"
     sentences = [
         f"We tested {what} with y = {options['y']}{groups}, in {who}, using daskcov "
@@ -74,6 +78,8 @@ def methods_paragraph(result: xr.Dataset) -> str:
         *_pvalue_sentences(result),
         "Each statistic's p-values were adjusted by the method of Benjamini and Hochberg.",
     ]
+    if "differing_group" in result:
+        sentences.insert(1, "All groups were compared at once, by summing over their orthonormal contrasts.")
     if (number := len(options["statistics"])) > 1:
         sentences.append(f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way.")
     if options.get("by"):

@@ -143,12 +143,12 @@ class ResultStore:
             )
             _flush(file)
 
-    def save(self, study: int, arrays: Mapping[str, Array]) -> None:
+    def save(self, study: int | str, arrays: Mapping[str, Array]) -> None:
         with replacing(self.work / f"counts-{study}.npz") as file:
             np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
             _flush(file)
 
-    def load(self, study: int, model: Model) -> Mapping[str, Array] | None:
+    def load(self, study: int | str, model: Model) -> Mapping[str, Array] | None:
         """Each checkpoint says its own format, since a resumed run rewrites them one by one."""
         path = self.work / f"counts-{study}.npz"
         if not path.exists():

@@ -55,6 +55,13 @@ def reading_lines(result: xr.Dataset) -> list[str]:
             if each.words in "".join(table["caution"])
         ]
     hits, lines = table[table[leading_qvalue(table)] <= FDR], []
+    if "fwer_pvalue" in table:
+        lines.append(
+            f"At a family-wise error rate of {FDR}: {counted(int((table['fwer_pvalue'] <= FDR).sum()), 'hit')}."
+        )
+    if "differing_group" in hits and len(hits):
+        counts = listed(f"{name} in {count:,}" for name, count in hits["differing_group"].value_counts().items())
+        lines.append(f"Among the hits, the group that differs most is {counts}.")
     if hits["correlation_to"].notna().any():
         rises, grows = hits["correlation_to"] - hits["correlation_from"], hits["variance_ratio"] - 1
         text = f"Among the hits, the mean correlation rises in {(rises > 0).sum():,} and falls in {(rises < 0).sum():,}"
@@ -78,4 +85,5 @@ def _sizes(row: pd.Series) -> str:
         ],
         f"half of Q is from {examples(row['drivers'].split(','))}": row["top_share"],
     }
-    return f"In size, {listed(text for text, value in known.items() if not np.isnan(value)) or 'nothing is known'}."
+    start = f"For {row['differing_group']} against the rest" if "differing_group" in row else "In size"
+    return f"{start}, {listed(text for text, value in known.items() if not np.isnan(value)) or 'nothing is known'}."

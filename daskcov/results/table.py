@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from daskcov.arrays import Array
-from daskcov.results.variables import VARIABLES, variables_of
-from daskcov.statistics import by_name
+from daskcov.results.variables import VARIABLES, two_sided, variables_of
 
 
 def table_of(result: xr.Dataset) -> pd.DataFrame:
@@ -29,14 +28,10 @@ def table_of(result: xr.Dataset) -> pd.DataFrame:
             columns |= {name: flat(result[name]) for name in names}
     # Sets that tie are ranked by their best score; and where there is none, by all their p-values.
     evidence = np.log([columns[f"{each}_pvalue"] for each in statistics]).sum(axis=0)
-    scores = [_strength(each, columns.get(f"{each}_score", evidence * np.nan)) for each in statistics]
+    scores = [columns.get(f"{each}_score", evidence * np.nan) for each in statistics]
+    scores = [np.abs(own) if each in two_sided(result) else own for each, own in zip(statistics, scores, strict=True)]
     order = np.lexsort((evidence, -np.fmax.reduce(scores), columns["combined_pvalue"]))
     return pd.DataFrame(columns).take(order).reset_index(drop=True)
-
-
-def _strength(statistic: str, scores: Array) -> Array:
-    known = by_name().get(statistic)
-    return np.abs(scores) if known and known.two_sided else scores
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:

@@ -31,7 +31,8 @@ VARIABLES = [
     Variable("n_features", False, 0, "The features that were used."),
     Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
     Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level of `by`."),
-    Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value."),
+    Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value, or for "
+             "three or more groups an F."),
     Variable("pvalue", True, np.nan, "NaN for a set that was not tested."),
     Variable("qvalue", True, np.nan, "The Benjamini-Hochberg value, for each statistic over the tested sets."),
     Variable("description", False, "", "From the file of gene sets."),
@@ -55,6 +56,10 @@ VARIABLES = [
     Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
     Variable("score", True, np.nan, "How far the statistic stands out, in permutation SDs. It ranks the sets whose "
              "p-values tie. NaN for M.", 2),
+    Variable("differing_group", False, "",
+             "With three or more groups: the one that the sizes describe, against the rest.", 2, "groups"),
+    Variable("fwer_pvalue", False, np.nan,
+             "With `fwer`: the chance that any set, in any level, would stand out as far if none changed.", 2, "fwer"),
     Variable("overall_qvalue", False, np.nan,
              "With `by`: the Benjamini-Hochberg value of `combined_pvalue` over all levels at once.", 2, "by"),
     Variable("own_pvalue", True, np.nan, "With `competitive`: the p-value of any change at all.", 2, "competitive"),
@@ -68,6 +73,11 @@ VARIABLES = [
 def variables_of(result: xr.Dataset) -> list[Variable]:
     """Those that this result has. One from an earlier format lacks the later ones."""
     return [variable for variable in VARIABLES if variable.name in result.data_vars]
+
+
+def two_sided(result: xr.Dataset) -> list[str]:
+    """The statistics that have a sign. With three or more groups, none has."""
+    return list(result.attrs.get("two_sided", ["S", "C"]))
 
 
 def leading_qvalue(result: Container[object]) -> str:

@@ -1,7 +1,7 @@
 """What every statistic declares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from daskcov.arrays import Array
 from daskcov.measures.slopes import Slopes
@@ -23,5 +23,11 @@ class Statistic:
     data_power: int
     slope_power: int
     is_default: bool = False
-    shown_as: Callable[[Array, int], Array] | None = None  # a rising function of the values and of n
+    shown_as: Callable[[Array, int, int], Array] | None = None  # a rising function, given n and the contrasts' number
     stream: int | None = None  # of splitting's random numbers; by default, one made from the name
+
+    def of_several_groups(self) -> "Statistic":
+        """One that has a sign is squared, and so has an upper tail."""
+        if not self.two_sided:
+            return self
+        return replace(self, two_sided=False, data_power=2 * self.data_power, slope_power=2 * self.slope_power)

@@ -4,7 +4,7 @@ from daskcov.statistics.base import Statistic
 
 C = Statistic(
     name="C",
-    meaning="the change in overall magnitude",
+    meaning="the change along the pooled matrix",
     formula=lambda slopes: (slopes.B * slopes.pooled).sum(),
     two_sided=True,
     data_power=4,

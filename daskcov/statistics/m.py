@@ -11,12 +11,16 @@ def t_from_r(r: Array, n: int) -> Array:
         return r * np.sqrt((n - 2) / np.maximum(1 - r * r, 0))
 
 
+def _t_or_f(r: Array, n: int, contrasts: int) -> Array:
+    return t_from_r(r, n) if contrasts == 1 else t_from_r(r, n + 1 - contrasts) ** 2 / contrasts
+
+
 M = Statistic(
     name="M",
-    meaning="the largest t statistic of a pair",
+    meaning="the largest t or F statistic of a pair",
     formula=lambda slopes: np.abs(slopes.r).max(),
     data_power=0,
     slope_power=0,
-    shown_as=t_from_r,
+    shown_as=_t_or_f,
     stream=3,
 )

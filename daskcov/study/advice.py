@@ -33,6 +33,7 @@ def about_cell_counts(design: Design, counts: Array, name: str) -> None:
     if counts.min() == counts.max():
         return
     logs = np.log(counts) - np.log(counts).mean()
+    design = max(design.single_contrasts, key=lambda each: abs(each.u @ logs))
     along = abs(design.u @ logs)
     r = min(along / np.linalg.norm(logs), 1 - 1e-12)
     chance = 2 * stdtr(design.n - 2, -r * np.sqrt((design.n - 2) / (1 - r * r)))
@@ -103,6 +104,8 @@ def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
 def _enough(model: Model, needed: float) -> str:
     """The smallest design of this kind whose smallest p-value is one over ``needed``."""
     design, noun = model.design, "units" if model.measure.of_units else "samples"
+    if design.width > 1:
+        return f"more {noun}"
     if (np.diff(design.bounds) <= 2).all():
         return f"{math.ceil(math.log2(2 * needed))} pairs"
     if design.contrast.has_groups:

@@ -15,7 +15,8 @@ from daskcov.words import counted, listed
 def about_samples(shares: Array, found: Description, study: Study) -> None:
     """``shares`` is each sample's share of Q, averaged over the sets. With no outliers, a sample would have u²."""
     design, sets = study.model.design, np.size(found.change)
-    fair, largest = design.u**2, np.argsort(-shares, kind="stable")[: min(max(design.n // 20, 3), 10)]
+    fair = np.max([each.u**2 for each in design.single_contrasts], axis=0)
+    largest = np.argsort(-shares, kind="stable")[: min(max(design.n // 20, 3), 10)]
     few = largest[shares[largest] > 2.5 * fair[largest]]
     carried, due = shares[few].sum(), fair[few].sum()
     # A handful of sets could share their extreme samples by chance.
@@ -63,7 +64,7 @@ def about_genome(share: float, is_competitive: bool) -> None:
 
 def about_mean_shift(model: Model, shifts: Array) -> None:
     """It names no way to fit the means once: in counts the variance follows the mean, and would then give hits."""
-    typical, chance = float(np.median(shifts)), 1 / (model.design.n - 1)
+    typical, chance = float(np.median(shifts)), model.design.width / (model.design.n - 1)
     if not model.measure.is_fixed and model.design.n >= 20 and typical > max(3 * chance, 0.02):
         notes.note(
             f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "

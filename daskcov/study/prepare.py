@@ -16,6 +16,7 @@ from daskcov.measures import Measure
 from daskcov.options import Options
 from daskcov.study import advice
 from daskcov.study.labels import Variable
+from daskcov.study.response import too_small
 from daskcov.study.units import check_constant, find_units, split_by
 from daskcov.study.variables import Variables
 from daskcov.words import examples
@@ -39,6 +40,7 @@ class Study:
     names: Array  # of the samples or units that are permuted
     model: Model
     contrast: str  # in words, with the level in front
+    groups: list[str]  # their names, if there are groups
 
 
 def model_of(design: Design, options: Options, seed: int, units: UnitLayout | None = None) -> Model:
@@ -83,13 +85,14 @@ def _study(level: str | None, variables: Variables, rows: Array, options: Option
     else:
         rows = np.concatenate(units.cells)
         advice.about_cell_counts(design, np.array([len(cells) for cells in units.cells]), variables.y.name)
+    for way in model.inferences:
+        if refusal := way.refusal(options.statistics):
+            raise UntestableError(refusal)
     advice.about_design(model)
+    labels = variables.y.labels
+    groups = [labels.get(value, f"{value:g}") for value in np.unique(y)] if design.contrast.has_groups else []
     return Study(
-        level,
-        rows,
-        names,
-        model,
-        notes.prefixed(variables.y.contrast.words(variables.y.name, y, variables.y.labels, noun)),
+        level, rows, names, model, notes.prefixed(variables.y.contrast.words(variables.y.name, y, labels, noun)), groups
     )
 
 
@@ -108,6 +111,8 @@ def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
         raise UntestableError(
             f"y={name!r} is {labels.get(values[0], values[0])} for every {noun}, so nothing can be compared."
         )
+    if len(values) > 2 and not variables.y.is_ordered and (problem := too_small(variables.y, y, noun)):
+        raise UntestableError(problem)
     if len(values) == 2 and counts.min() < 2:
         value = values[counts.argmin()]
         raise UntestableError(f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2.")
@@ -118,14 +123,15 @@ def _design(variables: Variables, covariates: list[Variable], heads: Array, noun
     try:
         design = make_design(
             variables.y.values[heads],
+            ordered=variables.y.is_ordered,
             strata=[each.codes(heads) for each in variables.strata],
             factors=[each.codes(heads) for each in covariates if each.levels],
             numbers=[each.values[heads] for each in covariates if not each.levels],
         )
     except NothingToTestError:
         raise UntestableError(
-            f"y={variables.y.name!r} is fully explained by {names}, so their effects cannot be told apart. "
-            "Leave out the covariate or stratum that y follows."
+            f"y={variables.y.name!r} is fully explained by {names}, or one of its groups is, so their effects "
+            "cannot be told apart. Leave out the covariate or stratum that y follows."
         ) from None
     if design.arrangements < 2:
         raise UntestableError(
@@ -142,7 +148,7 @@ def _check_residuals(measure: Measure, covariates: list[Variable], rows: Array) 
             "A covariate marks pairs, and regressing on it makes each pair's residuals mirror images, with every "
             "statistic 0. Pass it as strata instead."
         )
-    if design.n - design.covariates.shape[1] < LEAST_SAMPLES:
+    if design.n - design.covariates.shape[1] - design.width < LEAST_SAMPLES - 1:
         raise UntestableError(
             f"The covariates take {design.covariates.shape[1]} degrees of freedom from {design.n} samples. Use fewer."
         )

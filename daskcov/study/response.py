@@ -8,7 +8,7 @@ import pandas as pd
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.design.contrasts import Contrast, NoContrastError, contrast_for
+from daskcov.design.contrasts import Contrast, contrast_for
 from daskcov.io.names import folded, text_of
 from daskcov.io.text.numbers import DOUBTFUL
 from daskcov.options import Options
@@ -22,6 +22,7 @@ class Response:
     values: Array  # NaN for the samples that are left out
     labels: dict[float, str]  # of each value, in rising order; empty where y is continuous
     contrast: Contrast
+    is_ordered: bool
 
 
 def response_of(column: pd.Series, keep: Array, options: Options) -> Response:
@@ -35,31 +36,46 @@ def response_of(column: pd.Series, keep: Array, options: Options) -> Response:
     else:
         used = {levels[int(code)]: code for code in present}
         chosen = [_level(level, list(used), name) for level in wanted] or list(used)
-        if not wanted and len(sure := [each for each in chosen if each.casefold() not in DOUBTFUL]) == 2 < len(chosen):
+        if not wanted and len(sure := [each for each in chosen if each.casefold() not in DOUBTFUL]) > 1:
             chosen = chosen if variable.ordered else sure
             if doubtful := [each for each in used if each not in chosen]:
                 notes.warn(
                     f"In {name!r}, {examples(map(repr, doubtful))} was read as missing. To test it, pass groups=."
                 )
         if len(set(chosen)) < len(chosen):
-            raise ValueError(f"groups={options.groups!r} names the level {chosen[0]!r} twice. Choose two levels.")
+            raise ValueError(f"groups={options.groups!r} names a level twice. Choose different levels.")
         scores = np.full(len(values), np.nan)
         for score, level in enumerate(chosen):
             scores[values == used[level]] = score
-        notes.leave_out("samples", column.index[~np.isnan(values) & np.isnan(scores)], "in neither of the groups")
+        notes.leave_out(
+            "samples",
+            column.index[~np.isnan(values) & np.isnan(scores)],
+            f"in {'none' if len(chosen) > 2 else 'neither'} of the groups",
+        )
         values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
     if len(present) < 2:
         has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"
         raise ValueError(f"y={name!r} {has}, so there is nothing to compare. Choose a variable that varies.")
-    try:
-        contrast = contrast_for(len(labels) or len(present), ordered=levels is None or variable.ordered)
-    except NoContrastError:
-        common = [labels[value] for value in sorted(labels, key=lambda value: -(values == value).sum())[:2]]
-        raise ValueError(
-            f"y={name!r} has {len(labels)} unordered levels ({examples(labels.values(), 12)}). Choose two with "
-            f"groups={tuple(common)!r}, or pass numbers or an ordered categorical to test a trend."
-        ) from None
-    return Response(name, values, labels, contrast)
+    is_ordered = (levels is None or variable.ordered) and len(wanted) < 3
+    response = Response(name, values, labels, contrast_for(len(labels) or len(present), ordered=is_ordered), is_ordered)
+    if len(labels) > 2 and not is_ordered and (problem := too_small(response, values, "sample")):
+        raise ValueError(problem)
+    return response
+
+
+def too_small(y: Response, values: Array, noun: str) -> str | None:
+    """What to say if one of several groups has no covariance."""
+    sizes = {label: count for value, label in y.labels.items() if (count := int((values == value).sum()))}
+    if min(sizes.values()) > 1:
+        return None
+    ranked = sorted(sizes, key=lambda label: -sizes[label])
+    large = tuple(label for label in ranked if sizes[label] > 1)[:6]
+    return (
+        f"y={y.name!r} has {len(sizes)} unordered levels, and each needs at least 2 {noun}s: "
+        f"{examples((f'{label} ({sizes[label]})' for label in ranked), 12)}. Correct any typing slip, or choose the "
+        f"levels with groups={large if len(large) > 1 else tuple(ranked[:2])!r}. For a trend, pass numbers or an "
+        "ordered categorical."
+    )
 
 
 def _level(wanted: str, levels: list[str], name: str) -> str:

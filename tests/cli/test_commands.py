@@ -6,6 +6,7 @@ import sys
 import time
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -216,3 +217,20 @@ def test_notes_and_summaries_name_flags(run):
 )
 def test_options_become_flags_and_the_users_text_stays(text, expected):
     assert as_flags(text) == expected
+
+
+@pytest.mark.parametrize("levels", [["a", "b"], ["c", "a", "b"]])
+def test_the_data_may_follow_the_groups(study, run, levels):
+    (adata := study.adata()).obs["group"] = list("abcd" * 9)
+    adata.write_h5ad("a.h5ad")
+    rest = [*SCREEN[2:], "--workers", "0"]
+    last, first = (
+        run("screen", *rest, "--groups", *levels, "a.h5ad"),
+        run("screen", "a.h5ad", *rest, "--groups", *levels),
+    )
+    assert last[:2] == first[:2]
+    np.testing.assert_allclose(
+        table(last[1])["Q_pvalue"], dc.to_table(study.screen(adata, "group", groups=levels))["Q_pvalue"]
+    )
+    with pytest.raises(SystemExit, match="2"):
+        run("screen", *rest, "--groups", "a", "b")

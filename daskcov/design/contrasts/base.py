@@ -20,16 +20,20 @@ class Contrast(ABC):
     def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
         """What is compared, in a sentence or two. ``labels`` names the values, and is empty for a continuous y."""
 
+    def columns(self, y: Array) -> Array:
+        """What the matrices are regressed on. It has one column unless there are several contrasts."""
+        return y[:, None]
+
     @abstractmethod
     def ends(self, y: Array) -> Array:
         """The values of y at the reference, and at what is compared with it."""
 
     @abstractmethod
-    def shrinkage(self, u: Array, m: Array) -> float:
+    def shrinkage(self, U: Array, m: Array) -> float:
         """The factor f of a fixed kernel of residuals. m is the diagonal of the residual projector."""
 
     @abstractmethod
-    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
+    def variances(self, squares: Array, U: Array, ranks: Array) -> Array:
         """Each feature's variance at each sample's y, fitted to its squared residuals."""
 
 

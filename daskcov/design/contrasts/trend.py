@@ -21,12 +21,12 @@ class Trend(Contrast):
     def ends(self, y: Array) -> Array:
         return y.mean() + y.std() * np.array([-1, 1])
 
-    def shrinkage(self, u: Array, m: Array) -> float:
+    def shrinkage(self, U: Array, m: Array) -> float:
         return float(m.mean())
 
-    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
+    def variances(self, squares: Array, U: Array, ranks: Array) -> Array:
         """A gamma model with a log link. Its slope β minimises log Σ squares·exp(−βu), which is convex."""
-        u, slopes = u / np.abs(u).max(), np.zeros(squares.shape[1])
+        u, slopes = U[:, 0] / np.abs(U).max(), np.zeros(squares.shape[1])
         weights, moving = squares + (squares.max(axis=0) == 0), np.arange(squares.shape[1])
         for longest in 2 * 0.95 ** np.arange(100):  # shrinking, so that Newton's steps cannot cycle
             total, first, second = np.stack([u**0, u, u * u]) @ weights[:, moving]

@@ -21,8 +21,8 @@ class TwoGroups(Contrast):
     def ends(self, y: Array) -> Array:
         return np.array([y.min(), y.max()])
 
-    def shrinkage(self, u: Array, m: Array) -> float:
-        return float(u * u @ m)
+    def shrinkage(self, U: Array, m: Array) -> float:
+        return float((m @ (U * U)).mean())
 
-    def variances(self, squares: Array, u: Array, ranks: Array) -> Array:
-        return np.stack([squares[ranks == group].mean(axis=0) for group in (0, 1)])[ranks]
+    def variances(self, squares: Array, U: Array, ranks: Array) -> Array:
+        return np.stack([squares[ranks == group].mean(axis=0) for group in range(ranks.max() + 1)])[ranks]

@@ -1,0 +1,45 @@
+"""The pass over all sets and all permutations that family-wise p-values need."""
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.engine.checkpoints import Checkpoints
+from daskcov.engine.panels import Stage
+from daskcov.engine.tasks import Screen
+from daskcov.engine.work import Work
+from daskcov.inference.family import Family, best_values
+from daskcov.inference.model import Model
+from daskcov.inference.set_test import SetTest
+from daskcov.measures.features import Sums
+from daskcov.results.store import ResultStore
+from daskcov.words import counted
+
+
+def _maxima(screen: Screen, source: Stage | Sums, sets: Array) -> tuple[list[float], Array]:
+    observed, maxima = [], np.full(screen.model.total, -np.inf)
+    for at in sets.tolist():
+        best = best_values(SetTest(screen.values(source, at), screen.model))
+        observed.append(best[0])
+        np.maximum(maxima, best[1:], out=maxima)
+    return observed, maxima
+
+
+def family_pvalues(
+    model: Model, work: Work, store: ResultStore | None, study: int, levels: int, background: Array | None
+) -> Array:
+    """Each of the ``levels`` has its own samples, so they share the error by Bonferroni's rule. So do random sets."""
+    with Checkpoints(store, f"{study}-family", family := Family(len(work.costs.setup), model)) as checkpoints:
+        sets = family.undecided()
+        seconds = (work.costs.setup + 2.5 * model.total * work.costs.permutation)[sets]
+        groups = list(work.groups(sets, seconds, work.target(seconds.sum())))
+        tasks = [work.runner.task("family", _maxima, work.screen, work.source(sets[at[0]]), sets[at]) for at in groups]
+
+        def collect(position: int, found: tuple[list[float], Array]) -> None:
+            with checkpoints.updating():
+                family.add(sets[groups[position]], *found)
+
+        title = notes.prefixed(f"Family-wise error, {counted(len(sets), 'set')}")
+        work.runner.weighed(title, tasks, [seconds[at].sum() for at in groups], collect)
+    against = 0 if background is None else background.min(axis=1) * background.size
+    return np.minimum(np.maximum(family.pvalues(), against) * levels, 1)
