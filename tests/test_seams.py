@@ -120,3 +120,13 @@ def test_a_further_file_format(study, add, tmp_path):
     add(GENE_SETS, SimpleNamespace(recognises=lambda file: file.suffix == "list", read=read))
     (path := tmp_path / "sets.list").write_text("".join(f"{k}: {' '.join(v)}\n" for k, v in study.sets.items()))
     assert_same(study.screen(sets=path), study.screen())
+
+
+def test_a_further_statistic_serves_several_groups(study, add):
+    add(
+        STATISTICS,
+        Statistic(name="T", meaning="", formula=lambda s: s.B.sum(), two_sided=True, data_power=2, slope_power=1),
+    )
+    found = study.screen(y=list("aabbbc" * 6), statistics="T, S", n_permutations=40)
+    for name in ("observed", "pvalue"):
+        np.testing.assert_allclose(*found[name].T)

@@ -16,6 +16,7 @@ from daskcov.inference.set_test import SetTest, whole
 from daskcov.measures import Measure
 from daskcov.measures.evaluator import Evaluator
 from daskcov.measures.kernel import Kernel
+from daskcov.statistics import Statistic
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.
 PERMUTATIONS, FIRST_PERMUTATIONS = 256, 128
@@ -35,17 +36,20 @@ def _standardised(batches: Sequence[Mapping[str, Array]], kernel: Evaluator) -> 
 @dataclass(frozen=True)
 class Scorer:
     measure: Measure  # with a fixed kernel
+    statistics: tuple[Statistic, ...]
     arrangements: Arrangements
 
     @classmethod
     def of(cls, model: Model) -> "Scorer":
         design, own = model.design, model.arrangements
         is_listed = design.arrangements <= PERMUTATIONS
-        return cls(model.measure.fixed(), Arrangements(design, own.seed, is_listed, own.largest_batch))
+        return cls(
+            model.measure.fixed(), model.statistics, Arrangements(design, own.seed, is_listed, own.largest_batch)
+        )
 
     def scores(self, values: Values) -> Array:
         """On the fixed kernel."""
-        kernel = whole(self.measure.matrices(values).kernel, self.arrangements.design)
+        kernel = whole(self.measure.matrices(values).kernel, self.statistics, self.arrangements.design)
         return np.array([*self._of_kernel(kernel, self.measure.statistics).values()])
 
     def _of_kernel(self, kernel: Evaluator, names: tuple[str, ...]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """One gene set's test: what counting, listing and splitting all call."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,7 +16,7 @@ from daskcov.measures.features import Sums
 from daskcov.measures.kernel import Kernel
 from daskcov.measures.maximum import Maximum
 from daskcov.numerics.batch import Batch
-from daskcov.statistics import STATISTICS, Statistic, by_name
+from daskcov.statistics import Statistic
 
 if TYPE_CHECKING:
     from daskcov.inference.model import Model
@@ -45,11 +45,11 @@ class ByFormula(Evaluator):
         return {self._statistic.name: np.array([self._statistic.formula(each) for each in slopes])}
 
 
-def whole(evaluator: Evaluator, design: Design) -> Evaluator:
+def whole(evaluator: Evaluator, statistics: Iterable[Statistic], design: Design) -> Evaluator:
     """What gives one value for each arrangement, however many contrasts there are."""
     if design.width == 1 or isinstance(evaluator, Maximum):
         return evaluator
-    return AcrossContrasts(evaluator, [each.name for each in STATISTICS if each.two_sided], design.width)
+    return AcrossContrasts(evaluator, [each.name for each in statistics if each.squares], design.width)
 
 
 class SetTest:
@@ -58,10 +58,10 @@ class SetTest:
         self.model, self.matrices, self._source = model, model.measure.matrices(source), source
         self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
         single = {
-            name: self.matrices.evaluator(name) or ByFormula(self.matrices, by_name()[name])
-            for name in (each.name for each in self._statistics)
+            each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each.squares or each)
+            for each in self._statistics
         }
-        wholes = {evaluator: whole(evaluator, model.design) for evaluator in single.values()}
+        wholes = {evaluator: whole(evaluator, model.statistics, model.design) for evaluator in single.values()}
         self.evaluators = {name: wholes[evaluator] for name, evaluator in single.items()}
         if model.design.width > 1:
             self.observed  # noqa: B018 - it is reported uncentred, so it comes first
@@ -121,7 +121,9 @@ class SetTest:
         two_sided = [each.name for each in self._statistics if each.two_sided]
         centres = dict.fromkeys(observed, 0.0) | ({} if model.is_centred else self._means(two_sided))
         means = dict(centres)
-        if unsigned := [name for name in factors if not by_name()[name].two_sided]:
+        if unsigned := [
+            each.name for each in self._statistics if each.name in factors and not (each.squares or each).two_sided
+        ]:
             free = dict.fromkeys(unsigned, model.design.width * self.matrices.kernel.free_mean)
             means |= free if model.design.is_free else self._means(unsigned)
         found = self._at_observed() if model.design.width > 1 else observed

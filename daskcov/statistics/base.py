@@ -25,9 +25,12 @@ class Statistic:
     is_default: bool = False
     shown_as: Callable[[Array, int, int], Array] | None = None  # a rising function, given n and the contrasts' number
     stream: int | None = None  # of splitting's random numbers; by default, one made from the name
+    squares: "Statistic | None" = None  # for several groups: the signed one, whose squares this one sums
 
     def of_several_groups(self) -> "Statistic":
         """One that has a sign is squared, and so has an upper tail."""
         if not self.two_sided:
             return self
-        return replace(self, two_sided=False, data_power=2 * self.data_power, slope_power=2 * self.slope_power)
+        return replace(
+            self, squares=self, two_sided=False, data_power=2 * self.data_power, slope_power=2 * self.slope_power
+        )

@@ -129,7 +129,7 @@ def test_the_demo_finds_what_was_planted_and_nothing_else(run):
         (["--table", "r.xls"], "cannot be written as .xls"),
         (["--covariates", "age,batch"], "between spaces"),
         (["--table", "sets.gmt"], "written over"),
-        (["--method", "mcc", "--statistics", "Q"], "use --method permutation"),
+        (["--method", "mcc", "--statistics", "M"], "use --method permutation"),
     ],
 )
 def test_an_error_is_one_line(run, extra, words):

@@ -71,7 +71,7 @@ def test_mcc_moments_equal_those_of_a_listing(design):
     made = make_design(np.array(y, float), strata=[] if strata is None else [np.array(strata)])
     w = oracle.residual(np.random.default_rng(0).exponential(size=len(y)), oracle.dummies(made.blocks))
     values = made.directions(listed(made, 0, int(made.arrangements))) @ w
-    assert moments(made.y, w, made) == pytest.approx(
+    assert moments(made.u, w, made) == pytest.approx(
         (values.var(), stats.skew(values), stats.kurtosis(values)), abs=1e-10
     )
 

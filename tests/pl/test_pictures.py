@@ -29,7 +29,7 @@ def assert_readable(figure, *groups):
 def test_top_sets(study):
     result = study.screen(sets=study.sets | {HARD_NAME: study.sets["wide"], "none": []})
     ax = dc.pl.top_sets(result)
-    assert ax.get_yticklabels()[0].get_text() == "hit"
+    assert ax.get_yticklabels()[0].get_text() == dc.to_table(result)["gene_set"][0]
     np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], -np.log10(dc.to_table(result)["S_pvalue"][:5]))
     assert_readable(ax.figure, ax.get_yticklabels())
 

@@ -50,8 +50,7 @@ def test_numbers_stored_as_text(study, dtype):
 
 
 def test_cluster_numbers_are_not_a_trend(study):
-    with pytest.raises(ValueError, match="3 unordered levels"):
-        study.screen(y=pd.Categorical(list("012") * 12))
+    assert_same(study.screen(y=pd.Categorical(list("012") * 12)), study.screen(y=list("abc") * 12))
 
 
 def test_samples_in_one_place_only_are_reported(study):
@@ -88,8 +87,7 @@ def test_clusters_stay_labels_when_one_is_left_out(study):
     adata = study.adata()
     adata.obs["leiden"] = pd.Categorical(list("0123") * 9)
     kept = adata.obs["leiden"] != "1"
-    with pytest.raises(ValueError, match="3 unordered levels"):
-        study.screen(adata, "leiden", mask_obs=kept)
+    assert "all at once" in study.screen(adata, "leiden", mask_obs=kept).attrs["contrast"]
     assert warned(study.screen(adata[kept].copy(), "leiden"), "categorical='leiden'")
 
 

@@ -66,7 +66,10 @@ def _pairs(rows: list[list[str]], name: str) -> list[SetReading]:
     columns = [[cells[at] for cells in rows] for at in range(min(map(len, rows)))]
     if all(_HEADER.search(each[0]) and each.count(each[0]) == 1 for each in columns[:2]):
         columns = [each[1:] for each in columns]
-    counts, looks = [len(set(each)) for each in columns], [round(likeness(each, _GENES)) for each in columns]
+    counts, looks = (
+        [len(set(each) - {""}) + each.count("") for each in columns],
+        [round(likeness(each, _GENES)) for each in columns],
+    )
     # In a wider file the second column may be descriptions, which repeat too.
     is_narrow = all(len(cells) == 2 or is_number(cells[2]) for cells in rows[1:])
     choices = [

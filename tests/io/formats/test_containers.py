@@ -185,6 +185,7 @@ def test_zstd_needs_its_plugin_and_is_not_called_damaged(study, tmp_path):
         ("0/DATA/0/matrix", "a GCTX file.*gctx2gct"),
         ("cell.names", "an h5Seurat file"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "bytes",
 )
 def test_other_formats_are_named_with_the_way_to_convert_them(study, tmp_path, content, words):
     if isinstance(content, str):
