@@ -33,6 +33,8 @@ def loose_gene(name: object) -> str:
 
 
 def _as_r_writes(key: str) -> str:
+    if key.isalnum() and not key[0].isdigit():
+        return key
     if mapped := _MAPPED.fullmatch(key):
         return mapped[1]
     return re.sub(r"\W", ".", "x" + key if key[:1].isdigit() else key)
@@ -42,7 +44,7 @@ def _parts(key: str) -> list[str]:
     if key.isalnum() or _MAPPED.fullmatch(key):
         return []
     if len(listed := _LISTS.split(key)) > 1:
-        return [part for each in listed for part in _parts(each) or [loose_gene(each)]]
+        return [part for each in listed if each.strip("-?") for part in _parts(each) or [loose_gene(each)]]
     if _COMMAS.fullmatch(key) and not key[0].isdigit():
         return [loose_gene(each) for each in key.split(",")]
     found = _BESIDE_ACCESSION.fullmatch(key) or _BRACKETED.fullmatch(key)
@@ -51,9 +53,9 @@ def _parts(key: str) -> list[str]:
 
 def parts_of(keys: Sequence[str]) -> list[list[str]]:
     """The symbols and ids that each name is made of; none for a simple name. The names are already loose."""
-    parts = [[part for part in _parts(key) if part.strip("-?")] for key in keys]
+    parts = list(map(_parts, keys))
     for pattern in _WEAK:
-        if not all(pattern.fullmatch(key) for key in keys[:: len(keys) // 20 + 1][:3]) and len(keys) > 10_000:
+        if 2 * sum(not pattern.fullmatch(key) for key in keys[:: len(keys) // 50 + 1]) > min(len(keys), 50):
             continue
         found = {
             at: match.groups() for at, key in enumerate(keys) if not parts[at] and (match := pattern.fullmatch(key))
@@ -74,37 +76,35 @@ class Matches(NamedTuple):
 
 
 def match(wanted: Sequence[str], names: Sequence[str]) -> Matches:
-    """A whole name matches one name: exactly, or else loosely. A part matches every name that has it."""
+    """A whole name matches one name: exactly, or else loosely. Failing that, a part matches every name that has it."""
     exact = pd.Index(names, dtype=object).get_indexer(wanted)
-    pairs = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0]
-    if len(pairs) == len(wanted) and not any(mark in "".join(names) for mark in "/|;,"):
+    pairs, lost = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0], np.flatnonzero(exact < 0)
+    if not len(lost):
         return _matches(pairs, [])
-    keys, own = [loose_gene(name) for name in names], [loose_gene(name) for name in wanted]
+    keys, own = [loose_gene(name) for name in names], [loose_gene(wanted[at]) for at in lost]
     whole, within, dotted = (defaultdict[str, list[int]](list) for _ in range(3))
     for place, (key, parts) in enumerate(zip(keys, parts_of(keys), strict=True)):
         whole[key].append(place)
-        dotted[key if key.isalnum() and not key[0].isdigit() else _as_r_writes(key)].append(place)
+        if (written := _as_r_writes(key)) != key:
+            dotted[written].append(place)
         for part in dict.fromkeys(parts):
             within[part].append(place)
     ambiguous = []
-    for at, (key, parts) in enumerate(zip(own, parts_of(own), strict=True)):
-        pairs += [(at, place, "by a part of the name") for place in within.get(key, ())]
-        if exact[at] >= 0:
-            continue
-        if key in whole:
-            places, way = whole[key], "loosely, ignoring case or a version"
-        elif key in within:
-            continue
-        elif places := dotted.get(_as_r_writes(key), []):
+    # Members that all fail to match may have weak joints. A few that fail are no evidence of that.
+    for at, key, parts in zip(
+        lost.tolist(), own, parts_of(own) if 2 * len(own) > len(wanted) else map(_parts, own), strict=True
+    ):
+        places, way = whole.get(key, []), "loosely, ignoring case or a version"
+        if not places and key not in within:
+            places = [*whole.get(written := _as_r_writes(key), ()), *dotted.get(written, ())]
             way = "loosely, ignoring R's dots or a mapping suffix"
-        else:
-            found = [place for part in parts for place in (*whole.get(part, ()), *within.get(part, ()))]
-            pairs += [(at, place, "by a part of the name") for place in dict.fromkeys(found)]
-            continue
         if len(places) == 1:
             pairs.append((at, places[0], way))
-        elif key not in within:
+        elif places:
             ambiguous.append(at)
+        else:
+            found = [place for part in (key, *parts) for place in (*whole.get(part, ()), *within.get(part, ()))]
+            pairs += [(at, place, "by a part of the name") for place in dict.fromkeys(found)]
     return _matches(pairs, ambiguous)
 
 

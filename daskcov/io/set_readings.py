@@ -65,6 +65,9 @@ def with_or_without_descriptions(lines: list[list[str]], name: str, *, usually_h
         or any(text.casefold() in MISSING or "://" in text for text in second)
     ):
         return without_weights(SetReading(described))
+    has_words = 2 * sum(" " in text for text in second) > len(second)
+    if has_words and not any(" " in str(name) for name in islice(members_in(described), 2000)):
+        return without_weights(SetReading(described))
     (plain, *_), (first, *rest) = (
         without_weights(SetReading(each))
         for each in ([(cells[0], "", unpadded(cells[1:])) for cells in lines], described)
@@ -74,7 +77,6 @@ def with_or_without_descriptions(lines: list[list[str]], name: str, *, usually_h
     readings = [first._replace(weight=0.5), plain._replace(note=note, telling=heads), *rest]
     is_varied = len(set(heads)) > 1 or len(heads) == 1 or not usually_has
     alike = likeness(heads, members_in(first.entries)) if is_varied else 0
-    has_words = 2 * sum(" " in text for text in heads) > len(heads)
     return [readings[1], readings[0], *rest] if alike > 0.7 or not (usually_has or has_words) else readings
 
 

@@ -43,7 +43,8 @@ def test_names_of_several_parts_match_by_each(study, form):
         (["HLA.A", "X7SK", "X7157"], ["HLA-A", "7SK", "7157"], [0, 1, 2]),
         (["HLA.A", "HLA-A"], ["HLA-A"], [1]),
         (["ENSG00000182378.14", "ENSG00000182378.14_PAR_Y"], ["ENSG00000182378"], [0]),
-        (["TP53", "TP53 /// WRAP53", "WRAP53"], ["TP53"], [0, 1]),
+        (["TP53", "TP53 /// WRAP53", "WRAP53"], ["TP53"], [0]),
+        (["TP53 /// X", "TP53 /// WRAP53", "WRAP53"], ["TP53"], [0, 1]),
     ],
 )
 def test_only_the_right_names_match(names, wanted, found):
