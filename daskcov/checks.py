@@ -138,7 +138,7 @@ def _groups(name: str, value: object) -> tuple[object, ...]:
     is_ordered = not isinstance(value, str | set | frozenset | Mapping)
     levels = tuple(value) if is_ordered and isinstance(value, Iterable) else ()
     if len(levels) < 2 or any(level in levels[:at] for at, level in enumerate(levels)):
-        raise ValueError(f"groups must be two or more different levels of y, as (reference, other); got {value!r}.")
+        raise ValueError(f"groups must be two or more different levels of y; got {value!r}.")
     return levels
 
 

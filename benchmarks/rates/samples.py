@@ -89,12 +89,8 @@ def bulk(folder):
 
 
 def bulk_once(folder):
-    """The same for the approximate modes."""
-    _table(
-        folder,
-        ["15 + 45", "skewed continuous y", "20 pairs", "numeric covariate", *list(DESIGNS)[-1:]],
-        ["once", "mcc"],
-    )
+    """The same for the approximate modes, in pairs."""
+    _table(folder, ["20 pairs", "20 pairs, numeric covariate"], ["once", "mcc"])
 
 
 def shifted_pvalue(seed, mode, shift):

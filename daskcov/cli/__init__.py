@@ -24,9 +24,7 @@ class _Store(argparse.Action):
 
     def __call__(self, parser: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
         if self.given and self.given != (values,):
-            say(
-                f"Warning: {flag} was given twice, and takes one value. Used {values!r}, and ignored {self.given[0]!r}."
-            )
+            say(f"Warning: {flag} was given twice. Used {values!r}, and ignored {self.given[0]!r}.")
         self.given = (values,)
         setattr(namespace, self.dest, values)
 

@@ -81,7 +81,7 @@ def match(wanted: Sequence[str], names: Sequence[str]) -> Matches:
     pairs, lost = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0], np.flatnonzero(exact < 0)
     if not len(lost):
         return _matches(pairs, [])
-    keys, own = [loose_gene(name) for name in names], [loose_gene(wanted[at]) for at in lost]
+    keys, own = [loose_gene(name) for name in names], [loose_gene(wanted[at]) for at in lost.tolist()]
     whole, within, dotted = (defaultdict[str, list[int]](list) for _ in range(3))
     for place, (key, parts) in enumerate(zip(keys, parts_of(keys), strict=True)):
         whole[key].append(place)

@@ -113,7 +113,7 @@ def fitted_to(sets: GeneSets, namings: Sequence[Iterable[object]]) -> GeneSets:
     chosen = [max(readings, key=fit) if len(readings) > 1 else readings[0] for readings in sets._sources]
     for reading in chosen:
         if reading.note:
-            notes.note(reading.note)
+            (notes.warn if reading.doubt else notes.note)(f"{reading.note} {reading.doubt}".strip())
     if all(reading is readings[0] for reading, readings in zip(chosen, sets._sources, strict=True)):
         return sets
     return _collect(chain.from_iterable(reading.entries for reading in chosen))

@@ -81,7 +81,7 @@ def names_in_paths(paths: Sequence[str]) -> list[list[str]]:
     found = []
     for path, own in zip(paths, words, strict=True):
         *folders, file = re.split(r"[/\\]", path)
-        stems = [file[: cut.start()] for cut in re.finditer(r"[._]|$", file)]
+        stems = [file[: cut.start()] for cut in re.finditer(r"[._]|Aligned|ReadsPerGene|$", file)]
         found.append([*stems[::-1], "".join(own[start : len(own) - end]), *folders[-1:]])
     return found
 

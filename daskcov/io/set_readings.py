@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from daskcov.io.text.numbers import MISSING
+from daskcov.words import examples
 
 Entry = tuple[str, str, Sequence[object]]  # a set's name, description and members
 
@@ -18,6 +19,7 @@ class SetReading(NamedTuple):
     note: str = ""
     telling: Collection[str] | None = None  # None for all its members
     weight: float = 1.0
+    doubt: str = ""  # if there is one, the note is a warning that ends with it
 
 
 _SHAPES = [r"\d+", r"ENS[A-Z]*\d+(\.\d+)?", r"cg\d+|rs\d+", r"\w+_at", r"[A-Z]{1,3}[:_-]?\d{4,}|[a-z]{3}\d{5}"]
@@ -74,7 +76,8 @@ def with_or_without_descriptions(lines: list[list[str]], name: str, *, usually_h
     )
     heads = [str(members[0]) for _, _, members in plain.entries if members]
     note = f"{name} has no descriptions, so each set's members start right after its name. {plain.note}".strip()
-    readings = [first._replace(weight=0.5), plain._replace(note=note, telling=heads), *rest]
+    doubt = f"If {examples(heads, 3)} are descriptions after all, write na in their place."
+    readings = [first._replace(weight=0.5), plain._replace(note=note, telling=heads, doubt=doubt), *rest]
     is_varied = len(set(heads)) > 1 or len(heads) == 1 or not usually_has
     alike = likeness(heads, members_in(first.entries)) if is_varied else 0
     return [readings[1], readings[0], *rest] if alike > 0.7 or not (usually_has or has_words) else readings

@@ -99,6 +99,7 @@ def _attach(pheno: pd.DataFrame, samples: pd.Index, needed: Collection[str] | No
         pheno = _upright(pheno, samples) if pheno.attrs.get(FROM_TEXT) else pheno
         if (at := _naming(pheno, samples)) is not None:
             if at >= 0:
+                _doubt_a_counter(pheno, at)
                 pheno = pheno.iloc[:, np.arange(pheno.shape[1]) != at].set_axis(pd.Index(pheno.iloc[:, at]))
             return align(_merged(pheno.loc[:, pheno.columns != ""], needed), samples, "pheno")
         first = pheno.iloc[:, 0]
@@ -159,6 +160,19 @@ def _naming(pheno: pd.DataFrame, samples: pd.Index) -> int | None:
             f"In pheno, each of {names} could name the samples, and they disagree. Call the right one 'sample'."
         )
     return labelled[0]
+
+
+def _doubt_a_counter(pheno: pd.DataFrame, at: int) -> None:
+    label = text_of(pheno.columns[at])
+    if not is_counter(pheno.iloc[:, at]) or label.casefold().startswith("sample") or is_subject_label(label):
+        return
+    for other, column in pheno.items():
+        if other != pheno.columns[at] and (is_id_label(other) or is_subject_label(other)) and column.is_unique:
+            notes.warn(
+                f"The data's samples are numbered, and were matched to column {at + 1} of pheno, which counts its "
+                f"rows. They do not match {other!r} ({examples(column, 3)}). If that names them, give both the "
+                "same names."
+            )
 
 
 def _without_header(table: pd.DataFrame) -> pd.DataFrame:

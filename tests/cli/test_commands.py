@@ -194,7 +194,7 @@ def test_no_repeated_flag_is_lost_silently(run, tmp_path):
     (tmp_path / "more.grp").write_text("G1\nG2\nG3\nG4\nG9\n")
     _, out, err = run(*SCREEN, "--sets", "more.grp", "--y", "age", "--workers", "0")
     assert {"more", "hit"} < set(table(out)["gene_set"])
-    assert "--y was given twice, and takes one value. Used 'age', and ignored 'group'." in err
+    assert "--y was given twice. Used 'age', and ignored 'group'." in err
 
 
 def test_notes_and_summaries_name_flags(run):

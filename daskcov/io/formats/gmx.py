@@ -5,6 +5,7 @@ from itertools import pairwise
 from daskcov import notes
 from daskcov.io.files import File
 from daskcov.io.set_readings import SetReading, with_or_without_descriptions
+from daskcov.io.text.lines import Row
 from daskcov.io.text.tables import filled_width
 from daskcov.words import counted
 
@@ -14,16 +15,15 @@ def recognises(file: File) -> bool:
 
 
 def read(file: File) -> list[SetReading]:
-    return with_or_without_descriptions(columns_of(file), file.name)
+    return with_or_without_descriptions(columns_of(list(file.tabbed_sheet.rows()), file.name), file.name)
 
 
-def columns_of(file: File) -> list[list[str]]:
-    rows = list(file.tabbed_sheet.rows())
+def columns_of(rows: list[Row], name: str) -> list[list[str]]:
     while len(rows) > 2 and filled_width(rows[0][1]) == 1 and max(filled_width(cells) for _, cells in rows[1:3]) > 1:
-        notes.note(f"Skipped line {rows.pop(0)[0]} of {file.name}, above the names of the sets.")
+        notes.note(f"Skipped line {rows.pop(0)[0]} of {name}, above the names of the sets.")
     if len(rows) < 2:
-        raise ValueError(f"{file.name} needs a line of names, a line of descriptions, and the genes below them.")
-    columns = [[name] for name in rows[0][1][: filled_width(rows[0][1])]]
+        raise ValueError(f"{name} needs a line of names, a line of descriptions, and the genes below them.")
+    columns = [[title] for title in rows[0][1][: filled_width(rows[0][1])]]
     # The descriptions are on the next line, even if all of them are empty; unless a blank line follows every line.
     steps = [later[0] - earlier[0] for earlier, later in pairwise(rows[:3])]
     if steps[0] > 1 and steps[1:] != steps[:1]:
@@ -31,7 +31,7 @@ def columns_of(file: File) -> list[list[str]]:
     for number, cells in rows[1:]:
         if filled_width(cells) > len(columns):
             raise ValueError(
-                f"Line {number} of {file.name} has a gene beyond its {counted(len(columns), 'set')}. Name that column."
+                f"Line {number} of {name} has a gene beyond its {counted(len(columns), 'set')}. Name that column."
             )
         for column, cell in zip(columns, cells + [""] * (len(columns) - len(cells)), strict=False):
             column.append(cell)

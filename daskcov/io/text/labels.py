@@ -38,7 +38,7 @@ def are_known(names: Collection[str], hints: Hints) -> bool:
 
 
 def _are_whole(cells: list[str]) -> bool:
-    return all(text_of(cell).isdecimal() or not is_number(cell) for cell in cells)
+    return all(cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells)
 
 
 def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:

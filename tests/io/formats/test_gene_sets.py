@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 from habits import HABITS, save
-from helpers import assert_same, said
+from helpers import assert_same, said, warned
 
 import daskcov
 
@@ -35,6 +35,12 @@ LAYOUTS = {
     "gene first": lambda sets: in_pairs(sets, row="{1}\t{0}\n"),
     "weighted pairs": lambda sets: in_pairs(sets, row="{0}\t{1}\t0.5\n"),
     "described pairs": lambda sets: in_pairs(sets, row="{0}\tthe {0} genes\t{1}\n"),
+    "numbered columns": lambda sets: pd.DataFrame({k: pd.Series(v) for k, v in sets.items()}).to_csv(sep="\t"),
+    "a constant first column": lambda sets: in_pairs(sets, "tissue\tkind\tmarker\n", "Blood\t{0}\t{1}\n"),
+    "markers": lambda sets: in_pairs(sets, "p_val\tcluster\tmarker\n", "0\t{0}\t{1}\n"),
+    "Reactome's": lambda sets: in_pairs(sets, row="{1}\t{0}\thttp://a.example/{0}\tthe {0}\tTAS\tHomo sapiens\n"),
+    "R's stack": lambda sets: in_pairs(sets, "values\tind\n", "{1}\t{0}\n"),
+    "colons": lambda sets: "".join(f"{k}: {chr(9).join(v)}\n" for k, v in sets.items()),
     "an unknown header": lambda sets: in_pairs(sets, "My set name\tThe gene\n"),
     "decoupler's MSigDB": lambda sets: in_pairs(sets, "genesymbol\tcollection\tgeneset\n", "{1}\thallmark\t{0}\n"),
     "lists in cells": lambda sets: "Term\tGenes\n" + "".join(f"{k}\t{'/'.join(v)}\n" for k, v in sets.items()),
@@ -99,3 +105,23 @@ def test_several_sources(study, tmp_path):
     result = study.screen(sets=paths)
     assert result.attrs["gene_sets_path"] == list(map(str, paths))
     assert "Heatmaps of" in daskcov.pl.report(result, tmp_path / "r.html", data=study.x, y=study.y, top=1).read_text()
+
+
+@pytest.mark.parametrize("text", ["G1,G2,G3,G4\n", "G1 G2 G3 G4", ",x\n1,G1\n2,G2\n3,G3\n4,G4\n"])
+def test_a_plain_list_keeps_its_first_gene(tmp_path, text):
+    assert daskcov.read_gene_sets(save(tmp_path / "mine.txt", text)) == {"mine": ["G1", "G2", "G3", "G4"]}
+
+
+def test_what_cannot_be_told_is_refused(study, tmp_path):
+    matrix = pd.DataFrame(
+        {name: study.x.columns.isin(genes) * 1 for name, genes in study.sets.items()}, study.x.columns
+    )
+    with pytest.raises(ValueError, match="does not hold gene sets"):
+        daskcov.read_gene_sets(save(tmp_path / "a.csv", matrix.rename_axis("gene").to_csv()))
+    text = "".join(f"organ {at % 2},{line}\n" for at, line in enumerate(in_pairs(study.sets, row="{0},{1}\n").split()))
+    with pytest.raises(ValueError, match="columns 1 and 2 could each name the sets"):
+        daskcov.read_gene_sets(save(tmp_path / "b.csv", text))
+
+
+def test_a_gmt_with_no_descriptions_warns(study, tmp_path):
+    assert warned(study.screen(sets=save(tmp_path / "a.gmt", on_lines(study.sets))), "G0, G8, G5, … are descriptions")

@@ -63,6 +63,7 @@ def test_a_last_line_that_is_only_a_name_is_still_cut_short(study, tmp_path):
         {"Chr": 1, "Start": range(40), "End": range(50, 90), "Strand": "+", "Length": range(900, 940)},
         {"gene_id": range(100, 140), "gene_length": range(500, 540)},
         {"index": range(1, 41)},
+        {"Entrez_Gene_Id": [*range(7000, 7039), np.nan]},
     ],
 )
 @pytest.mark.parametrize("names_first", [True, False])
@@ -110,6 +111,7 @@ def test_two_columns_of_names_that_disagree_are_refused(study, tmp_path):
         "/data/run_1/{}.sorted.bam",
         "{}_S1_L001_Aligned.sortedByCoord.out.bam",
         "quant/{}/quant.sf",
+        "star/{}Aligned.sortedByCoord.out.bam",
         "X.data.bam.{}.bam",
         "C:\\counts\\{}.txt",
         "{}.CEL.gz",
@@ -211,3 +213,11 @@ def test_a_series_matrix_whose_samples_list_their_characteristics_in_any_order(s
     with pytest.raises(ValueError, match=r"holds no values.*as pheno="):
         study.screen(save(tmp_path / "b", text.format(table.splitlines()[0] + "\n")), "age")
     assert_same(study.screen(y="group", pheno=tmp_path / "b"), study.screen())
+
+
+def test_numbered_samples_that_match_only_a_sheets_row_numbers_warn(study, tmp_path):
+    sheet = study.obs.rename_axis("sample").reset_index().set_axis(range(1, 37))
+    result = study.screen(
+        study.x.set_axis(np.roll(range(1, 37), 1)), "group", pheno=save(tmp_path / "p.csv", sheet.to_csv())
+    )
+    assert warned(result, "which counts its rows. They do not match 'sample'")
