@@ -51,11 +51,11 @@ def group_power(folder):
 
 @cache
 def go_sets(folder):
-    """200 GO sets of 10 to 100 genes whose names speak of immunity, so that they overlap a great deal."""
+    """The GO sets of 10 to 100 genes whose names speak of immunity, so that they overlap a great deal."""
     genes, sets = read(folder / "all_leukemia.h5ad").var_names, daskcov.read_gene_sets(folder / "go_bp.symbols.gmt.gz")
     chosen = (name for name, text in sets.descriptions.items() if any(map(text.count, ("immune", "T cell", "B cell"))))
     places = (np.flatnonzero(genes.isin(sets[name])) for name in chosen)
-    return dict(enumerate([each for each in places if 10 <= len(each) <= 100][:200]))
+    return dict(enumerate([each for each in places if 10 <= len(each) <= 100]))
 
 
 def smallest_pvalues(seed, folder):
@@ -67,8 +67,8 @@ def smallest_pvalues(seed, folder):
 
 
 def family_wise(folder):
-    """The share of 500 null screens, of 16 + 24 B-cell samples, with any hit; then the hits of T against B."""
-    show(f"{len(go_sets(folder))} sets", rates(repeated(smallest_pvalues, 500, folder)))
+    """The share of 1,500 null screens, of 16 + 24 B-cell samples, with any hit; then the hits of T against B."""
+    show(f"{len(go_sets(folder))} sets", rates(repeated(smallest_pvalues, 1500, folder)))
     for measure in ("covariance", "correlation"):
         arguments = folder / "all_leukemia.h5ad", "lineage", folder / "go_bp.symbols.gmt.gz"
         found = daskcov.screen(*arguments, measure=measure, fwer=True, min_size=10, max_size=500, progress=False)
