@@ -1,7 +1,7 @@
 """fwer=True: family-wise p-values, by Westfall and Young's maximum over all sets and statistics.
 
-Each statistic is put on one scale, as the normal quantile of a gamma law with three of its permutation moments. Those
-come from permutations of their own, so the map does not depend on the observed y. With h of the K permutations having
+Each statistic is put on one scale: −log p, up to a constant, if its permutation law had an exponential tail. That tail
+is fitted to permutations of its own, so the map does not depend on the observed y. With h of the K permutations having
 a maximum that reaches the set's best value, p = (1 + h)/(1 + K); or h/K, where all arrangements are listed.
 """
 
@@ -21,13 +21,12 @@ def scaling_permutations(total: int) -> int:
     return min(max(total // 4, 256), 2048)
 
 
-def _normal_scale(values: Array, sample: Array, tie: float) -> Array:
-    """By Wilson and Hilferty's cube root, which rises over all real numbers."""
+def _common_scale(values: Array, sample: Array, tie: float) -> Array:
+    """The tail is the top fortieth. A law fitted to the whole sample would misjudge the far tails of bounded sets."""
     if (spread := sample.std()) <= tie:
         return np.full(len(values), -np.inf)
-    centred = (sample - sample.mean()) / spread
-    skew = max(float((centred * centred) @ centred) / len(sample), 1e-3)
-    return (np.cbrt(1 + (values - sample.mean()) * (skew / 2 / spread)) - 1) * (6 / skew) + skew / 6
+    tail = np.sort(sample)[-1 - max(len(sample) // 40, min(20, len(sample) // 4), 1) :]
+    return (values - tail[0]) / max(tail[1:].mean() - tail[0], spread / 20)
 
 
 def best_values(test: SetTest) -> Array:
@@ -37,15 +36,16 @@ def best_values(test: SetTest) -> Array:
     def upward(batches: Iterable[Batch]) -> dict[str, Array]:
         found = [test.values(batch) for batch in batches]
         rows = {name: np.hstack([each[name] for each in found]) for name in limits}
-        return {name: (row - limits[name].centre) ** 2 if limits[name].two_sided else row for name, row in rows.items()}
+        return {
+            name: np.abs(row - limits[name].centre) if limits[name].two_sided else row for name, row in rows.items()
+        }
 
     null = sample = upward(model.arrangements.batches(0, model.total))
     if not model.arrangements.is_listed:
         sample = upward(model.arrangements.batches(0, scaling_permutations(model.total), stream=Stream.FAMILY))
-    scaled = []
-    for name, (threshold, _, two_sided, tie) in limits.items():
-        observed, tie = (max(threshold, 0) ** 2, tie * tie) if two_sided else (threshold, tie)
-        scaled.append(_normal_scale(np.append(observed, null[name]), sample[name], tie))
+    scaled = [
+        _common_scale(np.append(limit.threshold, null[name]), sample[name], limit.tie) for name, limit in limits.items()
+    ]
     return np.max(scaled, axis=0)
 
 

@@ -6,7 +6,6 @@ import oracle
 import pandas as pd
 import pytest
 from helpers import QUICK, assert_same
-from scipy import stats
 
 import daskcov
 from daskcov.pipeline import family_wise
@@ -19,10 +18,10 @@ def test_a_listing_equals_the_literal_maximum():
     best = {}
     for name, members in sets.items():
         rows = pd.DataFrame([oracle.statistics(x[:, members], each) for each in (y, *oracle.all_arrangements(y))])
-        rows[["S", "C"]] = (rows - rows[1:].mean())[["S", "C"]] ** 2
+        rows[["S", "C"]] = (rows - rows[1:].mean())[["S", "C"]].abs()
         rows["M"] /= np.sqrt(rows["M"] ** 2 + 8)  # permutations compare r
-        z, skew = (rows - rows[1:].mean()) / rows[1:].std(ddof=0), np.maximum(stats.skew(rows[1:]), 1e-3)
-        best[name] = (6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6).max(axis=1)
+        ranked = np.sort(rows[1:], axis=0)
+        best[name] = ((rows - ranked[-21]) / (ranked[-20:].mean(axis=0) - ranked[-21])).max(axis=1)
     maxima = pd.DataFrame(best)[1:].max(axis=1)
     found = daskcov.screen(x, y, sets, fwer=True, statistics="SQCM", progress=False)
     np.testing.assert_allclose(found["fwer_pvalue"], [(maxima >= each[0] - 1e-9).mean() for each in best.values()])
