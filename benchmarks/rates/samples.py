@@ -89,8 +89,9 @@ def bulk(folder):
 
 
 def bulk_once(folder):
-    """The same for the approximate modes, in pairs."""
-    _table(folder, ["20 pairs", "20 pairs, numeric covariate"], ["once", "mcc"])
+    """The same for the approximate modes."""
+    designs = ["15 + 45", "skewed continuous y", "20 pairs", "numeric covariate", "20 pairs, numeric covariate"]
+    _table(folder, designs, ["once", "mcc"])
 
 
 def shifted_pvalue(seed, mode, shift):

@@ -79,7 +79,7 @@ def sparse_loadings(
         L, own = loadings[unit], squares[unit]
         for cell in range(bounds[unit], bounds[unit + 1]):
             for at in range(indptr[cell], indptr[cell + 1]):
-                own[indices[at]] += data[at] * data[at]
+                own[indices[at]] += np.float64(data[at]) * data[at]
                 for a in range(basis.shape[1]):
                     L[a, indices[at]] += basis[cell, a] * data[at]
     return loadings, squares
@@ -97,7 +97,7 @@ def _sparse_band(
             for at in range(indptr[cell], end):
                 i = indices[at] - start
                 if 0 <= i < len(W):
-                    value = data[at]
+                    value = np.float64(data[at])
                     for other in range(at, end):
                         W[np.uintp(i), np.uintp(indices[other] - start)] += value * data[other]
         for a in range(len(signs)):

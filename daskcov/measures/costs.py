@@ -81,7 +81,8 @@ def unit_costs(measure: "Measure", sizes: Array, entry_bytes: float) -> Costs:
     n, cells, largest = measure.design.n, measure.units.bounds[-1], np.diff(measure.units.bounds).max()
     p, filled, keeps_entries = sizes.astype(float), min(entry_bytes / 8, 1), "M" in measure.statistics
     pairs = p * (p + 1) / 2
-    memory = 4 * entry_bytes * cells * p + 32 * largest * p + 40 * n * n + 64 * p * p * _by_formula(measure)
+    copies = 3 if measure.of_counts else 4  # counts need no copy in float64
+    memory = copies * entry_bytes * cells * p + 32 * largest * p + 40 * n * n + 64 * p * p * _by_formula(measure)
     memory += 32 * np.minimum(np.maximum(BAND_ENTRIES, n * p), n * p * p) + 8 * n * pairs * keeps_entries
     setup = 1e-3 + cells * (2e-8 + p * (2e-8 * filled + p * filled / NOMINAL_FLOPS)) + n * pairs * 2e-8
     flops = n * n + 40 * n + pairs * (2 * n + 40) * keeps_entries

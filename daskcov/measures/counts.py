@@ -68,7 +68,7 @@ class _CountedCells(Cells):
     def _sums(self, basis: Array) -> tuple[Array, Array]:
         values, bounds = self._values, self.layout.bounds
         if self._is_sparse:
-            self._stored: tuple[Array, Array, Array] = values.indptr, values.indices, values.data.astype(float)
+            self._stored: tuple[Array, Array, Array] = values.indptr, values.indices, values.data
             return sparse_loadings(*self._stored, bounds, basis, self.p)
         units = ((dense(values[low:high]).astype(float), basis[low:high]) for low, high in pairwise(bounds))
         loadings, squares = zip(*((own.T @ x, np.einsum("ji,ji->i", x, x)) for x, own in units), strict=True)
