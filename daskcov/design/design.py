@@ -74,13 +74,10 @@ class Design:
         for group, (u, *others) in enumerate(self.rotations):
             inside, covariates = self.ranks == group, np.column_stack([self.covariates, *others])
             length, ends = float(u @ inside), np.array([0, 1]) - inside.mean()
-            changes = {
-                "numeric": self.numeric[:, :0],
-                "covariates": covariates,
-                "length": length,
-                "ends": ends / length,
-            }
-            designs.append(replace(self, y=u[:, None], **changes))  # type: ignore[arg-type]
+            numeric, ends = self.numeric[:, :0], ends / length
+            designs.append(
+                replace(self, y=u[:, None], numeric=numeric, covariates=covariates, length=length, ends=ends)
+            )
         return designs
 
     @cached_property

@@ -42,7 +42,7 @@ class Rounds:
             self._estimate(model.estimating)
         if len(sets := np.flatnonzero(~self.descriptions.known)):
             seconds = (self.work.costs.setup + self.work.costs.describing)[sets]
-            for at, described in self.work.over_sets("describe", "Sizes of change", tasks.describe, sets, seconds):
+            for at, described in self.work.per_set("describe", "Sizes of change", tasks.describe, sets, seconds):
                 self.descriptions.add(at, described)
 
     def _stop(self, start: int, sets: Array) -> int:

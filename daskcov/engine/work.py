@@ -52,15 +52,29 @@ class Work:
             yield from np.split(rest, np.flatnonzero(np.diff(marks)) + 1)
 
     def over_sets(
+        self,
+        name: str,
+        title: str,
+        function: Callable[..., Result],
+        sets: Array,
+        seconds: Array,
+        collect: Callable[[Array, Result], None],
+    ) -> None:
+        """Call ``function(screen, source, group)`` on groups of sets, then ``collect(group, result)`` for each."""
+        groups = list(self.groups(sets, seconds, self.target(seconds.sum())))
+        tasks = [self.runner.task(name, function, self.screen, self.source(sets[at[0]]), sets[at]) for at in groups]
+        title = notes.prefixed(f"{title}, {counted(len(sets), 'set')}")
+        weights = [seconds[group].sum() for group in groups]
+        self.runner.weighed(title, tasks, weights, lambda position, found: collect(sets[groups[position]], found))
+
+    def per_set(
         self, name: str, title: str, function: Callable[..., Sequence[Result]], sets: Array, seconds: Array
     ) -> list[tuple[int, Result]]:
-        """Call ``function(screen, source, sets)``, which gives a result for each set, on groups of them."""
-        groups, found = list(self.groups(sets, seconds, self.target(seconds.sum()))), list[tuple[int, Result]]()
-        tasks = [self.runner.task(name, function, self.screen, self.source(sets[at[0]]), sets[at]) for at in groups]
+        """Each set with its result, for a ``function`` that gives one for each set of its group."""
+        found = list[tuple[int, Result]]()
 
-        def collect(position: int, results: Sequence[Result]) -> None:
-            found.extend(zip(sets[groups[position]].tolist(), results, strict=True))
+        def collect(group: Array, results: Sequence[Result]) -> None:
+            found.extend(zip(group.tolist(), results, strict=True))
 
-        title = notes.prefixed(f"{title}, {counted(len(sets), 'set')}")
-        self.runner.weighed(title, tasks, [seconds[group].sum() for group in groups], collect)
+        self.over_sets(name, title, function, sets, seconds, collect)
         return found

@@ -54,7 +54,7 @@ def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], ent
     scores = own["score"].copy()
     if not model.measure.of_units:  # the scores of units are already those of a fixed kernel
         seconds = _seconds(model, sizes, entry_bytes)
-        for at, found in work.over_sets("score", "Scores", _score_sets, np.arange(len(sizes)), seconds):
+        for at, found in work.per_set("score", "Scores", _score_sets, np.arange(len(sizes)), seconds):
             scores[at] = found
     pool = background.Background(sizes, rungs(model, len(staged.usable)), model.statistics)
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.checkpoints import Checkpoints
 from daskcov.engine.panels import Stage
@@ -13,7 +12,6 @@ from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 from daskcov.measures.features import Sums
 from daskcov.results.store import ResultStore
-from daskcov.words import counted
 
 
 def _maxima(screen: Screen, source: Stage | Sums, sets: Array) -> tuple[list[float], Array]:
@@ -32,14 +30,11 @@ def family_pvalues(
     with Checkpoints(store, f"{study}-family", family := Family(len(work.costs.setup), model)) as checkpoints:
         sets = family.undecided()
         seconds = (work.costs.setup + 2.5 * model.total * work.costs.permutation)[sets]
-        groups = list(work.groups(sets, seconds, work.target(seconds.sum())))
-        tasks = [work.runner.task("family", _maxima, work.screen, work.source(sets[at[0]]), sets[at]) for at in groups]
 
-        def collect(position: int, found: tuple[list[float], Array]) -> None:
+        def collect(group: Array, found: tuple[list[float], Array]) -> None:
             with checkpoints.updating():
-                family.add(sets[groups[position]], *found)
+                family.add(group, *found)
 
-        title = notes.prefixed(f"Family-wise error, {counted(len(sets), 'set')}")
-        work.runner.weighed(title, tasks, [seconds[at].sum() for at in groups], collect)
+        work.over_sets("family", "Family-wise error", _maxima, sets, seconds, collect)
     against = 0 if background is None else background.min(axis=1) * background.size
     return np.minimum(np.maximum(family.pvalues(), against) * levels, 1)
