@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo generated test test-oldest test-install
+.PHONY: demo generated test test-oldest test-install test-slurm
 
 demo: $(VENV)/.installed
 	$(BIN)/daskcov demo
@@ -33,6 +33,10 @@ test-install:
 	for source in "$$place"/daskcov-*.whl "git+file://$(CURDIR)"; do \
 		env/bin/pip install --quiet "$$source"; env/bin/daskcov demo; env/bin/pip uninstall --quiet --yes daskcov; \
 	done
+
+# The SLURM recipe on a real one-node SLURM. It needs root, and Debian's slurm-wlm, munge and iproute2.
+test-slurm: $(VENV)/.installed-dev
+	deploy/slurm/one_node.sh $(BIN)/pytest tests/deploy/test_slurm.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

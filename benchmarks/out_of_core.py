@@ -1,4 +1,4 @@
-"""Data larger than memory, many sets, and a projection: python benchmarks/out_of_core.py [PART ...]
+"""Data larger than memory, and many sets: python benchmarks/out_of_core.py [PART ...]
 
 It writes 4 GB to the temporary folder, and removes it.
 """
@@ -12,7 +12,6 @@ from multiprocessing import get_context
 import numpy as np
 import zarr
 from common import go_sized_sets, null_data, peak_memory, seconds, show, warm_cluster
-from distributed import get_task_stream
 from threadpoolctl import threadpool_limits
 
 import daskcov as dc
@@ -69,33 +68,7 @@ def many_sets():
     show("4,500 and 45,000 sets, s; their ratio", *walls, walls[1] / walls[0])
 
 
-def projection():
-    """Wall time = the client's own time + the longer of (work ÷ workers, the scheduler's time) + one last task."""
-    with warm_cluster() as client:
-        count = 3000
-        overhead = seconds(lambda: client.gather(client.map(abs, range(count), pure=False))) / count
-        x, y = null_data()
-        sets = go_sized_sets(4512, x.shape[1])
-        with get_task_stream(client) as stream:
-            dc.screen(x, y, sets, stop_after=None, min_pvalue=None, progress=False)
-            end = time.time()
-        spans = [step for task in stream.data if task["key"][0].startswith("permute") for step in task["startstops"]]
-        spans = [step for step in spans if step["action"] == "compute"]
-        work, after = sum(step["stop"] - step["start"] for step in spans), end - max(step["stop"] for step in spans)
-        serial = seconds(lambda: dc.plan(x, y, sets, progress=False)) + after
-    show("a task's overhead, ms; work, s; the client's own time, s", 1e3 * overhead, work, serial)
-    for factor in (1, 100):
-        for workers in (2, 100, 1000):
-            task = min(max(factor * work / (4 * workers), min(0.002 * workers, (0.002 * factor * work) ** 0.5)), 1)
-            wall = serial + max(factor * work / workers, factor * work / task * overhead) + task
-            show(
-                f"{factor * 10_000:,} permutations, {workers:,} workers: s; speed-up",
-                wall,
-                (serial + factor * work) / wall,
-            )
-
-
-PARTS = {function.__name__: function for function in (genome, many_sets, projection)}
+PARTS = {function.__name__: function for function in (genome, many_sets)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

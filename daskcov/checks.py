@@ -3,12 +3,16 @@
 `daskcov --help` imports this, so it imports nothing heavy.
 """
 
+import json
 import os
 import pkgutil
+import re
 from argparse import ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from pathlib import Path
+from urllib.parse import unquote
 
 from daskcov.words import listed
 
@@ -41,13 +45,22 @@ def whole_number(name: str, value: object, least: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
-def local_path(name: str, path: object) -> str:
+def local_part(address: str) -> str:
+    """The path that a file:// URL stands for. A % that a name really holds stays."""
+    if not address.startswith("file://"):
+        return address
+    literal = re.sub("^file://(localhost(?=/))?", "", address)
+    readings = [Path(unquote(literal)), Path(literal)]
+    return str(max(readings, key=lambda path: sum(map(os.path.exists, [path, *path.parents])))) if literal else ""
+
+
+def output_address(name: str, path: object) -> str:
+    """A URL, or an absolute path."""
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be a path, not {type(path).__name__}.")
-    text = str(os.fspath(path)).removeprefix("file://")
-    if "://" in text or not text:
-        raise ValueError(f"{name}={text!r} must be a path on a local or mounted disk. Copy it elsewhere after.")
-    return os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - a link keeps its own name
+        raise TypeError(f"{name} must be a path or a URL, not {type(path).__name__}.")
+    if not (text := local_part(str(os.fspath(path)))):
+        raise ValueError(f"{name} is empty. Give a path or a URL.")
+    return text if "://" in text else os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - links stay
 
 
 def optional(kind: Kind) -> Kind:
@@ -142,6 +155,30 @@ def _groups(name: str, value: object) -> tuple[object, ...]:
     return levels
 
 
+def _mapping(name: str, value: object) -> dict[str, object]:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a dict, not {type(value).__name__}.")
+    return dict(value)
+
+
+class _Unshown(dict[str, object]):
+    def __repr__(self) -> str:
+        return "the file's options"
+
+
+def json_file(path: str) -> dict[str, object]:
+    """No message repeats the argument or the file's text, since either may be a secret."""
+    try:
+        found = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise ArgumentTypeError(f"it must name a JSON file ({error.strerror})") from None
+    except ValueError as error:
+        raise ArgumentTypeError(f"the file is not JSON (line {getattr(error, 'lineno', 1)})") from None
+    if not isinstance(found, dict):
+        raise ArgumentTypeError('the file must hold one object, such as {"anon": true}')
+    return _Unshown(found)
+
+
 _SEVERAL = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 SWITCH = Kind("bool", _switch, {"action": BooleanOptionalAction})
 NAME = optional(Kind("str", _name, {"metavar": "NAME"}))
@@ -149,7 +186,8 @@ NAMES = Kind("str | Sequence[str] | None", _names, _SEVERAL, is_value=False)
 COLUMNS = Kind("Column | None", flag=_SEVERAL, is_value=False)
 COLUMN = Kind("Column | None", flag={"metavar": "COLUMN"}, is_value=False)
 TABLE = Kind("Column | PathLike | None", flag={"metavar": "FILE"})
-FOLDER = optional(Kind("PathLike", local_path, {"metavar": "FOLDER"}))
+FOLDER = optional(Kind("PathLike", output_address, {"metavar": "FOLDER"}))
+SECRETS = optional(Kind("Mapping[str, object]", _mapping, {"type": json_file, "metavar": "FILE.json"}))
 CLIENT = Kind("Client | None", flag=None)
 SEED = Kind("Seed | None", _seed, at_least(0).flag)
 STATISTICS = optional(Kind("Sequence[str]", _statistics, _SEVERAL | {"metavar": "LETTER"}))

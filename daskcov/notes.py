@@ -119,6 +119,11 @@ def say(text: str) -> None:
         sys.stderr.write(printable(prefixed(_spelling.get()(text))) + "\n")
 
 
+def alert(text: str) -> None:
+    """Say why nothing seems to happen, even where progress is not shown."""
+    sys.stderr.write(printable(_spelling.get()(text)) + "\n")
+
+
 def note(text: str, *, topic: str = "", brief: str = "") -> None:
     """Texts that differ between levels in their figures share a ``topic``, and ``brief`` has those figures."""
     if not _is_held(text, topic, brief, is_warning=False) and prefixed(text) not in recorded().notes:

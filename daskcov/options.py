@@ -47,7 +47,7 @@ _READERS = "screen set kernel convert"
 
 
 # fmt: off
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options:
     """The options of one call. `check_options` makes them, with each value in its one spelling."""
 
@@ -111,9 +111,11 @@ class Options:
     client: "Client | None" = _option(None, checks.CLIENT, "running",
         "A Dask client. By default the active one is used, or else Dask's threads.", _ALL)
     scratch: str | None = _option(None, checks.FOLDER, "running",
-        "A folder that all workers see, for data that does not fit in memory.", _KERNEL)
+        "A folder or URL that all workers see, for data that does not fit in memory.", _KERNEL)
+    storage_options: Mapping[str, object] | None = _option(None, checks.SECRETS, "running",
+        "Keys and settings that fsspec needs for URLs. They are never stored. The flag names a JSON file.", _READERS)
     out: str | None = _option(None, checks.FOLDER, "output",
-        "A Zarr store for the result. The same call resumes a broken run from it.", "screen")
+        "A Zarr store for the result, as a path or a URL. The same call resumes a broken run from it.", "screen")
     overwrite: bool = _option(False, SWITCH, "output", "Replace a store that another run wrote.", "screen convert")
     progress: bool = _option(True, SWITCH, "running", "Show progress and notes.", _ALL)
 

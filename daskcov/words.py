@@ -1,6 +1,7 @@
 """Names, counts and sizes as they stand in messages."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from itertools import islice
 
@@ -10,6 +11,12 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def without_secrets(text: str) -> str:
+    """Take the user, the password and the query out of every URL."""
+    text = re.sub(r"(?<=://)[^\s/]*@|(?<=://)[^\s/:@]+:(?!\d*(?:/|$))\S*@", "", text)
+    return re.sub(r"""(://[^\s?]*)\?[^\s'"]*""", r"\1", text)
 
 
 def shortened(text: str, most: int = 60) -> str:

@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 from distributed import Client, LocalCluster
@@ -6,6 +8,7 @@ from helpers import REAL_DATA, make_study
 from daskcov.io.matrices import matrix
 
 matplotlib.use("Agg")
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test asks a cloud's metadata service for keys
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ KEYWORDS = [
 ]
 HEAD = '''"""The options of each call, for editors and type checkers. `make generated` writes this from options.py."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypedDict
 
 from daskcov.argument_types import Column, PathLike, Seed

@@ -11,13 +11,14 @@ from daskcov import notes
 from daskcov.api.keywords import ConvertOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import DataLike, GeneSetsLike, PathLike
-from daskcov.checks import local_path
+from daskcov.checks import output_address
 from daskcov.engine.layout import Layout
 from daskcov.engine.plan import check_reading, on_disk
 from daskcov.engine.rewrite import rewrite
 from daskcov.engine.runner import Runner
 from daskcov.engine.scratch import scratch_folder
 from daskcov.io.gene_sets import read_gene_sets
+from daskcov.io.places import DiskPlace, place_of
 from daskcov.io.sources import open_data, open_phenotypes
 from daskcov.pipeline import effects
 from daskcov.pipeline.inputs import call, hints_of
@@ -34,7 +35,7 @@ def convert(
     gene_sets: GeneSetsLike | None = None,
     obs: Sequence[str] = (),
     **options: Unpack[ConvertOptions],
-) -> Path:
+) -> Path | str:
     """Copy one matrix, with its labels, to an AnnData Zarr store whose chunks hold whole features.
 
     Parameters
@@ -42,7 +43,7 @@ def convert(
     data
         As in `screen`. It is streamed, and a sparse matrix stays sparse (CSC).
     out
-        The new store. It appears only once it is complete.
+        The new store, as a path or a URL. It appears only once it is complete.
     gene_sets
         Used only to tell which way round a table is.
     obs
@@ -51,7 +52,8 @@ def convert(
 
     Returns
     -------
-    pathlib.Path
+    pathlib.Path, or str
+        The path of the store, or its URL.
 
     Examples
     --------
@@ -59,7 +61,7 @@ def convert(
     >>> dc.convert("expression.tsv", "expression.zarr", genes_in="rows", pheno="samples.csv")  # doctest: +SKIP
     """
     with call("convert", "convert", options) as checked:
-        check_target(target := Path(local_path("out", out)), checked.overwrite)
+        check_target(target := place_of(output_address("out", out)), checked.overwrite)
         runner, named = Runner(checked.client, progress=checked.progress), [obs] if isinstance(obs, str) else list(obs)
         sets = None if gene_sets is None else read_gene_sets(gene_sets, encoding=checked.encoding)
         pheno = None if checked.pheno is None else open_phenotypes(checked.pheno, checked)
@@ -76,8 +78,9 @@ def convert(
         )
         spilled, _ = on_disk(layout, runner.resources, streams=True)
         size = 1 + spilled + (opened.matrix.format != "dense") * layout.stage_bytes
-        with scratch_folder(str(target.parent), size, runner) as folder:
-            with drafting(target, draft := Path(str(folder), "store"), labels, checked.overwrite):
-                rewrite(layout, runner, draft, str(folder), spills=spilled > 0)
+        with scratch_folder(target.parent, size, runner) as folder:
+            assert folder is not None
+            with drafting(target, draft := folder / "store", labels, checked.overwrite):
+                rewrite(layout, runner, draft, folder, spills=spilled > 0)
             notes.say(f"Wrote {counted(n, 'sample')} × {counted(p, 'feature')} to {target}.")
-    return target
+    return target.path if isinstance(target, DiskPlace) else target.address

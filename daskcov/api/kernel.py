@@ -60,7 +60,7 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         reducer = partial(centred_sums, scale=checked.scale)
         spilled = on_disk(layout, runner.resources, streams=True)[0]
         if opened.matrix.on_client:
-            with scratch_folder(checked.scratch, spilled, runner) as folder:
+            with scratch_folder(scratch_parent(checked.scratch), spilled, runner) as folder:
                 ((sums, quality, _),) = read(
                     layout, runner, Reading(checked.missing == "mean", checked.log, chunk_folder=folder), reducer
                 )

@@ -1,6 +1,6 @@
 """The options of each call, for editors and type checkers. `make generated` writes this from options.py."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypedDict
 
 from daskcov.argument_types import Column, PathLike, Seed
@@ -42,6 +42,7 @@ class OneSetOptions(TypedDict, total=False):
     encoding: str | None
     client: "Client | None"
     scratch: PathLike | None
+    storage_options: Mapping[str, object] | None
     progress: bool
 
 
@@ -70,6 +71,7 @@ class KernelOptions(TypedDict, total=False):
     encoding: str | None
     client: "Client | None"
     scratch: PathLike | None
+    storage_options: Mapping[str, object] | None
     progress: bool
 
 
@@ -82,6 +84,7 @@ class ConvertOptions(TypedDict, total=False):
     decimal: Literal[".", ","] | None
     encoding: str | None
     client: "Client | None"
+    storage_options: Mapping[str, object] | None
     overwrite: bool
     progress: bool
 

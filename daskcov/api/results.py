@@ -1,10 +1,13 @@
 """A result: opened, as a table, and in words."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import xarray as xr
 
 from daskcov.argument_types import PathLike
 from daskcov.io.paths import resolve
+from daskcov.io.places import using
 from daskcov.io.table_files import write_table_file
 from daskcov.results.migrations import contrast_of
 from daskcov.results.store import read_result
@@ -14,16 +17,17 @@ from daskcov.results.variables import check_result
 from daskcov.words import printable
 
 
-def open_result(path: PathLike) -> xr.Dataset:
+def open_result(path: PathLike, *, storage_options: Mapping[str, object] | None = None) -> xr.Dataset:
     """Load the result that ``screen(..., out=path)`` stored.
 
-    An unfinished or damaged store is an error.
+    An unfinished or damaged store is an error. ``storage_options`` is what fsspec needs for a URL.
 
     Examples
     --------
     >>> result = open_result("result.zarr")  # doctest: +SKIP
     """
-    return read_result(resolve(path))
+    with using(storage_options):
+        return read_result(resolve(path))
 
 
 def to_table(result: xr.Dataset) -> pd.DataFrame:
@@ -42,17 +46,18 @@ def to_table(result: xr.Dataset) -> pd.DataFrame:
     return table_of(check_result(result))
 
 
-def write_table(result: xr.Dataset, path: PathLike) -> None:
+def write_table(result: xr.Dataset, path: PathLike, *, storage_options: Mapping[str, object] | None = None) -> None:
     """Write a result's table as TSV, or as CSV or xlsx if the name ends so.
 
-    A further .gz, .bz2, .xz or .zip compresses it.
+    A further .gz, .bz2, .xz or .zip compresses it. ``storage_options`` is what fsspec needs for a URL.
     In TSV and CSV, text that a spreadsheet would run as a formula gets an apostrophe in front.
 
     Examples
     --------
     >>> write_table(result, "result.tsv")  # doctest: +SKIP
     """
-    write_table_file(to_table(result), path)
+    with using(storage_options):
+        write_table_file(to_table(result), path)
 
 
 def summary(result: xr.Dataset) -> str:

@@ -58,7 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = vars(_parser().parse_args(argv))
     with_data(arguments, arguments.pop("parser"))
-    with warnings.catch_warnings(), spelled(as_flags):
+    from daskcov.io.places import using
+
+    with warnings.catch_warnings(), spelled(as_flags), using(arguments.pop("storage_options", None)):
         warnings.simplefilter("always", DaskcovWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {error_text(message)}")
         if argv is None:  # a batch system stops a job with SIGTERM

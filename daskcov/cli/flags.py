@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from daskcov.checks import count
-from daskcov.options import options_of
+from daskcov.options import OPTIONS, options_of
 
 Arguments: TypeAlias = dict[str, Any]  # as argparse gives them
 Adder: TypeAlias = Callable[..., object]
@@ -35,6 +35,11 @@ def add_cluster(add: Adder) -> None:
     add("--memory-limit", metavar="SIZE", help="Of each local worker, such as 4GB.")
     add("--dashboard-port", type=count, metavar="PORT", help="Of the local cluster. Default: 8787.")
     add("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, or scheduler file, and start no cluster.")
+
+
+def add_storage(add: Adder) -> None:
+    """For a command that takes none of the other options."""
+    add("--storage-options", help=OPTIONS["storage_options"].help, **OPTIONS["storage_options"].kind.flag or {})
 
 
 def with_data(arguments: Arguments, parser: ArgumentParser) -> None:

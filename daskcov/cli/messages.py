@@ -8,7 +8,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from daskcov.options import OPTIONS
-from daskcov.words import printable, shortened
+from daskcov.words import printable, shortened, without_secrets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ def _flag(name: str) -> str:
 
 
 def say(text: str) -> None:
-    sys.stderr.write(printable(text) + "\n")
+    sys.stderr.write(printable(without_secrets(text)) + "\n")
 
 
 def as_flags(text: str) -> str:
@@ -66,7 +66,9 @@ def error_text(error: object) -> str:
         text = error.strerror + (f": {error.filename}" if error.filename else "")
     elif type(error).__name__ == "KilledWorker":
         text = "Workers died again and again on one task, most likely of memory. Use fewer workers, or more memory."
-    elif isinstance(error, Exception) and not isinstance(error, ValueError | TypeError | OSError | Warning):
+    elif isinstance(error, Exception) and not isinstance(
+        error, ValueError | TypeError | OSError | ImportError | Warning
+    ):
         text = f"{type(error).__name__}: {text} (set DASKCOV_DEBUG=1 to see where)"
     return as_flags(" ".join(text.split()))
 

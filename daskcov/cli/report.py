@@ -18,15 +18,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--data", metavar="DATA", help="The screen's data, if it has moved.")
     add("--sets", dest="gene_sets", action="append", metavar="FILE", help="Its gene sets, if they have moved.")
     add("--pheno", metavar="FILE", help="Its phenotypes, if they have moved.")
+    flags.add_storage(flags.group(parser, "running"))
 
 
 def run(arguments: Arguments) -> None:
     import daskcov
-    from daskcov.io.paths import file_name, is_url
+    from daskcov.io.paths import resolve
+    from daskcov.io.places import place_of
 
     source, out = arguments.pop("result"), arguments.pop("out")
     result = daskcov.open_result(source)
-    out = out or str(Path(file_name(source) if is_url(source) else source).absolute().with_suffix(".html"))
+    if not out:
+        place = place_of(resolve(source))
+        out = str(Path("" if place.is_remote else place.parent.address, place.name).absolute().with_suffix(".html"))
     check_paths([source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())], report=out)
     daskcov.pl.report(result, out, **arguments)
-    say(f"Wrote {out}.")
+    say(f"Wrote {place_of(out)}.")

@@ -1,15 +1,19 @@
 """Where a command's tasks run, and where its files go."""
 
 import logging
-import signal
-import threading
+import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import say
 from daskcov.options import OPTIONS, check_options
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @contextmanager
@@ -33,8 +37,7 @@ def cluster(arguments: Arguments) -> Iterator[None]:
     # A failed task is reported once, as the command's error.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     if address is None:
-        with _deaf_to_ctrl_c():
-            client = local_client(**local)
+        client = local_client(**local)
     else:
         if address.endswith(".json") and not Path(address).is_file():
             raise FileNotFoundError(f"There is no scheduler file {address!r}. Start the scheduler first.")
@@ -44,24 +47,35 @@ def cluster(arguments: Arguments) -> Iterator[None]:
             raise OSError(
                 f"Could not reach a Dask scheduler at {address} ({error}). Check the address, and the TLS settings."
             ) from error
-    with client:
-        if arguments.get("progress", True) and "dashboard" in client.scheduler_info().get("services", {}):
-            say(f"Dashboard: {client.dashboard_link}")
+    try:
+        if arguments.get("progress", True):
+            say(_dashboard(client))
         arguments["client"] = client
         yield
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal sends Ctrl-C to the workers too. Those started within ignore it, and are closed in order."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        _close(client)
+
+
+def _dashboard(client: "Client") -> str:
+    """Our recipes keep the dashboard on the scheduler's loopback, which another machine reaches through SSH."""
+    if (port := client.scheduler_info().get("services", {}).get("dashboard")) is None:
+        return "The cluster has no dashboard."
+    host = urlsplit(client.scheduler.address).hostname or "localhost"
+    if host in ("localhost", "127.0.0.1", "::1"):
+        return f"Dashboard: {client.dashboard_link}"
+    tunnel = f"ssh -N -L {port}:127.0.0.1:{port} {shlex.quote(host)}"
+    return f"Dashboard: run `{tunnel}` on your own computer, and open http://127.0.0.1:{port}/status"
+
+
+def _close(client: "Client") -> None:
+    """Dask would wait for ever for a scheduler that does not answer."""
+    with suppress(OSError, TimeoutError):
+        client.close(timeout=None if client.cluster else 5)
+
+
+def canonical(address: str) -> str:
+    """One spelling for each file."""
+    return address.rstrip("/") if "://" in address else str(Path(address).resolve())
 
 
 def check_paths(inputs: list[str | None], *, table: str | None = None, report: str | None = None) -> None:
@@ -70,12 +84,12 @@ def check_paths(inputs: list[str | None], *, table: str | None = None, report: s
     from daskcov.io.paths import resolve
     from daskcov.io.table_files import table_path
 
-    taken = [Path(resolve(path)).resolve() for path in inputs if path is not None]
+    taken = [canonical(resolve(path)) for path in inputs if path is not None]
     for path, check in ((table, table_path), (report, output_path)):
         if not path:
             continue
-        target = Path(check("an output", path)).resolve()
-        if target.is_dir():
+        target = canonical(check("an output", path))
+        if Path(target).is_dir():
             raise ValueError(f"{path!r} is a folder. Name the file to write.")
         if target in taken:
             raise ValueError(f"{path!r} is named twice, and would be written over. Choose another name for the output.")

@@ -2,13 +2,12 @@
 
 import sys
 from argparse import ArgumentParser
-from pathlib import Path
 
 from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import as_flags, print_table, say
-from daskcov.cli.running import check_paths, cluster, library_options
+from daskcov.cli.running import canonical, check_paths, cluster, library_options
 
 TOP = 20
 
@@ -39,7 +38,7 @@ def run(arguments: Arguments) -> None:
     if out := arguments.get("out"):
         check_store_name(out)
     check_paths([data, *sets, arguments.get("pheno")], table=table, report=report)
-    if out and any(Path(path).resolve() == Path(out).resolve() for path in (table, report) if path):
+    if out and any(canonical(path) == canonical(out) for path in (table, report) if path):
         raise ValueError(f"{out!r} is named twice. Give each output its own name.")
     with cluster(library_options(arguments)):
         if dry_run:
@@ -49,7 +48,8 @@ def run(arguments: Arguments) -> None:
         if table:
             daskcov.write_table(result, table)
         if report:
-            daskcov.pl.report(result, report, client=arguments.get("client"))
+            sources = {name: arguments[name] for name in ("pheno", "client") if name in arguments}
+            daskcov.pl.report(result, report, data=data, gene_sets=sets, **sources)
     if not arguments.get("progress", True):
         say(contrast_of(result))
     for line in outcome_lines(result) + reading_lines(result):

@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     groups["test"]("--methods", "--statistics", **several, metavar="NAME", help=methods)
     groups["test"]("--alpha", type=float, help="A p-value at or below this rejects. Default: 0.05.")
     groups["output"]("--table", metavar="FILE.tsv", help="Write the rates as TSV, CSV or xlsx.")
+    flags.add_storage(groups["output"])
 
 
 def run(arguments: Arguments) -> None:

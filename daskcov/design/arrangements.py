@@ -10,6 +10,7 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.design.design import Design
+from daskcov.numerics import stopping
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled
 
@@ -79,6 +80,7 @@ class Arrangements:
         design, keep = self.design, self.keeps(stop - start)
         most = math.ceil((stop - start) / math.ceil((stop - start) / self.batch_rows))  # batches of like size
         while start < stop:
+            stopping.check()
             end = min(stop, start + (min(max(start // 2, 128, 2**14 // self.design.n), most) if growing else most))
             if (batch := made.get((start, end))) is None:
                 batch = self.batch(

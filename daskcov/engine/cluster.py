@@ -2,9 +2,13 @@
 
 import logging
 import pkgutil
+import signal
+import threading
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -12,6 +16,7 @@ from dask.system import CPU_COUNT
 from daskcov import notes
 from daskcov._version import __version__
 from daskcov.checks import whole_number
+from daskcov.engine.watch import Watch, own_clients
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,6 +30,7 @@ _WORKER_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.worker.profile.enabled": False,
 }
+_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @dataclass(frozen=True)
@@ -53,19 +59,33 @@ def version_error(who: str, theirs: object, ours: str = __version__) -> ValueErr
     return ValueError(f"{who} {has}, and this client has {ours}. Install daskcov {ours} on every machine.")
 
 
-def cluster_resources(client: "Client") -> Resources:
+def on_each_worker(watch: Watch, function: Callable[..., object], *arguments: object) -> dict[str, Any]:
+    """Each worker's answer, or the exception that it raised. A worker that leaves meanwhile is passed over."""
+    answers = watch.result(lambda: watch.client.run(function, *arguments, on_error="return"))
+    if any(isinstance(each, OSError) for each in answers.values()):
+        present = watch.result(watch.client.nthreads)
+        return {
+            address: each
+            for address, each in answers.items()
+            if address in present and type(each).__name__ not in ("CommClosedError", "OSError")
+        }
+    return dict(answers)
+
+
+def cluster_resources(watch: Watch) -> Resources:
     """The checks use the standard library alone, so that they run where daskcov is absent."""
+    client = watch.client
     try:
-        theirs = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+        theirs = watch.result(lambda: client.run_on_scheduler(pkgutil.resolve_name, _VERSION))
     except (ImportError, AttributeError) as error:
         theirs = error
     if theirs != __version__:
         raise version_error("The scheduler", theirs)
-    while not (workers := client.scheduler_info(n_workers=-1)["workers"]):
+    while not (workers := watch.result(lambda: client.scheduler.identity(n_workers=-1))["workers"]):
         notes.say("Waiting for the cluster's first worker.")
-        client.submit(int, pure=False).result()  # an adaptive cluster starts workers only for a task
-    for address, theirs in client.run(pkgutil.resolve_name, _VERSION, on_error="return").items():
-        if theirs != __version__ and not isinstance(theirs, OSError):  # OSError: it has just left
+        watch.result(lambda: client.submit(int, pure=False))  # an adaptive cluster starts workers only for a task
+    for address, theirs in on_each_worker(watch, pkgutil.resolve_name, _VERSION).items():
+        if theirs != __version__:
             raise version_error(f"The worker at {address}", theirs)
     from distributed.system import MEMORY_LIMIT
 
@@ -80,7 +100,8 @@ def local_client(
     """Start a Dask cluster on this machine, which only this machine can reach.
 
     Anyone who reaches a scheduler can run code, and Dask's own default opens the dashboard on every
-    interface. Here the scheduler, the workers and all dashboards listen on loopback.
+    interface. Here the scheduler, the workers and all dashboards listen on loopback. The workers survive
+    Ctrl-C and Jupyter's stop button.
 
     Parameters
     ----------
@@ -110,11 +131,11 @@ def local_client(
     workers = whole_number("workers", workers, 1)
     if memory_limit == "auto":
         memory_limit = MEMORY_LIMIT // workers
-    with warnings.catch_warnings(), dask.config.set(_WORKER_SETTINGS):
+    with warnings.catch_warnings(), dask.config.set(_WORKER_SETTINGS), _ignoring_interrupts():
         warnings.filterwarnings("ignore", "Port .* is already in use")
         if dask.config.get("scheduler-address", None):  # or Client would connect to it, and start nothing
             raise ValueError("Dask is configured with a scheduler-address. Connect to it, or unset it.")
-        return Client(
+        client = Client(
             n_workers=workers,
             threads_per_worker=1,
             memory_limit=memory_limit,
@@ -122,4 +143,20 @@ def local_client(
             dashboard_address=f"127.0.0.1:{dashboard_port}",
             worker_dashboard_address="127.0.0.1:0",
             silence_logs=logging.CRITICAL,
+            preload=[*dask.config.get("distributed.worker.preload"), _IGNORE_INTERRUPTS],  # for restarted workers
         )
+    own_clients.add(client)
+    return client
+
+
+@contextmanager
+def _ignoring_interrupts() -> Iterator[None]:
+    """Ctrl-C and Jupyter's stop button reach the workers too. Those that are started within ignore them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

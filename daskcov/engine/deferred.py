@@ -2,10 +2,8 @@
 
 import atexit
 import operator
-import shutil
 import uuid
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
@@ -16,6 +14,8 @@ from daskcov.engine.layout import Layout
 from daskcov.engine.quality import MISSING, USABLE, Quality
 from daskcov.engine.reading import Reading, Reducer, scan
 from daskcov.engine.runner import Graph, Runner
+from daskcov.engine.scratch import make_folder, new_folder
+from daskcov.io.places import Place
 from daskcov.measures.features import Sums
 from daskcov.options import Options
 from daskcov.words import counted
@@ -28,14 +28,9 @@ def kernel_arrays(sums: Sums, n: int) -> tuple[Array, Array, Array]:
         return A, np.ldexp(sums["row_sums"] ** 2, 2 * sums.exponent), A.sum(axis=1)
 
 
-def _make_folder(path: str) -> str:
-    Path(path).mkdir(mode=0o700, parents=True, exist_ok=True)
-    return path
-
-
-def _finish(sums: Sums, n: int, folder: str | None, missing: str, *panels: Quality) -> tuple[Array, ...]:
+def _finish(sums: Sums, n: int, folder: Place | None, missing: str, *panels: Quality) -> tuple[Array, ...]:
     if folder is not None:
-        shutil.rmtree(folder, ignore_errors=True)
+        folder.discard()
     quality = Quality.joined(panels)
     if quality.has_missing.any():
         text = f"Missing or infinite values are in {counted(int(quality.has_missing.sum()), 'feature')}."
@@ -47,7 +42,7 @@ def _finish(sums: Sums, n: int, folder: str | None, missing: str, *panels: Quali
 
 
 def lazy_arrays(
-    layout: Layout, runner: Runner, reducer: Reducer, options: Options, scratch: str | None
+    layout: Layout, runner: Runner, reducer: Reducer, options: Options, scratch: Place | None
 ) -> list[object]:
     """A, w, b and which features were used. ``scratch`` is where the chunks go, if they do not fit in memory."""
     import dask.array
@@ -55,9 +50,9 @@ def lazy_arrays(
     graph: Graph = {}
     runner, reading, folder = runner.detached(), Reading(options.missing == "mean", options.log), None
     if scratch is not None:
-        folder = f"{scratch}/daskcov-scratch-{uuid.uuid4().hex}"
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)  # in case the computation fails
-        making = runner.task("make-scratch", _make_folder, folder)
+        folder = new_folder(scratch)
+        atexit.register(folder.discard)  # in case the computation fails
+        making = runner.task("make-scratch", make_folder, folder)
         graph[making.key], reading = making, replace(reading, chunk_folder=TaskRef(making.key))
     tasks = scan(layout, runner, reading, reducer)
     n, checks = len(layout.rows[0]), (TaskRef(task.key) for task in tasks.checks)

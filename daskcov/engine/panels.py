@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from io import FileIO
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 from daskcov.arrays import Array, Values, dense
-from daskcov.io.paths import replacing
+from daskcov.io.places import Place
+
+# A scratch folder holds this file for as long as it is in use.
+SCRATCH_MARK = "in-use"
 
 
 @dataclass(frozen=True)
@@ -29,24 +30,19 @@ class HeldPanel:
 class FilePanel:
     """A file of column after column; or, if sparse, of the pointers, the indices and the values."""
 
-    path: str
+    file: Place
     shape: tuple[int, int]
     dtype: np.dtype
     stored: int | None
 
     def take(self, columns: Array) -> Values:
         n, p = self.shape
-        try:
-            file = Path(self.path).open("rb", buffering=0)  # noqa: SIM115
-        except FileNotFoundError:
-            raise unseen_scratch(Path(self.path).parent) from None
-        with file:
-            if self.stored is None:
-                return _read(file, 0, columns * n, (columns + 1) * n, self.dtype).reshape(-1, n).T
-            pointers = _read(file, 0, np.array([0]), np.array([p + 1]), np.dtype(np.int64))
-            starts, stops = pointers[columns], pointers[columns + 1]
-            indices = _read(file, 8 * (p + 1), starts, stops, np.dtype(np.int32))
-            data = _read(file, 8 * (p + 1) + 4 * self.stored, starts, stops, self.dtype)
+        if self.stored is None:
+            return _read(self.file, 0, columns * n, (columns + 1) * n, self.dtype).reshape(-1, n).T
+        pointers = _read(self.file, 0, np.array([0]), np.array([p + 1]), np.dtype(np.int64))
+        starts, stops = pointers[columns], pointers[columns + 1]
+        indices = _read(self.file, 8 * (p + 1), starts, stops, np.dtype(np.int32))
+        data = _read(self.file, 8 * (p + 1) + 4 * self.stored, starts, stops, self.dtype)
         indptr = np.append(0, np.cumsum(stops - starts)).astype(np.int32 if len(data) < 2**31 else np.int64)
         return sparse.csc_array((data, indices, indptr), shape=(n, len(columns)))
 
@@ -56,21 +52,19 @@ Panel = HeldPanel | FilePanel
 
 def unseen_scratch(folder: object) -> FileNotFoundError:
     return FileNotFoundError(
-        f"A worker cannot see the scratch folder {folder}. Pass scratch=, a folder that all machines share."
+        f"A worker cannot see the scratch folder {folder}. Pass scratch=, a folder or URL that all machines share."
     )
 
 
-def _read(file: FileIO, offset: int, starts: Array, stops: Array, dtype: np.dtype) -> Array:
+def _read(file: Place, offset: int, starts: Array, stops: Array, dtype: np.dtype) -> Array:
     out = np.empty(int((stops - starts).sum()), dtype)
-    view = out.data.cast("B")
     breaks = starts[1:] != stops[:-1]
     firsts, lasts = starts[np.append(True, breaks)], stops[np.append(breaks, True)]
-    for start, size in (np.column_stack([firsts, lasts - firsts]) * dtype.itemsize).tolist():
-        file.seek(offset + start)
-        while size:
-            if not (got := file.readinto(view[:size])):
-                raise OSError(f"The scratch file {file.name} is cut short. Check its disk, or pass another scratch=.")
-            view, size = view[got:], size - got
+    ranges = np.column_stack([firsts, lasts - firsts]) * dtype.itemsize + [offset, 0]
+    try:
+        file.read_into(out.view(np.uint8).data, ranges.tolist())
+    except FileNotFoundError:
+        raise unseen_scratch(file.parent) from None
     return out
 
 
@@ -78,19 +72,17 @@ def by_column(values: Values) -> Values:
     return sparse.csc_array(values) if sparse.issparse(values) else np.asfortranarray(values)
 
 
-def keep(values: Values, path: str | None) -> Panel:
+def keep(values: Values, file: Place | None) -> Panel:
     values = by_column(values)
-    if path is None:
+    if file is None:
         return HeldPanel(values)
-    if not Path(path).parent.is_dir():
-        raise unseen_scratch(Path(path).parent)
+    if not (file.parent / SCRATCH_MARK).exists():
+        raise unseen_scratch(file.parent)
     is_sparse, arrays = sparse.issparse(values), [values.T]
     if is_sparse:
         arrays = [values.indptr.astype(np.int64), values.indices.astype(np.int32, copy=False), values.data]
-    with replacing(path) as file:
-        for array in arrays:
-            file.write(np.ascontiguousarray(array).data)
-    return FilePanel(path, values.shape, values.dtype, values.nnz if is_sparse else None)
+    file.write(*(np.ascontiguousarray(array).data for array in arrays))
+    return FilePanel(file, values.shape, values.dtype, values.nnz if is_sparse else None)
 
 
 def stacked(arrays: Sequence[Values], axis: int) -> Values:

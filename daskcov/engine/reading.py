@@ -1,7 +1,6 @@
 """The one scan of the source: chunks to panels, and panels to a stage or to sums."""
 
 import operator
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -19,6 +18,7 @@ from daskcov.engine.panels import Panel, Stage, by_column, keep, stacked
 from daskcov.engine.quality import USABLE, Quality, clean
 from daskcov.engine.runner import Graph, Handle, Runner
 from daskcov.io.matrices.matrix import Matrix
+from daskcov.io.places import Place
 from daskcov.measures import Measure
 from daskcov.measures.features import Sums
 
@@ -32,8 +32,8 @@ class Reading:
     log: bool = False
     digest: bool = False
     groups: Sequence[Array | None] = ()  # for each study, those of its rows in each of which a feature must vary
-    chunk_folder: str | TaskRef | None = None  # it may be what an earlier task makes
-    stage_folder: str | None = None
+    chunk_folder: Place | TaskRef | None = None  # it may be what an earlier task makes
+    stage_folder: Place | None = None
 
     def cleaned(self, values: Values, bounds: Array | None) -> tuple[Values, Quality]:
         return clean(values, bounds, *self.groups, log=self.log, fill=self.fill, digest=self.digest)
@@ -48,8 +48,8 @@ class _Checked:
         return self.content.__sizeof__()
 
 
-def _path(folder: str | TaskRef | None, name: str) -> Task | None:
-    return None if folder is None else Task(None, os.path.join, folder, name)
+def _path(folder: Place | TaskRef | None, name: str) -> Task | None:
+    return None if folder is None else Task(None, operator.truediv, folder, name)
 
 
 def _rows_of_chunks(bounds: Array, width: int, *chunks: Panel) -> list[Stage]:
@@ -61,7 +61,7 @@ def _cut_panel(rows_of_chunks: list[Stage], rows: Index, columns: Array) -> Valu
     return cut(stacked([row.take(distinct) for row in rows_of_chunks], 0), rows, compact(order))
 
 
-def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: str | None) -> _Checked:
+def _keep_panel(values: Values, bounds: Array | None, reading: Reading, path: Place | None) -> _Checked:
     # A view would keep its whole chunk alive.
     values = by_column(values) if sparse.issparse(values) else np.array(values, order="F")
     values, quality = reading.cleaned(values, bounds)
@@ -94,7 +94,7 @@ def _summed(runner: Runner, tasks: Sequence[Task], graph: Graph) -> Task:
 
 
 def panel_values(
-    layout: Layout, runner: Runner, folder: str | TaskRef | None, graph: Graph, source: Chunks | None = None
+    layout: Layout, runner: Runner, folder: Place | TaskRef | None, graph: Graph, source: Chunks | None = None
 ) -> tuple[Callable[[int, int], Handle], list[Task]]:
     """A function from a study and a panel to what a task takes as their values, and the tasks that keep chunks."""
     source = source or Chunks(layout.matrix, runner, graph)

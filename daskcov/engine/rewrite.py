@@ -1,7 +1,5 @@
 """Copying a matrix into Zarr, in chunks of whole features. No two tasks write to one chunk."""
 
-from pathlib import Path
-
 import numpy as np
 import zarr
 from scipy import sparse
@@ -13,10 +11,11 @@ from daskcov.engine.reading import panel_values
 from daskcov.engine.runner import Runner
 from daskcov.io.matrices import matrix as matrices
 from daskcov.io.matrices.stores import ALL_WRITTEN
+from daskcov.io.places import Place
 
 
-def _write(path: str, where: object, values: Array) -> None:
-    stored = zarr.open_array(path, mode="r+")
+def _write(path: Place, where: object, values: Array) -> None:
+    stored = zarr.open_array(path.zarr_store(read_only=False), mode="r+")
     array = zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, config={"write_empty_chunks": True}))
     with np.errstate(invalid="raise"):
         try:
@@ -26,24 +25,25 @@ def _write(path: str, where: object, values: Array) -> None:
     array[where] = values
 
 
-def _write_dense(path: str, start: int, values: Values) -> None:
+def _write_dense(path: Place, start: int, values: Values) -> None:
     _write(path, np.s_[:, start : start + values.shape[1]], dense(values))
 
 
-def _keep_sparse(values: Values, path: str) -> tuple[Panel, Array]:
+def _keep_sparse(values: Values, path: Place) -> tuple[Panel, Array]:
     values = sparse.csc_array(values)
     return keep(values, path), np.diff(values.indptr)
 
 
-def _write_sparse(path: str, stage: Stage, first: int, last: int, skip: int, span: slice) -> None:
+def _write_sparse(path: Place, stage: Stage, first: int, last: int, skip: int, span: slice) -> None:
     values, size = stage.take(np.arange(first, last)), span.stop - span.start
     for name in ("data", "indices"):
-        _write(f"{path}/{name}", span, getattr(values, name)[skip : skip + size])
+        _write(path / name, span, getattr(values, name)[skip : skip + size])
 
 
-def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills: bool) -> None:
+def rewrite(layout: Layout, runner: Runner, root: Place, scratch: Place, *, spills: bool) -> None:
     """Write ``root``/X: dense in chunks of all samples, or CSC."""
-    graph, group, path = dict(layout.matrix.graph), zarr.open_group(root, mode="r+"), str(root / "X")
+    graph, path = dict(layout.matrix.graph), root / "X"
+    group = zarr.open_group(root.zarr_store(read_only=False), mode="r+")
     values, _ = panel_values(layout, runner, scratch if spills else None, graph)
     shape, bounds = (len(layout.rows[0]), layout.n_features), layout.panel_bounds
     dtype = layout.matrix.dtype.newbyteorder("=")
@@ -57,7 +57,7 @@ def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills:
         return
     # Where a feature's values go is known only once all before it are counted.
     tasks = [
-        runner.task("stage", _keep_sparse, values(0, at), f"{scratch}/panel-{at}") for at in range(len(bounds) - 1)
+        runner.task("stage", _keep_sparse, values(0, at), scratch / f"panel-{at}") for at in range(len(bounds) - 1)
     ]
     panels, counts = zip(*runner.results(tasks, needs=graph, title="Reading"), strict=True)
     indptr = np.append(0, np.cumsum(np.concatenate(counts)))
@@ -66,7 +66,7 @@ def rewrite(layout: Layout, runner: Runner, root: Path, scratch: str, *, spills:
     matrix, index_type = group.create_group("X", attributes=attributes), np.int32 if stored < 2**31 else np.int64
     for name, kind in (("data", dtype), ("indices", index_type)):
         matrix.create_array(name, shape=(stored,), dtype=kind, chunks=(max(min(step, stored), 1),))
-    matrix.create_array("indptr", data=indptr.astype(index_type))
+    matrix.create_array("indptr", data=indptr.astype(index_type), config={"write_empty_chunks": True})
     stage, tasks = runner.share("stage", Stage(bounds, panels)), []
     for start in range(0, stored, step):
         span = slice(start, min(start + step, stored))

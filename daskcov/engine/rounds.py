@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine import tasks
 from daskcov.engine.checkpoints import Checkpoints
@@ -38,8 +37,10 @@ class Rounds:
         model = self.tally.model
         while model.counting and len(sets := self.tally.undecided()):
             self._count(model.counting, sets)
-        if model.estimating:
-            self._estimate(model.estimating)
+        if way := model.estimating:
+            due = way.due(self.tally) & np.isnan(self.tally.tail)
+            while due.any():
+                self._estimate(way, due)
         if len(sets := np.flatnonzero(~self.descriptions.known)):
             seconds = (self.work.costs.setup + self.work.costs.describing)[sets]
             for at, described in self.work.per_set("describe", "Sizes of change", tasks.describe, sets, seconds):
@@ -99,11 +100,12 @@ class Rounds:
                     self.descriptions.add(at, found.described)
 
         title = f"{way.title} to {max(stop for _, _, stop, _ in ranges):,}, {counted(len(undecided), 'set')}"
-        self.work.runner.weighed(notes.prefixed(title), graph, [seconds for *_, seconds in ranges], collect)
+        self.work.run(title, graph, [seconds for *_, seconds in ranges], collect)
+        tally.forget_early()
 
-    def _estimate(self, way: Estimating) -> None:
+    def _estimate(self, way: Estimating, due: Array) -> None:
+        """``due`` is cleared as the estimates come in."""
         tally, costs = self.tally, self.work.costs
-        due = way.due(tally) & np.isnan(tally.tail)
         sets = np.flatnonzero(due.any(axis=1))
         each = way.evaluations * (costs.permutation[sets] + tally.model.arrangements.drawing_seconds)
         seconds = costs.setup[sets] + each * due[sets].sum(axis=1)
@@ -124,10 +126,11 @@ class Rounds:
             with self.checkpoints.updating():
                 for job, (found, estimates) in zip(groups[position], results, strict=True):
                     tally.add_estimates(job.at, found.reference, estimates)
+                    due[job.at, [tally.columns[name] for name in estimates]] = False
                     self.descriptions.add(job.at, found.described)
 
         graph = [
             self.work.runner.task(way.task, tasks.estimate, self.work.screen, self.work.source(jobs[0].at), jobs)
             for jobs in groups
         ]
-        self.work.runner.weighed(notes.prefixed(f"{way.title}, {counted(len(sets), 'set')}"), graph, work, collect)
+        self.work.run(f"{way.title}, {counted(len(sets), 'set')}", graph, work, collect)

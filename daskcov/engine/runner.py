@@ -3,10 +3,12 @@
 import copy
 import pickle
 import sys
+import threading
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache, partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,8 +21,10 @@ from dask.task_spec import Task
 from threadpoolctl import ThreadpoolController
 
 from daskcov._version import __version__
-from daskcov.engine.cluster import Resources, cluster_resources, version_error
+from daskcov.engine.cluster import Resources, cluster_resources, on_each_worker, version_error
 from daskcov.engine.progress import progress_bar
+from daskcov.engine.watch import Watch, own_clients
+from daskcov.numerics import stopping
 
 if TYPE_CHECKING:
     from distributed import Client, Worker
@@ -40,15 +44,30 @@ class Runner:
     def __init__(self, client: "Client | None", *, progress: bool = False) -> None:
         self.shows_progress = progress
         self.client = _find_client(client)
-        self.resources = _own_resources() if self.client is None else cluster_resources(self.client)
-        self.slots = self.resources.slots  # the tasks that can run at once
+        self._watch = None if self.client is None else Watch(self.client)
+        self.resources = _own_resources() if self._watch is None else cluster_resources(self._watch)
         # Two tasks with one key return the first one's result, so no key is ever used twice.
         self._token, self._numbers = uuid.uuid4().hex, count()
+
+    @property
+    def slots(self) -> int:
+        """The tasks that can run at once. A cluster may grow or shrink during a run."""
+        return (self._watch and self._watch.slots) or self.resources.slots
+
+    @property
+    def is_local(self) -> bool:
+        """Whether all tasks are known to run on this machine."""
+        return self.client is None or self.client in own_clients
+
+    def on_each_worker(self, function: Callable[..., object], *arguments: object) -> list[Any]:
+        if self._watch is None:
+            return [function(*arguments)]
+        return list(on_each_worker(self._watch, function, *arguments).values())
 
     def detached(self) -> "Runner":
         """For a graph that the user computes later: it holds its values, and no futures."""
         runner = copy.copy(self)
-        runner.client = None
+        runner.client = runner._watch = None
         return runner
 
     def _key(self, name: str) -> tuple[str, int]:
@@ -83,31 +102,10 @@ class Runner:
         keys = [*positions, *(task.key for task in hold)]
         if not keys:
             return []
-        if self.client is None:
-
-            def ended(key: object, result: object, *_: object) -> None:
-                if key in positions:
-                    collect(positions[key], result)
-
-            callbacks = [(None, None, None, ended, None)]
+        if self._watch is None:
             get = dask.get if self.slots == 1 or (len(tasks) <= 1 and len(graph) <= 3) else dask.threaded.get
-            with _one_blas_thread():
-                return list(get(graph, keys, callbacks=callbacks, num_workers=self.slots)[len(tasks) :])
-
-        from distributed import as_completed
-
-        futures = self.client.get(graph, keys, sync=False)
-        try:
-            for ready in as_completed(futures[: len(tasks)], loop=self.client.loop).batches():
-                for future, result in zip(ready, self.client.gather(ready), strict=True):
-                    collect(positions[future.key], result)
-                    future.release()
-        except BaseException:
-            if self.client.status == "running":
-                self.client.cancel(futures)
-            raise
-        self.slots = max(sum(self.client.nthreads().values()), 1)  # a cluster may grow during a run
-        return futures[len(tasks) :]
+            return _on_threads(partial(get, graph, keys, num_workers=self.slots), positions, collect)[len(tasks) :]
+        return _on_cluster(self._watch, graph, keys, positions, collect)[len(tasks) :]
 
     def weighed(self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector) -> None:
         """As `run`, with a progress bar that knows how long each task should take."""
@@ -132,6 +130,50 @@ class Runner:
 
             handles = self.run(tasks, collect, hold=hold, needs=needs)
         return [*(found[position] for position in range(len(tasks))), *handles]
+
+
+def _on_threads(get: Callable[..., Sequence[Handle]], positions: dict[object, int], collect: Collector) -> list[Handle]:
+    over = threading.Event()
+
+    def ended(key: object, result: object, *_: object) -> None:
+        if key in positions:
+            collect(positions[key], result)
+
+    def stop_if_over() -> None:
+        if over.is_set():
+            raise CancelledError
+
+    try:
+        with _one_blas_thread(), stopping.checked_by(stop_if_over):
+            return list(get(callbacks=[(None, None, None, ended, None)]))
+    finally:
+        over.set()
+
+
+def _on_cluster(
+    watch: Watch, graph: Graph, keys: list[object], positions: dict[object, int], collect: Collector
+) -> list[Handle]:
+    from distributed import as_completed
+
+    client, left = watch.client, len(positions)
+    futures = client.get(graph, keys, sync=False)
+
+    async def next_results() -> list[tuple[Handle, object]]:
+        ready = [await anext(ended), *ended.next_batch(block=False)]
+        return list(zip(ready, await client.gather(ready, asynchronous=True), strict=True))
+
+    try:
+        ended = as_completed(futures[:left], loop=client.loop)
+        while left:
+            for future, result in watch.result(next_results):
+                collect(positions[future.key], result)
+                future.release()
+                left -= 1
+    except BaseException:
+        for future in futures:  # the scheduler cancels what nobody wants; this needs no answer from it
+            future.release()
+        raise
+    return list(futures)
 
 
 def _find_client(client: "Client | None") -> "Client | None":
@@ -179,8 +221,17 @@ def _load(*messages: bytes) -> object:
 def _call(version: str, function: Callable[..., object], *arguments: object) -> object:
     if version != __version__:  # a worker that joined after the run began
         raise version_error("A worker", __version__, version)
-    with _one_blas_thread():
+    worker = _worker()
+    with _one_blas_thread(), stopping.checked_by(partial(_stop_if_cancelled, worker)) if worker else nullcontext():
         return function(*arguments)
+
+
+def _stop_if_cancelled(worker: "Worker") -> None:
+    """Dask only marks a running task as cancelled. Should it be wanted again after all, it is started anew."""
+    from distributed import Reschedule
+
+    if getattr(worker.state.tasks.get(worker.get_current_task()), "state", None) == "cancelled":
+        raise Reschedule
 
 
 @cache

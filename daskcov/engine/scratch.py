@@ -1,42 +1,64 @@
 """The scratch folder, which all workers must see and which is removed after the run."""
 
-import os
-import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import dask
 
-from daskcov.engine.panels import unseen_scratch
+from daskcov.engine.panels import SCRATCH_MARK, unseen_scratch
 from daskcov.engine.runner import Runner
+from daskcov.io.places import DiskPlace, Place, place_of
 from daskcov.words import size_text
 
 
-def scratch_parent(chosen: str | None) -> str:
-    return str(Path(chosen or dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute())
+def scratch_parent(chosen: str | None) -> Place:
+    if chosen is not None:
+        return place_of(chosen)
+    return DiskPlace(str(Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute()))
+
+
+def new_folder(parent: Place) -> Place:
+    return parent / f"daskcov-scratch-{uuid.uuid4().hex}"
+
+
+def make_folder(folder: Place) -> Place:
+    folder.make_folder(private=True)
+    (folder / SCRATCH_MARK).write(b"")
+    return folder
+
+
+def _trouble(folder: Place) -> Exception | None:
+    """What keeps this worker from using the folder."""
+    try:
+        if not (folder / SCRATCH_MARK).exists():
+            return unseen_scratch(folder)
+        (folder / f"trial-{uuid.uuid4().hex}").write(b"")
+    except (OSError, ValueError, ImportError) as error:
+        return type(error)(f"A worker cannot use the scratch folder. {error}")
+    return None
 
 
 @contextmanager
-def scratch_folder(parent: str | None, size: float, runner: Runner) -> Iterator[str | None]:
+def scratch_folder(parent: Place, size: float, runner: Runner) -> Iterator[Place | None]:
     """None where nothing is to be written."""
     if not size:
         yield None
         return
-    parent = scratch_parent(parent)
-    Path(parent).mkdir(parents=True, exist_ok=True)
-    if (free := shutil.disk_usage(parent).free) < size:
+    parent.check_writable(makes_folders=True)
+    parent.make_folder()
+    if (free := parent.free_bytes()) < size:
         raise ValueError(
             f"The run needs about {size_text(size)} of scratch files, and {parent} has {size_text(free)} free. "
             "Pass scratch=, a folder on a larger disk."
         )
-    folder = tempfile.mkdtemp(prefix="daskcov-scratch-", dir=parent)
+    folder = new_folder(parent)
     try:
-        if runner.client is not None and not all(runner.client.run(os.access, folder, os.W_OK).values()):
-            raise unseen_scratch(folder)
+        for trouble in runner.on_each_worker(_trouble, make_folder(folder)):
+            if trouble is not None:
+                raise trouble
         yield folder
     finally:
-        # Renamed first, so that a task that is still running cannot add a file.
-        doomed = Path(folder).rename(f"{folder}-removing") if Path(folder).exists() else folder
-        shutil.rmtree(doomed, ignore_errors=True)
+        folder.discard()

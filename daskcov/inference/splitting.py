@@ -17,6 +17,7 @@ from daskcov.inference.base import Estimate, Estimating
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.inference.tally import Tally
 from daskcov.measures.evaluator import Limit
+from daskcov.numerics import stopping
 from daskcov.numerics.compiled import compiled, mixed
 from daskcov.statistics import Statistic
 
@@ -119,6 +120,7 @@ class _Population:
         for move in range(MOST_MOVES):
             if move >= MOVES and accepted >= 0.75 * MOVES * ACCEPTANCE:
                 break
+            stopping.check()
             tie_breakers = self._redraw(level, bar)
             proposals = self.members.copy()
             seed = self.rng.bit_generator.random_raw()

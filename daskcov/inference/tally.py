@@ -77,6 +77,10 @@ class Tally:
                 self.extreme[at, column] += number
             self.done[at] = stop
 
+    def forget_early(self) -> None:
+        """Drop the ranges that wait for an earlier one, before the rest is cut into other ranges."""
+        self._early.clear()
+
     def add_estimates(self, at: int, reference: Reference, estimates: Mapping[str, Estimate]) -> None:
         self._refer(at, reference)
         for name, estimate in estimates.items():

@@ -21,6 +21,8 @@ def read_parquet(address: str, limit: int) -> pd.DataFrame:
                     f"{name} has more than {limit // 8:,} cells, which is the limit. Store it as h5ad or Zarr."
                 )
             frame = table.read().to_pandas()
+        except (ConnectionError, PermissionError):
+            raise
         except (pyarrow.ArrowException, OSError) as error:
             raise ValueError(f"Could not read {name} as Parquet ({error}). Copy or write it again.") from error
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:

@@ -1,5 +1,6 @@
 """Compressed files. One that is read is known by its first bytes, and one that is written by its name."""
 
+import io
 import lzma
 import re
 import zipfile
@@ -12,8 +13,9 @@ from typing import IO
 from fsspec.compression import compr
 from fsspec.utils import infer_compression
 
-from daskcov.checks import local_path
-from daskcov.io.paths import check_writable, file_name, open_binary, replacing
+from daskcov.checks import output_address
+from daskcov.io.paths import file_name, open_binary
+from daskcov.io.places import place_of
 from daskcov.words import examples
 
 _STARTS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", "xz": rb"\xfd7zXZ"}
@@ -53,6 +55,8 @@ def decompressed(address: str) -> Iterator[IO[bytes]]:
             inner = _unzipped(file, name) if _start(file).startswith(b"PK\x03\x04") else file
             kind = next((kind for kind, pattern in _STARTS.items() if re.match(pattern, _start(inner))), None)
             yield compr[kind](inner, mode="rb")
+        except (ConnectionError, PermissionError):
+            raise
         except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise ValueError(f"{name} is damaged or cut short ({error}). Copy it again.") from error
         except NotImplementedError as error:
@@ -67,21 +71,26 @@ def _start(file: IO[bytes]) -> bytes:
 
 def inner_name(path: str) -> str:
     """That of the file once it is decompressed."""
-    return Path(path).stem if Path(path).suffix.lower() in _WRITTEN else Path(path).name
+    name = Path(file_name(path))
+    return name.stem if name.suffix.lower() in _WRITTEN else name.name
 
 
 def output_path(name: str, path: object) -> str:
     """Refuse a file that could not be written as its name promises, before the work that fills it."""
-    check_writable(target := local_path(name, path))
+    place_of(target := output_address(name, path)).check_writable()
     if (ending := Path(inner_name(target)).suffix.lower()) in (*_WRITTEN, *_NOT_WRITTEN):
         raise ValueError(f"A file cannot be written as {ending}. To compress it, use one of {', '.join(_WRITTEN)}.")
     return target
 
 
+class _Packed(io.BytesIO):
+    def close(self) -> None:
+        """Its content is taken after the compressor has closed it."""
+
+
 def write_file(path: str, content: bytes) -> None:
-    kind = infer_compression(path)
-    with replacing(path) as file:
-        # Both formats keep the name of what they hold, which must not be that of the partial file.
-        settings = {"filename": inner_name(path)} if kind in ("gzip", "zip") else {}
-        with compr[kind](file, mode="wb", **settings) as packed:
-            packed.write(content)
+    kind, packed = infer_compression(file_name(path)), _Packed()
+    settings = {"filename": inner_name(path)} if kind in ("gzip", "zip") else {}  # both keep the name of what they hold
+    with compr[kind](packed, mode="wb", **settings) as file:
+        file.write(content)
+    place_of(path).write(packed.getvalue())

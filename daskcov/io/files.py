@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from daskcov.argument_types import PathLike
 from daskcov.io.columnar import read_parquet
 from daskcov.io.compression import decompressed, zip_entries
-from daskcov.io.matrices.stores import METADATA, Location
+from daskcov.io.matrices.stores import Location
 from daskcov.io.paths import file_name, is_folder, open_binary, resolve, suffix
+from daskcov.io.places.url_store import METADATA
 from daskcov.io.text.lines import OTHER_BYTES, TextFile
 from daskcov.io.text.tables import Sheet, frame_sheet, text_sheet, workbook_sheet
 

@@ -15,6 +15,7 @@ from daskcov.io.formats import GENE_SETS, format_of, gmt, gmx, json_sets, long_t
 from daskcov.io.gene_names import count_found
 from daskcov.io.names import text_of
 from daskcov.io.paths import is_path
+from daskcov.io.places import using
 from daskcov.io.set_readings import Entry, SetReading, members_in
 from daskcov.io.text.lines import split
 from daskcov.io.text.numbers import MISSING
@@ -34,7 +35,9 @@ class GeneSets(dict[str, list[str]]):
         self.descriptions: dict[str, str] = {}
 
 
-def read_gene_sets(path: GeneSetsLike, *, encoding: str | None = None) -> GeneSets:
+def read_gene_sets(
+    path: GeneSetsLike, *, encoding: str | None = None, storage_options: Mapping[str, object] | None = None
+) -> GeneSets:
     """Read gene sets from a file, a long table, or a list of those.
 
     Where a file can be read in several ways, as when it has several kinds of gene id, this shows the likeliest.
@@ -47,6 +50,8 @@ def read_gene_sets(path: GeneSetsLike, *, encoding: str | None = None) -> GeneSe
         has a column for the set, such as ``source``, and one for the gene, such as ``target``.
     encoding
         Of the file, where it is not found rightly.
+    storage_options
+        What fsspec needs for a URL.
 
     Returns
     -------
@@ -58,7 +63,8 @@ def read_gene_sets(path: GeneSetsLike, *, encoding: str | None = None) -> GeneSe
     >>> read_gene_sets(pd.DataFrame({"source": ["a", "a", "b"], "target": ["TP53", "MDM2", "MYC"]}))
     {'a': ['TP53', 'MDM2'], 'b': ['MYC']}
     """
-    return _of_sources(_sources(path, encoding))
+    with using(storage_options):
+        return _of_sources(_sources(path, encoding))
 
 
 def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]:

@@ -13,6 +13,7 @@ from daskcov.engine.panels import Stage
 from daskcov.engine.plan import check_need
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
+from daskcov.io.places import using
 from daskcov.options import OPTIONS, check_options
 from daskcov.pipeline.inputs import Inputs, gather
 from daskcov.pipeline.provenance import attributes_of
@@ -96,7 +97,7 @@ def explain_again(
     if about.get("pheno_path"):
         settings["pheno"] = recorded("pheno", given.get("pheno"))
     options, statistics = check_options("report", "screen", settings | dict(given)), result["statistic"].to_numpy()
-    with notes.recording(show=False, warn=False):
+    with notes.recording(show=False, warn=False), using(options.storage_options):
         sets, y, found = list(dict.fromkeys(rows["gene_set"])), about["y"] if y is None else y, []
         inputs = gather(data, y, options, purpose="pairs", gene_sets=gene_sets, only=sets)
         check_pairs(inputs)

@@ -21,7 +21,8 @@ from daskcov.io.data import BY_POSITION, Data, Hints
 from daskcov.io.gene_sets import GeneSets, fitted_to, members_of, possible_genes, read_features, read_gene_sets
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.names import is_id_label
-from daskcov.io.paths import is_path, is_url, recorded_path, recorded_paths
+from daskcov.io.paths import is_path, recorded_path, recorded_paths
+from daskcov.io.places import is_url, using
 from daskcov.io.sources import open_data, open_phenotypes
 from daskcov.options import Options, check_options
 from daskcov.pipeline import effects
@@ -180,5 +181,5 @@ def gather(
 def call(function: str, kind: str, given: Mapping[str, object]) -> Iterator[Options]:
     """The edge of a public function: its options are checked, and what its steps find is shown and recorded."""
     options = check_options(function, kind, given)
-    with notes.recording(show=options.progress):
+    with notes.recording(show=options.progress), using(options.storage_options):
         yield options

@@ -42,7 +42,8 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
     for study in [] if one_set else inputs.studies:
         notes.say(study.contrast)
     about_floors(inputs)
-    scratch = str(store.work) if store else None
+    # Object storage is slow, so it takes the scratch files only where workers may have no disk in common.
+    scratch = store.work if store and not (store.path.is_remote and inputs.runner.is_local) else None
     with (
         store.opened() if store else nullcontext(),
         staged(inputs, reduces=streams(inputs), scratch=scratch, digest=store is not None) as studies,
@@ -51,7 +52,7 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
             check_testable(inputs, studies[0])
         data = digest(*(each.digest for each in studies))
         if store and (finished := store.begin(data)) is not None:
-            notes.say(f"{options.out} already holds this result.")
+            notes.say(f"{store.path} already holds this result.")
             return finished
         levels = {
             level: _untested(inputs, f"not tested: {why}") if isinstance(why, str) else {}
@@ -65,7 +66,7 @@ def run(inputs: Inputs, *, one_set: bool) -> xr.Dataset:
         except KeyboardInterrupt:
             if store is None:
                 raise
-            raise KeyboardInterrupt(f"The work so far is in {options.out}. Repeat the call to resume.") from None
+            raise KeyboardInterrupt(f"The work so far is in {store.path}. Repeat the call to resume.") from None
         sets, by = None if one_set else list(inputs.sets), [each.name for each in inputs.variables.by]
         result = assemble(levels, sets, options.statistics, by, attributes_of(inputs))
         if store:

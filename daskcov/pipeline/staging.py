@@ -14,7 +14,8 @@ from daskcov.engine.plan import on_disk
 from daskcov.engine.quality import CONSTANT, CONSTANT_IN_A_GROUP, MISSING, USABLE, Quality
 from daskcov.engine.reading import Read, Reading, read
 from daskcov.engine.runner import Handle
-from daskcov.engine.scratch import scratch_folder
+from daskcov.engine.scratch import scratch_folder, scratch_parent
+from daskcov.io.places import Place
 from daskcov.options import Options
 from daskcov.pipeline import values
 from daskcov.pipeline.inputs import Inputs
@@ -72,14 +73,15 @@ def report_features(quality: Quality, selection: Selection, options: Options) ->
 
 @contextmanager
 def staged(
-    inputs: Inputs, *, reduces: bool = False, scratch: str | None = None, digest: bool = False
+    inputs: Inputs, *, reduces: bool = False, scratch: Place | None = None, digest: bool = False
 ) -> Iterator[list[Staged]]:
     options, layout, runner, selection = inputs.options, inputs.layout, inputs.runner, inputs.selection
     if not layout.n_features:
         yield [Staged(study, None, selection.members, np.zeros(0, int), np.zeros(0)) for study in inputs.studies]
         return
     chunks, stage = on_disk(layout, runner.resources, streams=reduces)
-    with scratch_folder(options.scratch or scratch, chunks + stage, runner) as folder:
+    parent = scratch_parent(options.scratch) if options.scratch or scratch is None else scratch
+    with scratch_folder(parent, chunks + stage, runner) as folder:
         groups = [model.measure.varying_within for model in inputs.models]
         reading = Reading(
             options.missing == "mean",

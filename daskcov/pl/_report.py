@@ -23,6 +23,7 @@ from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
 from daskcov.io.compression import output_path, write_file
+from daskcov.io.places import is_url, using
 from daskcov.options import check_options
 from daskcov.pipeline.explaining import explain_again
 from daskcov.pl import _one_set, _screen
@@ -121,7 +122,7 @@ def report(
     gene_sets: GeneSetsLike | None = None,
     top: int = 5,
     **options: Unpack[OneSetOptions],
-) -> Path:
+) -> Path | str:
     """Write a screen's report: its design, warnings, pictures, a table of all sets, and a methods paragraph.
 
     Parameters
@@ -146,8 +147,8 @@ def report(
     """
     if "gene_set" not in check_result(result).dims or "statistic" not in result.dims:
         raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
-    target = output_path("path", path)
-    check_options("report", "set", options)
+    with using(storage := check_options("report", "set", options).storage_options):
+        target = output_path("path", path)
     table, statistics = table_of(result), result["statistic"].to_numpy().tolist()
     tested = table[table["status"] == TESTED]
     best, hits, why_not = tested.head(whole_number("top", top, 0)), [], ""
@@ -185,5 +186,6 @@ def report(
         methods=methods_paragraph(result),
         fdr=FDR,
     )
-    write_file(target, page.encode(errors="replace"))
-    return Path(target)
+    with using(storage):
+        write_file(target, page.encode(errors="replace"))
+    return target if is_url(target) else Path(target)

@@ -5,51 +5,78 @@ import shutil
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import zarr
 
 from daskcov import notes
+from daskcov.io.matrices.stores import ALL_WRITTEN
 from daskcov.io.names import text_of
-from daskcov.io.paths import check_store_name, check_writable
+from daskcov.io.paths import check_store_name
+from daskcov.io.places import DiskPlace, Place, UrlPlace, lease
+from daskcov.io.places.url import side_by_side
 from daskcov.results.variables import FORMAT_VERSION
 
 _MARK = "daskcov_converted_format_version"
-_ENTRIES = ("X", "obs", "var", "zarr.json")
+_ROOT, _ARRIVING = "zarr.json", ".daskcov-arriving"
+_ENTRIES = {"X", "obs", "var", _ROOT, _ARRIVING}
 
 
 @contextmanager
-def drafting(target: Path, draft: Path, labels: Mapping[str, pd.DataFrame], overwrite: bool) -> Iterator[None]:
+def drafting(target: Place, draft: Place, labels: Mapping[str, pd.DataFrame], overwrite: bool) -> Iterator[None]:
     """Write obs and var to ``draft``, let the caller add X, and then move it to ``target``."""
     import anndata
 
-    attributes = {"encoding-type": "anndata", "encoding-version": "0.1.0", _MARK: FORMAT_VERSION}
-    group = zarr.open_group(draft, mode="w", zarr_format=3, attributes=attributes)
-    with anndata.settings.override(allow_write_nullable_strings=True), warnings.catch_warnings():
+    attributes = {"encoding-type": "anndata", "encoding-version": "0.1.0", _MARK: FORMAT_VERSION, ALL_WRITTEN: True}
+    with (
+        anndata.settings.override(allow_write_nullable_strings=True),
+        zarr.config.set({"array.write_empty_chunks": True}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "zarr v3 autosharding")
+        group = zarr.open_group(draft.zarr_store(read_only=False), mode="w", zarr_format=3, attributes=attributes)
         for name, frame in labels.items():
             anndata.io.write_elem(group, name, frame)
     yield
-    check_target(target, overwrite)
-    if target.exists():
-        target = target.resolve()
-        target.rename(draft.with_name("replaced"))
-    shutil.move(draft, target)
+    if isinstance(draft, UrlPlace) and isinstance(target, UrlPlace):
+        with target.locked():
+            check_target(target, overwrite)
+            _copy(draft, target)
+    elif isinstance(draft, DiskPlace) and isinstance(target, DiskPlace):
+        check_target(target, overwrite)
+        if (path := target.path.resolve()).exists():
+            path.rename(draft.path.with_name("replaced"))
+        shutil.move(draft.path, path)
 
 
-def check_target(target: Path, overwrite: bool) -> None:
-    check_store_name(str(target))
-    check_writable(str(target), makes_folders=True)
-    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
-        return
-    with suppress(OSError, json.JSONDecodeError, KeyError, TypeError):
-        is_ours = _MARK in json.loads((target / "zarr.json").read_text("utf-8"))["attributes"]
-        if is_ours and all(entry.name in _ENTRIES for entry in target.iterdir()):
-            if overwrite:
-                return
-            raise ValueError(f"{target} exists. Choose another name, or pass overwrite=True to replace it.")
+def _copy(draft: UrlPlace, target: UrlPlace) -> None:
+    """Object storage cannot rename. The root goes first and comes last, so half a store is never taken for one."""
+    if not (files := draft.files()):
+        raise PermissionError(
+            f"Not allowed to list {draft}, which converting needs. Check the keys in storage_options."
+        )
+    (target / _ARRIVING).write(b"")
+    for name in (_ROOT, "X", "obs", "var"):
+        (target / name).remove()
+    side_by_side(lambda key: (draft / key).copy_to(target / key), set(files) - {_ROOT})
+    target.check_held()
+    (draft / _ROOT).copy_to(target / _ROOT)
+    (target / _ARRIVING).remove()
+
+
+def check_target(target: Place, overwrite: bool) -> None:
+    check_store_name(target.address)
+    target.check_writable(makes_folders=True)
+    names = {name for name in target.entries() if not name.startswith(lease.PREFIX)}
+    if names <= _ENTRIES and not target.is_file():
+        if not names or (_ARRIVING in names and _ROOT not in names):
+            return
+        with suppress(FileNotFoundError, UnicodeError, json.JSONDecodeError, KeyError, TypeError):
+            if _MARK in json.loads((target / _ROOT).read())["attributes"]:
+                if overwrite:
+                    return
+                raise ValueError(f"{target} exists. Choose another name, or pass overwrite=True to replace it.")
     raise ValueError(
         f"{target} holds something that daskcov convert did not write, so it is left alone. Choose another name."
     )

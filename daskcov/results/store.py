@@ -4,30 +4,43 @@ The root's attributes say which of the two it is, and list the entries that are 
 replaced in one step, last, so no crash leaves a store that passes for finished.
 """
 
+import io
 import json
-import os
-import shutil
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.storage import MemoryStore, WrapperStore
 
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.model import Model
 from daskcov.io.matrices.stores import Location, Refusal, unwritten_chunks
-from daskcov.io.paths import check_store_name, check_writable, file_name, is_folder, replacing, suffix
+from daskcov.io.paths import check_store_name, file_name, is_folder, suffix
+from daskcov.io.places import lease, place_of
 from daskcov.results import migrations
 from daskcov.results.variables import FORMAT_VERSION
 
 _KEY = "daskcov_store"
-_WORK = ".work"  # checkpoints, scratch files and the result while it is written
+_WORK = ".work"  # checkpoints and scratch files
+
+
+def _listing(store: WrapperStore, entries: list[str]) -> WrapperStore:
+    """A server need not list a folder, and an absent chunk is a failed read. The store's record says what it has."""
+
+    class Listed(type(store)):  # type: ignore[misc]
+        is_whole = True
+
+        async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+            for name in entries:
+                yield name
+
+    return Listed(store._store)
 
 
 def read_result(address: str) -> xr.Dataset:
@@ -45,7 +58,10 @@ def read_result(address: str) -> xr.Dataset:
             if any(unwritten_chunks(group[entry]) for entry in ours["entries"]):
                 raise ValueError("it lacks a chunk")
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a file that the user put there
-        result = xr.open_dataset(group.store, group=group.path or None, engine="zarr", consolidated=False).load()
+        store = group.store if ours is None else _listing(group.store, ours["entries"])
+        result = xr.open_dataset(store, group=group.path or None, engine="zarr", consolidated=False).load()
+        if lost := set(ours["entries"] if ours else ["pvalue"]) - set(result.variables):
+            raise ValueError(f"it lacks {min(lost)}")
     result.attrs.pop(_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
     return migrations.opened(result.assign(texts).drop_encoding())
@@ -54,18 +70,19 @@ def read_result(address: str) -> xr.Dataset:
 class ResultStore:
     def __init__(self, path: str, settings: Mapping[str, str], overwrite: bool) -> None:
         """``settings`` maps all that decides the result, but the data's values, to a digest of it."""
-        self.path, self._settings, self._overwrite = Path(path), dict(settings), overwrite
+        self.path, self._settings, self._overwrite = place_of(path), dict(settings), overwrite
         self.work = self.path / _WORK
 
     def _ours(self) -> dict[str, Any] | None:
         """None where the place is free."""
-        if not self.path.exists():
+        # A crash before the first attributes were whole leaves no more than their partial file, or a writer's mark.
+        if (
+            all(name.startswith((".zarr.json.", lease.PREFIX)) for name in self.path.entries())
+            and not self.path.is_file()
+        ):
             return None
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            # A crash before the first attributes were whole leaves no more than their partial file.
-            if all(entry.name.startswith(".zarr.json.") for entry in self.path.iterdir()):
-                return None
-            attributes = json.loads((self.path / "zarr.json").read_text("utf-8"))["attributes"]
+        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, KeyError, TypeError):
+            attributes = json.loads((self.path / "zarr.json").read())["attributes"]
             if attributes["software"] == "daskcov" and attributes[_KEY]["entries"] is not None:
                 return dict(attributes[_KEY], format_version=attributes["format_version"])
         raise ValueError(f"{self.path} exists and is not a store of daskcov, so it is left alone. Choose another out=.")
@@ -76,8 +93,8 @@ class ResultStore:
         )
 
     def check(self) -> None:
-        check_store_name(str(self.path))
-        check_writable(str(self.path), makes_folders=True)
+        check_store_name(self.path.address)
+        self.path.check_writable(makes_folders=True)
         ours = self._ours()
         if ours is not None and not self._overwrite:
             migrations.check_not_newer(ours["format_version"], str(self.path))
@@ -94,23 +111,26 @@ class ResultStore:
         """Hold the store against other runs. A new store is removed again if no work came of it."""
         self.check()
         is_new = not self.path.exists()
-        self.path.mkdir(parents=True, exist_ok=True)
-        with _locked(self.path):
+        self.path.make_folder()
+        with self.path.locked():
+            self.check()  # another run may have ended meanwhile
             if self._ours() is None:
                 self._mark({}, "running", None, [])
-            for stale in self.work.glob("daskcov-scratch-*"):
-                shutil.rmtree(stale)
+            self._clear("daskcov-scratch-")
             try:
                 yield
             finally:
-                ours = self._ours()
-                if ours is not None and (ours["data"] is None or ours["state"] == "finished"):
-                    shutil.rmtree(self.work, ignore_errors=True)
-                if ours is not None and ours["data"] is None:
-                    (self.path / "zarr.json").unlink()
-                    if is_new:
-                        with suppress(OSError):
-                            self.path.rmdir()
+                with suppress(OSError, ValueError):  # what is left does no harm, and must not hide an error
+                    self._tidy(is_new)
+
+    def _tidy(self, is_new: bool) -> None:
+        self.path.check_held()
+        if (ours := self._ours()) is not None and (ours["data"] is None or ours["state"] == "finished"):
+            self.work.remove()
+            if ours["data"] is None:
+                (self.path / "zarr.json").remove()
+                if is_new:
+                    self.path.prune()
 
     def begin(self, data: str) -> xr.Dataset | None:
         """Call once the data has been read and found good. Returns the result if the store already has it."""
@@ -120,41 +140,39 @@ class ResultStore:
             if ours["data"] != data:
                 raise self._refuse("other data")
             if ours["state"] == "finished":
-                return read_result(str(self.path))
+                return read_result(self.path.address)
         elif (ours["data"], ours["state"]) != (data, "running") or self._differences(ours):
-            for checkpoint in self.work.glob("counts-*"):
-                checkpoint.unlink()
+            self._clear("counts-")
         self._mark({}, "running", data, ours["entries"])
-        self._remove(ours["entries"])
-        self.work.mkdir(exist_ok=True)
+        for name in set(self.path.entries()) & set(ours["entries"]):
+            (self.path / name).remove()
+        self.work.make_folder()
         return None
 
-    def _remove(self, entries: list[str]) -> None:
-        for entry in self.path.iterdir():
-            if entry.name in entries:
-                shutil.rmtree(entry)
+    def _clear(self, prefix: str) -> None:
+        for name in self.work.entries():
+            if name.startswith(prefix):
+                (self.work / name).remove()
 
     def _mark(self, attributes: Mapping[str, object], state: str, data: str | None, entries: list[str]) -> None:
         ours = {"state": state, "settings": self._settings, "data": data, "entries": entries}
         attributes = {"software": "daskcov", "format_version": FORMAT_VERSION, **attributes, _KEY: ours}
-        with replacing(self.path / "zarr.json") as file:
-            file.write(
-                json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1).encode()
-            )
-            _flush(file)
+        root = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1)
+        self.path.check_held()
+        (self.path / "zarr.json").write(root.encode(), durable=True)
 
     def save(self, study: int | str, arrays: Mapping[str, Array]) -> None:
-        with replacing(self.work / f"counts-{study}.npz") as file:
-            np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
-            _flush(file)
+        np.savez(content := io.BytesIO(), allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+        self.path.check_held()
+        (self.work / f"counts-{study}.npz").write(content.getvalue(), durable=True)
 
     def load(self, study: int | str, model: Model) -> Mapping[str, Array] | None:
         """Each checkpoint says its own format, since a resumed run rewrites them one by one."""
-        path = self.work / f"counts-{study}.npz"
-        if not path.exists():
+        if (path := self.work / f"counts-{study}.npz").name not in self.work.entries():
             return None
+        content = path.read()
         try:
-            with path.open("rb") as file, np.load(file) as arrays:
+            with np.load(io.BytesIO(content)) as arrays:
                 saved, version = dict(arrays), int(arrays.get("format_version", 1))
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             if self._overwrite:
@@ -168,39 +186,15 @@ class ResultStore:
         return migrations.upgraded_counts(saved, version, model.measure.statistics)
 
     def finish(self, result: xr.Dataset, data: str) -> None:
-        draft, entries = self.work / "result", [str(name) for name in result.variables]
-        if taken := [name for name in entries if (self.path / name).exists()]:
-            raise ValueError(f"{self.path / taken[0]} is not ours, and is in the way. Move it, and repeat the call.")
+        entries, files = [str(name) for name in result.variables], dict[str, Any]()
+        if taken := set(entries) & set(self.path.entries()):
+            raise ValueError(f"{self.path / min(taken)} is not ours, and is in the way. Move it, and repeat the call.")
         with zarr.config.set({"array.write_empty_chunks": True}):
             result.drop_attrs(deep=False).to_zarr(
-                draft, mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True
+                MemoryStore(files), mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True
             )
         self._mark({}, "running", data, entries)
-        for name in entries:
-            (draft / name).rename(self.path / name)
+        for key in files.keys() - {"zarr.json"}:
+            (self.path / key).parent.make_folder()
+            (self.path / key).write(files[key].to_bytes())
         self._mark(result.attrs, "finished", data, entries)
-
-
-def _flush(file: IO[bytes]) -> None:
-    file.flush()
-    os.fsync(file.fileno())
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"Another run is writing to {folder}. Wait for it, or choose another out=.") from None
-        except OSError:  # a file system without locks
-            pass
-        yield
-    finally:
-        os.close(descriptor)

@@ -24,7 +24,7 @@ spec:
             - --table=/data/result.tsv
             - --scheduler=tls://daskcov-scheduler:8786
           env:
-            - {name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 10min}
+            - {name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 10m}
           volumeMounts: &mounts
             - {name: data, mountPath: /data}
             - {name: tls, mountPath: /tls, readOnly: true}
@@ -55,7 +55,10 @@ spec:
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
               readinessProbe:
-                tcpSocket: {port: tcp-comm}
+                # A bare connection to the TLS port would be logged as a failed handshake.
+                exec:
+                  command: [python, -c, "import socket; socket.create_connection(('127.0.0.1', 8787), 2)"]
+                timeoutSeconds: 5
               volumeMounts: *mounts
         service:
           type: ClusterIP

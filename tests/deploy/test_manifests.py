@@ -1,4 +1,4 @@
-"""What cannot run without Docker or Kubernetes is checked against its schema."""
+"""The manifests against their schemas. `test_containers` runs their commands."""
 
 import json
 from importlib.metadata import distribution
@@ -24,8 +24,9 @@ def closed(schema):
     return schema
 
 
-def test_the_dask_job_fits_the_operators_schema():
-    job = yaml.safe_load((ROOT / "deploy/kubernetes/daskjob.yaml").read_text())
+@pytest.mark.parametrize("name", ["daskjob.yaml", "daskjob-s3.yaml"])
+def test_the_dask_job_fits_the_operators_schema(name):
+    job = yaml.safe_load((ROOT / "deploy/kubernetes" / name).read_text())
     definition = yaml.safe_load(packaged("dask-kubernetes", "crds/daskjob.yaml"))["spec"]
     schema = closed(definition["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"])
     assert job["apiVersion"] == f"{definition['group']}/{definition['versions'][0]['name']}"

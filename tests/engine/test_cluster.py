@@ -160,3 +160,23 @@ def test_what_does_not_fit_as_a_square_runs_in_feature_space(monkeypatch):
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 580_000_000))
     assert dc.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
     assert_same(dc.covariance_test(x, y, n_permutations=200), expected)
+
+
+@pytest.mark.parametrize("sizes", [(1, 400), (400, 1)])
+def test_a_cluster_that_changes_its_size_gets_other_tasks_and_the_same_result(study, monkeypatch, sizes):
+    options = {"n_permutations": 200_000, "stop_after": None, "min_pvalue": 1e-9, "fwer": True}
+    expected, ended, planned, weighed = study.screen(**options), [], [], Runner.weighed
+
+    def watched(self, title, tasks, seconds, collect):
+        planned.append((title.split()[0], max(seconds)))
+        weighed(self, title, tasks, seconds, lambda *result: ended.append(1) or collect(*result))
+
+    monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 0.004)
+    monkeypatch.setattr(Runner, "weighed", watched)
+    monkeypatch.setattr(Runner, "slots", property(lambda self: sizes[len(ended) >= 3]))
+    found = study.screen(**options)
+    assert_same(found, expected)
+    np.testing.assert_array_equal(found["fwer_pvalue"], expected["fwer_pvalue"])
+    (title, before), (again, after) = planned[:2]
+    assert title == again
+    assert (after > before) == (sizes[1] > sizes[0])

@@ -7,7 +7,6 @@ import re
 
 import pandas as pd
 import scipy.io
-from fsspec.core import url_to_fs
 
 from daskcov.io.compression import decompressed
 from daskcov.io.data import Data, Hints, check_no_layer
@@ -16,6 +15,7 @@ from daskcov.io.matrices.matrix import memory_matrix
 from daskcov.io.objects.modalities import of_one_type
 from daskcov.io.objects.stored_frames import labelled
 from daskcov.io.paths import file_name
+from daskcov.io.places import place_of
 from daskcov.io.text.tables import filled_width
 from daskcov.options import Options
 from daskcov.words import examples
@@ -25,10 +25,9 @@ _MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.gz)?")
 
 
 def _listing(folder: str) -> list[str]:
-    system, path = url_to_fs(folder)
     try:
-        return sorted(map(file_name, system.ls(path, detail=False)))
-    except (OSError, NotImplementedError):
+        return place_of(folder).entries()
+    except PermissionError:
         return []
 
 

@@ -25,7 +25,7 @@ def stored_matrix(location: Location) -> Matrix:
     with location.open() as node:
         shape = _shape(node, location)
         if hasattr(node, "dtype"):
-            _report_unwritten(location, node, [node])
+            location = _checked(location, node, [node])
             if packing := packing_of(node):
                 notes.note(f"The values of {location.name} were unpacked as xarray does, by its {listed(packing)}.")
             dtype, steps = unpacked(np.zeros((1, 1), node.dtype), packing).dtype, node.chunks or (1, _RUN)
@@ -38,7 +38,7 @@ def stored_matrix(location: Location) -> Matrix:
             return Matrix(dtype, rows, columns, chunk, on_client=location.on_client, is_open=location.on_client)
         data, indptr = node["data"], np.asarray(node["indptr"][:]).astype(np.int64)
         form = (attribute(node, "encoding-type") or attribute(node, "h5sparse_format") or "csr")[:3]
-        _report_unwritten(location, node, [data, node["indices"]])
+        location = _checked(location, node, [data, node["indices"]])
         if len(indptr) != shape[form == "csc"] + 1 or (np.diff(indptr) < 0).any() or indptr[-1] != data.shape[0]:
             raise ValueError("its index pointers do not fit its values")
         read = partial(call, _read_sparse, location, shape, form)
@@ -61,14 +61,17 @@ def _shape(node: Node, location: Location) -> tuple[int, int]:
     return int(shape[int(location.transposed)]), int(shape[1 - location.transposed])
 
 
-def _report_unwritten(location: Location, node: Node, arrays: list[Node]) -> None:
-    if absent := sum(map(unwritten_chunks, arrays)):
+def _checked(location: Location, node: Node, arrays: list[Node]) -> Location:
+    """Report the chunks that have no file. If there are none, a task that misses one has failed to read it."""
+    counts = [unwritten_chunks(each) for each in arrays]
+    if absent := sum(filter(None, counts)):
         if node.attrs.get(ALL_WRITTEN):
             raise ValueError(f"it lacks {counted(absent, 'chunk')}")
         notes.warn(
             f"{location.name} has no file for {counted(absent, 'chunk')}, read as the fill value. Zarr saves "
             "chunks of zeros that way, but a broken copy looks the same: check that the store is complete."
         )
+    return replace(location, is_whole=bool(node.attrs.get(ALL_WRITTEN)) or set(counts) == {0})
 
 
 def _check_same(node: Node, location: Location, shape: tuple[int, int]) -> None:

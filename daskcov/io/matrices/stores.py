@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import h5py
 import numpy as np
@@ -19,11 +19,11 @@ from zarr.core.sync import collect_aiterator
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, WrapperStore, ZipStore
 
 from daskcov.io.names import text_of
-from daskcov.io.paths import file_name, is_url, open_binary
+from daskcov.io.places import Place, UrlPlace, place_of
+from daskcov.io.places.url_store import METADATA, UrlStore
 
 # An open array or group, of Zarr or of h5py.
 Node: TypeAlias = Any
-METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup", ".zmetadata")
 # An array with this attribute has a file for every chunk, even one of zeros.
 ALL_WRITTEN = "daskcov_all_chunks_written"
 
@@ -37,12 +37,16 @@ def unseen_error(where: object) -> FileNotFoundError:
 class Guard(WrapperStore):
     """Zarr reads an absent store or an empty shard as zeros, and Blosc decodes a cut chunk from what follows it."""
 
+    is_whole = False  # whether every chunk is known to have a file
+
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         value = await self._store.get(key, prototype, byte_range)
         if key.endswith(METADATA):
             return value
         if value is None:
             await self._metadata(key, prototype)
+            if self.is_whole:
+                raise ValueError(f"the chunk {key} is missing")
         elif len(value) < _least_bytes(byte_range) or (
             byte_range is None and _ends_early(value) and b"blosc" in await self._metadata(key, prototype)
         ):
@@ -57,6 +61,10 @@ class Guard(WrapperStore):
         raise unseen_error(self._store)
 
 
+class WholeGuard(Guard):
+    is_whole = True
+
+
 def _least_bytes(byte_range: ByteRequest) -> int:
     if hasattr(byte_range, "end"):
         return int(byte_range.end - byte_range.start)
@@ -68,24 +76,28 @@ def _ends_early(value: Buffer) -> bool:
     return len(header) < 16 or (header[0] == 2 and int.from_bytes(header[12:], "little") > len(value))
 
 
-def guarded(store: Store) -> Store:
+def guarded(store: Store, *, is_whole: bool = False) -> Store:
     if type(store) is LocalStore:
         store = LocalStore(Path(store.root).absolute(), read_only=True)
-    return Guard(store.with_read_only(True) if isinstance(store, MemoryStore | FsspecStore) else store)
+    return (WholeGuard if is_whole else Guard)(
+        store.with_read_only(True) if isinstance(store, MemoryStore | FsspecStore) else store
+    )
 
 
-def unwritten_chunks(array: Node) -> int:
-    """How many chunks have no file; 0 where the store cannot say."""
-    if not isinstance(array, zarr.Array) or not array.size or not array.store.supports_listing:
-        return 0
-    try:
-        keys = collect_aiterator(array.store.list_prefix(f"{array.path}/" if array.path else ""))
-    except (OSError, NotImplementedError):
+def unwritten_chunks(array: Node) -> int | None:
+    """How many chunks have no file; None where the store cannot say."""
+    if not isinstance(array, zarr.Array) or not array.size:
         return 0
     steps = zip(array.shape, array.shards or array.chunks, strict=True)
-    places, known = product(*(range(-(-size // step)) for size, step in steps)), set(keys)
-    names = (f"{array.path}/{array.metadata.encode_chunk_key(place)}".lstrip("/") for place in places)
-    return sum(name not in known for name in names) if keys else 0
+    places = product(*(range(-(-size // step)) for size, step in steps))
+    names = [array.metadata.encode_chunk_key(place) for place in places]
+    if isinstance(store := getattr(array.store, "_store", None), UrlStore):
+        return len((store.place / array.path).lacking(names))
+    start, known = f"{array.path}/" if array.path else "", set[str]()
+    if array.store.supports_listing:
+        with suppress(Exception):  # a user's own store may fail in any way, and reading does not depend on this
+            known = set(collect_aiterator(array.store.list_prefix(start)))
+    return sum(start + name not in known for name in names) if known else None
 
 
 def attribute(node: Node, name: str) -> str | None:
@@ -118,20 +130,29 @@ def _lacks_filter(node: Node) -> bool:
 class Location:
     """An array or a group. It is opened anew in each task, since open files do not travel."""
 
-    source: Any  # an address, or a Zarr store or an open HDF5 file that has none
+    source: Any  # a place or its address, or a Zarr store or an open HDF5 file that has none
     kind: str  # "zarr", "zip" or "hdf5"
     key: str = ""
     transposed: bool = False  # whether the matrices are features × samples
     consolidated: bool | None = None  # False where the user's own group does without that metadata
+    is_whole: bool = False  # whether every chunk is known to have a file, so that an absent one is a failed read
+
+    def __post_init__(self) -> None:
+        if isinstance(self.source, str):
+            object.__setattr__(self, "source", place_of(self.source))
 
     @property
     def name(self) -> str:
-        return file_name(self.source) if isinstance(self.source, str) else "the open file or store"
+        return self.source.name if isinstance(self.source, Place) else "the open file or store"
 
     @property
     def on_client(self) -> bool:
         """An open file cannot travel to a worker, and a store in memory would travel whole with every task."""
         return isinstance(self.source, MemoryStore | h5py.File)
+
+    @property
+    def is_remote(self) -> bool:
+        return isinstance(self.source, UrlPlace)
 
     def at(self, key: str) -> "Location":
         return replace(self, key=f"{self.key}/{key}".strip("/"))
@@ -139,13 +160,14 @@ class Location:
     @contextmanager
     def open(self) -> Iterator[Node]:
         """Whatever fails within is reported as a fault of the file."""
-        if isinstance(self.source, str) and not is_url(self.source) and not Path(self.source).exists():
+        if isinstance(self.source, Place) and not self.source.is_remote and not self.source.exists():
             raise unseen_error(self.source)
         with ExitStack() as stack:
             node = None
+            file = stack.enter_context(self.source.open()) if self.kind == "hdf5" and self.is_remote else None
             try:
-                yield (node := self._hdf5(stack) if self.kind == "hdf5" else self._zarr(stack))
-            except (MemoryError, ImportError, PermissionError, Refusal):
+                yield (node := self._hdf5(stack, file) if self.kind == "hdf5" else self._zarr(stack))
+            except (MemoryError, ImportError, ConnectionError, PermissionError, Refusal):
                 raise
             except Exception as error:
                 if _lacks_filter(node):
@@ -158,11 +180,11 @@ class Location:
                     f"Could not read {self.name} ({error}). If it is damaged or incomplete, copy or write it again."
                 ) from error
 
-    def _hdf5(self, stack: ExitStack) -> Node:
+    def _hdf5(self, stack: ExitStack, remote: IO[bytes] | None) -> Node:
         _load_filters()
         if isinstance(self.source, h5py.File):
             return self.source[self.key or "/"]
-        source = stack.enter_context(open_binary(self.source)) if is_url(self.source) else self.source
+        source = remote or self.source.address
         try:
             file = h5py.File(source, "r")
         except OSError:  # locked by a backed AnnData in another process, or on a disk that has no locks
@@ -173,19 +195,24 @@ class Location:
         store, key = self.source, self.key
         if self.kind == "zip":
             key = f"{self._zip_root()}/{key}".strip("/")
-            if is_url(store):
-                store = FsspecStore.from_url(f"zip://::{store}", read_only=True)
+            if self.is_remote:
+                store = replace(store, address=f"zip://::{store.address}").zarr_store()
             else:
-                store = ZipStore(store, mode="r")
+                store = ZipStore(store.address, mode="r")
                 stack.callback(lambda zipped=store: zipped._is_open and zipped.close())  # type: ignore[misc]
-        elif isinstance(store, str):
-            store = FsspecStore.from_url(store, read_only=True) if is_url(store) else LocalStore(store)
+        elif isinstance(store, Place):
+            store = store.zarr_store()
         settings: dict[str, Any] = {"use_consolidated": False} if self.consolidated is False else {}
-        return zarr.open(guarded(store), mode="r", path=key or None, **settings)
+        try:
+            return zarr.open(guarded(store, is_whole=self.is_whole), mode="r", path=key or None, **settings)
+        except FileNotFoundError:
+            if not isinstance(store, UrlStore):
+                raise
+        raise store.refusal or Refusal(f"There is no Zarr store at {store}, or it is incomplete. Check the URL.")
 
     def _zip_root(self) -> str:
         """A zipped folder has its own name in front of every key."""
-        with open_binary(self.source) as file, zipfile.ZipFile(file) as archive:
+        with self.source.open() as file, zipfile.ZipFile(file) as archive:
             marks = [name.rpartition("/") for name in archive.namelist()]
         return min((folder for folder, _, name in marks if name in METADATA), key=len, default="")
 

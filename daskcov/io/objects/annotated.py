@@ -1,7 +1,10 @@
 """AnnData, in memory or in a file. The labels are read, and the matrix stays where it is."""
 
+import shutil
+import tempfile
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +13,7 @@ import pandas as pd
 
 from daskcov.io.data import Data
 from daskcov.io.matrices.matrix import Matrix
-from daskcov.io.matrices.stores import Location, Refusal, attribute
+from daskcov.io.matrices.stores import ALL_WRITTEN, Location, Node, Refusal, attribute
 from daskcov.io.objects.arrays import array_data, matrix_of
 from daskcov.io.objects.modalities import choose_modality, with_shared_samples
 from daskcov.io.objects.stored_frames import stored_frame
@@ -56,9 +59,11 @@ def stored_data(location: Location, options: Options) -> Data:
     with location.open() as node:
         is_annotated = not hasattr(node, "dtype") and "obs" in node and "var" in node
         if is_annotated and "mod" in node:
-            modality, shared = choose_modality(list(node["mod"]), options), stored_frame(node["obs"])
+            known = list(node["mod"]) or list(node["mod"].attrs.get("mod-order", ()))
+            modality, shared = choose_modality(known, options), stored_frame(node["obs"])
         else:
             modality = None
+        location = replace(location, is_whole=location.is_whole or bool(node.attrs.get(ALL_WRITTEN)))
     if modality is not None:
         return with_shared_samples(stored_data(location.at(f"mod/{modality}"), options), shared, modality)
     if not is_annotated:
@@ -69,10 +74,9 @@ def stored_data(location: Location, options: Options) -> Data:
         warnings.simplefilter("ignore", anndata.OldFormatWarning)
         if hasattr(root["obs"], "dtype"):  # before anndata 0.7; only its own reader knows these
             warnings.simplefilter("ignore", FutureWarning)
-            read = anndata.read_h5ad if location.kind == "hdf5" else anndata.read_zarr
-            whole = read(location.source)
+            whole = _read_old(location, root)
         else:
-            layers = list(root["layers"]) if "layers" in root else []
+            layers = _layers(location, root, options.layer)
             has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
             has_x = "X" in root and attribute(root["X"], "encoding-type") != "null"
             whole, key = None, choose_matrix(options, has_x, layers, has_raw)
@@ -86,6 +90,31 @@ def stored_data(location: Location, options: Options) -> Data:
         raise ValueError(f"{location.name} is damaged: {key} is {matrix.shape}, but obs and var do not fit it.")
     alternatives = {each: partial(matrix_of, location.at(each)) for each in others if _is_matrix(each)}
     return Data(matrix, obs, var, others=others, alternatives=alternatives)
+
+
+def _layers(location: Location, root: Node, wanted: str | None) -> list[str]:
+    """A server need not list a folder, so the layer that is wanted is looked for by name."""
+    if "layers" not in root:
+        return []
+    if (layers := list(root["layers"])) or wanted is None or not location.is_remote:
+        return layers
+    if wanted not in root["layers"]:
+        raise Refusal(f"The AnnData has no layer {wanted!r}, and its server lists no others. Check the name.")
+    return [wanted]
+
+
+def _read_old(location: Location, root: Node) -> "AnnData":
+    """anndata's reader of HDF5 needs a path."""
+    import anndata
+
+    if location.kind != "hdf5":
+        return anndata.read_zarr(root)
+    if not location.is_remote:
+        return anndata.read_h5ad(root.file.filename if location.on_client else location.source.address)
+    with tempfile.NamedTemporaryFile(suffix=".h5ad") as copy, location.source.open() as file:
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        return anndata.read_h5ad(copy.name)
 
 
 def annotated_data(adata: "AnnData", options: Options) -> Data:
