@@ -35,7 +35,8 @@ def cluster(arguments: Arguments) -> Iterator[None]:
     from daskcov.engine.cluster import local_client
 
     # A failed task is reported once, as the command's error.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if address is None:
         client = local_client(**local)
     else:

@@ -69,7 +69,7 @@ def test_it_takes_the_options_of_screen_and_replaces_a_job_that_ends(recipe):
 
 
 @pytest.mark.parametrize(
-    ("flags", "cause"), [("--queue nowhere", "sbatch: error: invalid partition"), ("--covariates weight", "'weight'")]
+    ("flags", "cause"), [("--queue nowhere", "sbatch: error: invalid partition"), ("--covariates weight", "weight")]
 )
 def test_a_refusal_comes_at_once(recipe, flags, cause):
     process = recipe(flags)

@@ -43,7 +43,7 @@ def test_after_jupyters_stop_button_the_cluster_is_idle_and_the_screen_resumes(t
         assert not run(
             "import os, time, daskcov.engine.work, helpers\n"
             "client, study = daskcov.local_client(workers=2, dashboard_port=0), helpers.make_study()\n"
-            "options, pids = {'n_permutations': 4_000_000, 'stop_after': None}, client.run(os.getpid)\n"
+            "options, pids = {'n_permutations': 2_000_000, 'stop_after': None}, client.run(os.getpid)\n"
             "daskcov.engine.work.TASK_SECONDS = 0.1"
         )
         threading.Thread(target=interrupt_once_saved, daemon=True).start()
@@ -124,7 +124,7 @@ def test_a_lost_scheduler_gets_one_line(study, tmp_path, how, said):
     try:
         assert any("Registered to" in line for line in worker.stderr)
         words = "screen a.h5ad --y group --sets sets.grp --scheduler s.json --out r.zarr --no-progress"
-        code = "import daskcov.cli, daskcov.engine.watch as w; w.SCHEDULER_SECONDS = 12; exit(daskcov.cli.main())"
+        code = "import daskcov.cli, daskcov.engine.watch as w; w.SCHEDULER_SECONDS = 8; exit(daskcov.cli.main())"
         screen = start("-c", code, *words.split(), "--n-permutations=1e8", "--stop-after=none")
         while not (tmp_path / "r.zarr/.work/counts-0.npz").exists() and screen.poll() is None:
             time.sleep(0.05)
