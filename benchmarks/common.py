@@ -57,6 +57,10 @@ def warm_cluster(workers=2, memory_limit="1GB"):
         x, y = null_data(464, 1000)
         for values in (y, np.arange(464)):
             dc.screen(x, values, go_sized_sets(24, 1000), stop_after=None, n_permutations=2000, progress=False)
+        # Strong hits and long sequences reach the loops that short work on null data does not.
+        x[y] *= 1.5
+        dc.screen(x, y, go_sized_sets(16, 1000), n_permutations=50_000, min_pvalue=1e-6, progress=False)
+        dc.screen(x, np.arange(464), go_sized_sets(16, 1000), n_permutations=20_000, stop_after=None, progress=False)
         yield client
 
 

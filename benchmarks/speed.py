@@ -1,12 +1,15 @@
 """Speed on the paper's workload. Run all parts, or name some: python benchmarks/speed.py [PART ...]
 
-A cost is wall time × cores ÷ (sets × 10,000), in products, on warm workers.
+A cost is wall time × cores ÷ (sets × 10,000), in products, on warm workers. To time another version in the
+same way, put its checkout on PYTHONPATH.
 """
 
 import os
 import subprocess
 import sys
+import tempfile
 from collections import Counter
+from functools import partial
 
 import baselines
 import numpy as np
@@ -25,39 +28,46 @@ def screen_seconds(x=X, y=Y, sets=SETS, **options):
     return seconds(lambda: dc.screen(x, y, sets, progress=False, **options))
 
 
+def in_products(**options):
+    """The wall time, and the cost. The machine's speed drifts, so the unit is taken before and after."""
+    before, wall = product_seconds(), screen_seconds(**options)
+    product = (before + product_seconds()) / 2
+    return wall, 2 * wall / len(options.get("sets", SETS)) / 1e4 / product, product * 1e6
+
+
 def workload():
-    """The targets on two workers, one worker against two, and the baselines."""
-    product, walls = product_seconds(), {}
-    show("product, µs", product * 1e6)
+    """The paper's screen on two workers."""
     runs = {
         "all permutations": ALL,
         "defaults": {},
+        "defaults, again": {},
         "continuous y, all permutations": ALL | {"y": np.random.default_rng(2).normal(size=len(Y))},
     }
+    show("work", "wall time, s", "cost", "product, µs", "worker, MB")
     with warm_cluster() as client:
         for name, options in runs.items():
             with peak_memory(client) as memory:
-                walls[name] = screen_seconds(**options)
-            show(
-                name,
-                f"{walls[name]:.1f} s",
-                2 * walls[name] / len(SETS) / 1e4 / product,
-                f"{memory['worker'] / 1e6:.0f} MB",
-            )
-        show("MCC, products a set", 2 * screen_seconds(method="mcc") / len(SETS) / product)
-        third = dict(list(SETS.items())[::3])
-        two = screen_seconds(sets=third, **ALL)
+                found = in_products(**options)
+            show(name, *found, memory["worker"] // 10**6)
+
+
+def others():
+    """MCC, one worker against two, and the baselines."""
+    third = dict(list(SETS.items())[::3])
+    with warm_cluster():
+        show("MCC, products a set", 1e4 * in_products(sets=third, method="mcc")[1])
+        two, cost, _ = in_products(sets=third, **ALL)
     with warm_cluster(1):
         show("two workers against one, on a third of the sets", screen_seconds(sets=third, **ALL) / two)
 
     # The baselines would take days, so they run 200 permutations of 40 sets that span the sizes.
-    sample, ours = list(go_sized_sets(40, X.shape[1]).values()), 2 * walls["all permutations"] / len(SETS) / 1e4
+    sample, product = list(go_sized_sets(40, X.shape[1]).values()), product_seconds()
     expected = dc.covariance_test(X, Y, sample[0], progress=False)["observed"]
     for function in (baselines.with_scipy, baselines.loop):
         np.testing.assert_allclose(function(X[:, sample[0]], Y * 1.0, 20), expected, rtol=1e-8)
         with threadpool_limits(1):
             each = seconds(lambda f=function: [f(X[:, members], Y * 1.0, 200) for members in sample]) / 40 / 200
-        show(function.__name__, each / product, f"{each / ours:.0f} times ours")
+        show(function.__name__, each / product, f"{each / product / cost:.0f} times ours")
 
 
 def maximum():
@@ -96,6 +106,31 @@ def many_hits():
             )
 
 
+def many_samples():
+    rng = np.random.default_rng(0)
+    sets = {at: rng.choice(3000, 50, replace=False) for at in range(400)}
+    with warm_cluster():
+        show("n = 1,856, 400 sets of 50, all permutations, s", screen_seconds(*null_data(1856, 3000), sets, **ALL))
+
+
+def many_cells():
+    """The hallmark sets on 1,995 cells as samples, where nearly all p-values need splitting."""
+    if folder := os.environ.get("DASKCOV_TEST_DATA"):
+        files = f"{folder}/kang_ifnb_8donors.h5ad", "condition", f"{folder}/h.all.v7.0.symbols.gmt"
+        with warm_cluster(memory_limit="2GB"):
+            show("interferon cells as samples, s", screen_seconds(*files, log=True))
+
+
+def command():
+    """`daskcov screen` on the leukaemia data and the hallmark sets, from start to exit. The first run compiles."""
+    if folder := os.environ.get("DASKCOV_TEST_DATA"):
+        words = [f"{folder}/all_leukemia.h5ad", "--y=lineage", f"--sets={folder}/h.all.v7.0.symbols.gmt"]
+        with tempfile.TemporaryDirectory() as cache:
+            settings = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "capture_output": True, "cwd": cache}
+            run = partial(subprocess.run, [sys.executable, "-m", "daskcov", "screen", *words], check=True, **settings)
+            show("daskcov screen, first and later runs, s", seconds(run), seconds(run, 3))
+
+
 def latency():
     """Start-up, and one small test."""
     command = [sys.executable, "-m", "daskcov", "--help"]
@@ -127,7 +162,10 @@ def growth():
             show(name, *cells)
 
 
-PARTS = {function.__name__: function for function in (workload, maximum, many_hits, latency, growth)}
+PARTS = {
+    function.__name__: function
+    for function in (workload, others, maximum, many_samples, many_hits, many_cells, command, latency, growth)
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -17,16 +17,15 @@ from exact_tails import data_with_tail
 
 def compare(name, exact, x, y, **options):
     options |= {"n_permutations": 1000, "min_pvalue": 1e-20, "progress": False}
-    runs = [dc.covariance_test(x, y, rng=seed, **options) for seed in range(60)]
+    runs = [dc.covariance_test(x, y, rng=seed, **options) for seed in range(200)]
     misses = np.log10([run["pvalue"].item() / exact for run in runs])
-    stated = np.mean([run["log10_error"].item() for run in runs])
-    show(
-        name, f"{exact:.1e}", *(f"{value:.2f}" for value in (misses.mean(), np.abs(misses).max(), misses.std(), stated))
-    )
+    stated = np.array([run["log10_error"].item() for run in runs])
+    figures = misses.mean(), np.abs(misses).max(), misses.std(), stated.mean()
+    show(name, f"{exact:.1e}", *(f"{value:.2f}" for value in figures), f"{np.mean(np.abs(misses) <= 2 * stated):.0%}")
 
 
 if __name__ == "__main__":
-    show("statistic", "exact p", "mean miss", "worst miss", "spread", "stated error")
+    show("statistic", "exact p", "mean miss", "worst miss", "spread", "stated error", "within two errors")
     for target in (1e-5, 1e-10, 1e-15):
         x, y, exact = data_with_tail(target, 30)
         compare("S", exact, x, y, statistics="S", residualize="none")

@@ -1,4 +1,5 @@
 import os
+from unittest import mock
 
 import matplotlib
 import pytest
@@ -41,3 +42,10 @@ def client(_cluster):
     with Client(_cluster, set_as_default=False) as client:
         client.wait_for_workers(2)
         yield client
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_work_is_brief():
+    """Or no test would be long enough to reach the loops for float32."""
+    with mock.patch("daskcov.engine.plan.BRIEF_SECONDS", 0):
+        yield

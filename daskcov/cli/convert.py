@@ -26,5 +26,5 @@ def run(arguments: Arguments) -> None:
 
     data, out = arguments.pop("data"), arguments.pop("out")
     check_paths([data, arguments.get("pheno"), *arguments.get("gene_sets", ())])
-    with cluster(arguments):
+    with cluster(arguments, on_demand=False):
         daskcov.convert(data, out, **arguments)

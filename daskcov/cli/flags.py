@@ -31,7 +31,12 @@ def add_options(parser: ArgumentParser, call: str, defaults: Mapping[str, object
 
 
 def add_cluster(add: Adder) -> None:
-    add("--workers", type=count, metavar="N", help="Local processes, one a core. 0 uses threads and no cluster.")
+    add(
+        "--workers",
+        type=count,
+        metavar="N",
+        help="Local processes. 0 uses threads and no cluster. Default: one a core, if the work repays their start.",
+    )
     add("--memory-limit", metavar="SIZE", help="Of each local worker, such as 4GB.")
     add("--dashboard-port", type=count, metavar="PORT", help="Of the local cluster. Default: 8787.")
     add("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, or scheduler file, and start no cluster.")

@@ -3,7 +3,7 @@
 import logging
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -17,10 +17,12 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def cluster(arguments: Arguments) -> Iterator[None]:
-    """Takes its flags out of ``arguments``, and puts the client in."""
+def cluster(arguments: Arguments, *, on_demand: bool = True) -> Iterator[None]:
+    """Takes its flags out of ``arguments``, and puts the client in. Small work gets a cluster only on request."""
     address = arguments.pop("scheduler", None)
-    local = {name: arguments.pop(name) for name in ("workers", "memory_limit", "dashboard_port") if name in arguments}
+    local: Arguments = {
+        name: arguments.pop(name) for name in ("workers", "memory_limit", "dashboard_port") if name in arguments
+    }
     if address is not None and local:
         raise ValueError(
             "--workers, --memory-limit and --dashboard-port are for a local cluster. Leave them out with --scheduler."
@@ -30,6 +32,21 @@ def cluster(arguments: Arguments) -> Iterator[None]:
             raise ValueError("--workers 0 starts no cluster. Leave out --memory-limit and --dashboard-port.")
         yield
         return
+    from daskcov.engine.cluster import OnDemand
+
+    with ExitStack() as stack:
+
+        def start() -> "Client":
+            stack.callback(_close, client := _client(address, local))
+            if arguments.get("progress", True):
+                say(_dashboard(client))
+            return client
+
+        arguments["client"] = OnDemand(start) if on_demand and address is None and not local else start()
+        yield
+
+
+def _client(address: str | None, local: Arguments) -> "Client":
     from distributed import Client
 
     from daskcov.engine.cluster import local_client
@@ -38,23 +55,15 @@ def cluster(arguments: Arguments) -> Iterator[None]:
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     if address is None:
-        client = local_client(**local)
-    else:
-        if address.endswith(".json") and not Path(address).is_file():
-            raise FileNotFoundError(f"There is no scheduler file {address!r}. Start the scheduler first.")
-        try:
-            client = Client(scheduler_file=address) if address.endswith(".json") else Client(address)
-        except (OSError, TypeError) as error:
-            raise OSError(
-                f"Could not reach a Dask scheduler at {address} ({error}). Check the address, and the TLS settings."
-            ) from error
+        return local_client(**local)
+    if address.endswith(".json") and not Path(address).is_file():
+        raise FileNotFoundError(f"There is no scheduler file {address!r}. Start the scheduler first.")
     try:
-        if arguments.get("progress", True):
-            say(_dashboard(client))
-        arguments["client"] = client
-        yield
-    finally:
-        _close(client)
+        return Client(scheduler_file=address) if address.endswith(".json") else Client(address)
+    except (OSError, TypeError) as error:
+        raise OSError(
+            f"Could not reach a Dask scheduler at {address} ({error}). Check the address, and the TLS settings."
+        ) from error
 
 
 def _dashboard(client: "Client") -> str:

@@ -32,7 +32,7 @@ def run(arguments: Arguments) -> None:
 
     path = arguments.pop("table", None)
     check_paths([], table=path)
-    with cluster(arguments):
+    with cluster(arguments, on_demand=False):
         study = daskcov.simulate.study(**arguments)
     table = study[["rejection_rate", "standard_error"]].to_dataframe().reset_index()
     table = table if study.attrs["model"] > 3 else table.drop(columns="rho")

@@ -39,10 +39,11 @@ class Arrangements:
     seed: int = 0
     is_listed: bool = False
     largest_batch: int = 2**24  # in entries
+    is_brief: bool = False  # see `Batch`
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """The kept batches stay behind when this moves between workers."""
-        return Arrangements, (self.design, self.seed, self.is_listed, self.largest_batch)
+        return Arrangements, (self.design, self.seed, self.is_listed, self.largest_batch, self.is_brief)
 
     @property
     def batch_rows(self) -> int:
@@ -86,6 +87,8 @@ class Arrangements:
                 batch = self.batch(
                     listed(design, start, end) if self.is_listed else permuted(design, self.seed, start, end, stream)
                 )
+                batch.label = design, self.seed, self.is_listed, stream, start, end
+                batch.is_brief = self.is_brief
                 if keep:
                     made[start, end] = batch
             yield batch

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # What the interpreter and its libraries take on a worker.
 _BASE_BYTES = 300_000_000
+# Threads share the interpreter, so however many there are, they are only about this much quicker than one.
+_THREADS_GAIN, _START_SECONDS = 1.3, 5.0
 _VERSION = "daskcov:__version__"
 # Dask's default makes the allocator return every freed array at once, so each set would page-fault anew.
 _WORKER_SETTINGS = {
@@ -52,6 +54,20 @@ class Resources:
     @property
     def for_task(self) -> float:
         return (self.usable - self.for_stage) / self.threads
+
+
+class OnDemand:
+    """In place of a client: a cluster that starts only for work that repays it. Until then, threads serve."""
+
+    def __init__(self, start: Callable[[], "Client"]) -> None:
+        self._start = start
+        self.started: Client | None = None
+
+    def client_for(self, seconds: float) -> "Client | None":
+        """``seconds`` is the work on one core."""
+        if self.started is None and seconds * (1 / _THREADS_GAIN - 1 / CPU_COUNT) > _START_SECONDS:
+            self.started = self._start()
+        return self.started
 
 
 def version_error(who: str, theirs: object, ours: str = __version__) -> ValueError:

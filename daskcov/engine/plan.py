@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from daskcov.design.arrangements import KEPT_ENTRIES
 from daskcov.engine.cluster import Resources
 from daskcov.engine.layout import Layout
 from daskcov.engine.runner import Runner
+from daskcov.inference.family import FAMILY_COST
 from daskcov.inference.model import Model
 from daskcov.measures.costs import NOMINAL_FLOPS
 from daskcov.measures.kernel import first_precision
+from daskcov.options import Options
 from daskcov.words import counted, size_text
 
 _READ_BYTES_A_SECOND = 250e6
+BRIEF_SECONDS = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +61,17 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def fitted(model: Model, resources: Resources) -> Model:
+def fitted(model: Model, resources: Resources, seconds: float = math.inf) -> Model:
     """Where n × n does not fit, sets are tested in feature space; and batches take a third of the room at most."""
-    return model.within(int(resources.for_task / 64))
+    model = model.within(int(resources.for_task / 64))
+    return replace(model, arrangements=replace(model.arrangements, is_brief=seconds < BRIEF_SECONDS))
 
 
 def batch_memory(model: Model) -> float:
     """What a task holds whatever its sets."""
     n, arrangements = model.design.n * model.design.width**2, model.arrangements
     kept = 16 * min(KEPT_ENTRIES, model.total * n) * arrangements.keeps(min(model.total, 128))
-    return (28.0 if first_precision(n) is np.float32 else 21.0) * min(arrangements.batch_rows, model.total) * n + kept
+    return (28.0 if first_precision(n) is np.float32 else 25.0) * min(arrangements.batch_rows, model.total) * n + kept
 
 
 def check_reading(layout: Layout, resources: Resources) -> float:
@@ -123,7 +127,21 @@ def _seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -> Arra
     expected = min(total, 1.5 * stop * (1 + math.log(total / stop))) if total else 0
     evaluations = len(model.statistics) * (model.estimating.evaluations if model.estimating else 0)
     estimating = evaluations * (each + len(sizes) * model.arrangements.drawing_seconds)
-    return np.array([fixed + each * expected, 2 * fixed + each * total + estimating]) + fwer * 2.5 * each * total
+    return (
+        np.array([fixed + each * expected, 2 * fixed + each * total + estimating]) + fwer * FAMILY_COST * each * total
+    )
+
+
+def _read_bytes(layout: Layout) -> float:
+    read = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks) * layout.matrix.chunk_bytes
+    return min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
+
+
+def likely_seconds(layout: Layout, models: Sequence[Model], sizes: Array, options: Options) -> float:
+    """On one nominal core, if a tenth of the sets are hits. Random sets count as 3,000 more null sets."""
+    work = np.sum([_seconds(model, sizes, layout.entry_bytes, options.fwer) for model in models], axis=0)
+    drawn = options.competitive * 3000 * work[0] / max(len(sizes), 1)
+    return float(_read_bytes(layout) / _READ_BYTES_A_SECOND + work @ [0.9, 0.1] + drawn)
 
 
 def make_plan(
@@ -132,8 +150,7 @@ def make_plan(
     """The estimate is scaled by one short multiplication on a worker."""
     resources, need = runner.resources, check_memory(layout, models, sizes, runner.resources)
     (flops,) = runner.results([runner.task("time", _flops)])
-    read = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks) * layout.matrix.chunk_bytes
-    read = min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
+    read = _read_bytes(layout)
     work = np.sum(
         [_seconds(model, np.fromiter(sizes.values(), int), layout.entry_bytes, fwer) for model in models], axis=0
     )

@@ -67,7 +67,7 @@ class Rounds:
             grouped = target = self.work.target(seconds.sum() + drawing)
             if not arrangements.keeps(stop - start):
                 # A task draws its range once, so that should be a small share of its work.
-                grouped = max(target, min(4 * drawing, seconds.sum() / self.work.runner.slots))
+                grouped = max(target, min(32 * drawing, seconds.sum() / self.work.runner.slots))
             for group in self.work.groups(sets, seconds, grouped):
                 setup, work = costs.setup[sets[group]].sum(), looping[group].sum() + drawing
                 count = max(min(self._range_count(setup, work, target, len(sets)), (stop - start) // 128), 1)

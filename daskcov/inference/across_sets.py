@@ -1,7 +1,6 @@
 """From the p-values of many sets to q-values, and to one ranking."""
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from daskcov.arrays import Array
 
@@ -10,10 +9,11 @@ FDR = 0.05
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
-    """Over the values that are not NaN."""
-    qvalues, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
-    if tested.any():
-        qvalues[tested] = false_discovery_control(pvalues[tested]) if tested.sum() > 1 else pvalues[tested]
+    """Over the values that are not NaN. SciPy has this too, but importing its statistics takes a second."""
+    qvalues, count = np.full(len(pvalues), np.nan), np.count_nonzero(~np.isnan(pvalues))
+    order = np.argsort(pvalues)[:count]
+    scaled = pvalues[order] * (count / np.arange(1, count + 1))
+    qvalues[order] = np.minimum.accumulate(scaled[::-1])[::-1].clip(0, 1)
     return qvalues
 
 

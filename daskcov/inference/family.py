@@ -15,6 +15,9 @@ from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 from daskcov.numerics.batch import Batch
 
+# A permutation takes so many times as long here, where its value is needed in float64.
+FAMILY_COST = 4.0
+
 
 def scaling_permutations(total: int) -> int:
     """Changing it changes users' results."""

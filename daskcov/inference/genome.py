@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import rankdata
 
 from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream, generator
@@ -30,7 +29,7 @@ def smallest_pvalues(values: Values, model: Model) -> Array:
         row = np.concatenate([[reference.compared[each.name]], *(batch[each.name] for batch in found)])
         row = np.abs(row - reference.centre[each.name]) if each.two_sided else row
         row[0] -= reference.tie[each.name]
-        pvalues.append(rankdata(-row, "max") / len(row))
+        pvalues.append(np.searchsorted(np.sort(-row), -row, "right") / len(row))
     return np.min(pvalues, axis=0)
 
 

@@ -15,7 +15,6 @@ from daskcov.inference.base import Estimate, Estimating
 from daskcov.inference.quadratic_moments import Invariants, quadratic_moments
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.numerics.linear import remove
-from daskcov.numerics.quadratic import SampleSpace
 from daskcov.statistics import Statistic
 
 
@@ -43,8 +42,7 @@ class Moments(Estimating):
             shift, scale = 0.0, float(weights @ weights)
             invariants = Invariants.of_columns(weights[:, None] / (math.sqrt(scale) or 1))
         else:
-            assert isinstance(kernel.form, SampleSpace)
-            shift, scale, invariants = _standard_matrix(kernel.form.matrix())
+            shift, scale, invariants = _standard_matrix(np.array(kernel.form.matrix()))
         mean, variance, skew = quadratic_moments(invariants, Invariants.of_columns(design.U), design.n)
         if (spread := scale * math.sqrt(variance)) <= reference.tie[name] or variance < 1e-14 / design.n**2:
             return Estimate(1.0)

@@ -24,13 +24,13 @@ PERMUTATIONS, FIRST_PERMUTATIONS = 256, 128
 
 def _standardised(batches: Sequence[Mapping[str, Array]], kernel: Evaluator) -> dict[str, float]:
     """The first batch is the observed arrangement. The score is 0 where no permutation changes the statistic."""
-    scores = {}
-    for name, (observed,) in batches[0].items():
-        values = np.hstack([each[name] for each in batches[1:]])
-        scores[name] = (
-            float((observed - values.mean()) / spread) if (spread := values.std()) > kernel.ties[name] else 0.0
-        )
-    return scores
+    names, (first, *rest) = list(batches[0]), [np.array([each[name] for name in batches[0]]) for each in batches]
+    values = np.concatenate(rest, axis=1) - first
+    shifts, spreads = values.mean(axis=1).tolist(), values.std(axis=1).tolist()
+    return {
+        name: -shift / spread if spread > kernel.ties[name] else 0.0
+        for name, shift, spread in zip(names, shifts, spreads, strict=True)
+    }
 
 
 @dataclass(frozen=True)

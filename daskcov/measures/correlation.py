@@ -129,6 +129,6 @@ class _Influences(Samples):
             products, p = products_of_rows(R, own["lengths"], design), R.shape[1]
         # The diagonal counts as ones in the size of the matrix.
         size = max((products.totals - own["own_totals"])[2, 2] / (design.n * (design.n - 1)), 0) + p
-        net = self.kernel.form(design.u[None])[0, 0]
+        net = self.kernel.form.exact(design.u[None])[0]
         numbers = sizes.with_means(sizes.with_change(numbers, net, size, (0, 0), design), own, size, design)
         return sizes.with_sources(numbers, sizes.Sources.of_samples(own, products, diagonal=False), design)

@@ -52,10 +52,12 @@ def sample_costs(measure: "Measure", sizes: Array, batch_rows: int, *, corrected
     pair_bytes = 24e6 + 24 * pairs + (4 * pairs * n <= HELD_BYTES) * np.minimum(12 * pairs * n, 1.5 * HELD_BYTES)
     square_bytes = n * n * (24 + 8 * corrected + 8 * (not measure.diagonal))
     memory = 32 * n * p + np.where(square, square_bytes, pair_bytes * ("Q" in wanted) + 8 * p * p)
-    flops = np.where(square, n * n, 2 * pairs * n) * ("Q" in wanted) + 40 * n
+    # For two values, tables of sums take the place of multiplications; and uᵀAu is tried in float32 at any n.
+    quick = (0.4 if design.two_valued else 1) * (1 if is_rough else 0.6)
+    flops = quick * np.where(square, n * n, 2 * pairs * n) * ("Q" in wanted) + 40 * n
     setup = 8e-4 + 1e-8 * n * p + np.where(square, n * n * (p / NOMINAL_FLOPS + 4e-9), 2e-9 * pairs * n)
     if refits and ("Q" in wanted or "C" in wanted):
-        flops += np.where(uses_gram, 2 * n * n, 4 * n * p) * versions
+        flops += np.where(uses_gram, 2 * n * n * quick, 2 * n * p * (1 + quick)) * versions
     if refits and not measure.diagonal:
         flops, memory = flops + 12 * n * p, memory + 40 * p * batch_rows
     if refits and not design.symmetric:

@@ -64,15 +64,18 @@ class Covariance(Measure):
         return self._kernel_of_few_features(x, self.diagonal)
 
     def _kernel_of_few_features(self, x: Array, diagonal: bool) -> Kernel:
+        is_square = self.needs_matrix or in_sample_space(len(x), x.shape[1], self.largest_square)
+        if is_square and diagonal and "Q" in self.statistics and 16 * x.shape[1] > len(x):  # A then gives b sooner
+            built = square_form(gram(x), x, diagonal)
+            return kernel_of_features(x, built.matrix() @ np.ones(len(x)), lambda: built, diagonal)
+
         def form() -> QuadraticForm:
-            if self.needs_matrix or in_sample_space(len(x), x.shape[1], self.largest_square):
-                return square_form(gram(x), x, diagonal)
-            return FeatureSpace(x, diagonal)
+            return square_form(gram(x), x, diagonal) if is_square else FeatureSpace(x, diagonal)
 
         return kernel_of_features(x, np.einsum("ji,ji->j", x @ (x.T @ x), x), form, diagonal)
 
 
-def square_form(G: Array, x: Array, diagonal: bool) -> QuadraticForm:
+def square_form(G: Array, x: Array, diagonal: bool) -> SampleSpace:
     """A = G∘G, built in G's place."""
     G *= G
     if not diagonal:

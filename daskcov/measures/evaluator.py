@@ -8,6 +8,7 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.numerics.batch import Batch
+from daskcov.numerics.swaps import Terms
 
 # Values closer than this share of the terms summed are ties.
 TIE = 1e-12
@@ -32,6 +33,14 @@ class Evaluator(ABC):
     def preview(self, batch: Batch, wanted: Collection[str]) -> Mapping[str, Array]:
         """The values, perhaps rough, of a batch that may be counted next."""
         return self.values(batch, wanted)
+
+    def bounded(self, batch: Batch, name: str, floor: float = 0.0) -> Array:
+        """As `values`, but perhaps rough: a row of values, and a row of bounds on their errors."""
+        return np.stack([values := self.values(batch, [name], floor)[name], np.zeros(len(values))])
+
+    def terms(self, name: str) -> Terms | None:
+        """What updates a statistic after a swap of two samples, if that is quicker than computing it anew."""
+        return None
 
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
         """Which rows are extreme."""

@@ -16,6 +16,7 @@ from daskcov.arrays import Array
 from daskcov.measures.features import Sums
 from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
+from daskcov.numerics.quadratic import QuadraticForm
 
 
 class Spikes(NamedTuple):
@@ -57,7 +58,7 @@ def influence_kernel(sums: Sums, G: Array) -> tuple[Array, Array]:
     return A, w
 
 
-class TallForm:
+class TallForm(QuadraticForm):
     """uᵀÃu in feature space, for so many samples that G needs no correction. It works in float64."""
 
     def __init__(self, Z: Array) -> None:
@@ -78,10 +79,10 @@ class TallForm:
         self._pairs, self._P = PairProducts(Z, diagonal=False), P
         self.w = Z.sum(axis=1) ** 2 - lengths - D @ P.sum(axis=1)
 
-    def __call__(self, u: Array) -> Array:
+    def exact(self, u: Array) -> Array:
         values, moved = (u * u) @ self._centring, self._D.T @ u.T
         for band, sums in self._pairs.times(u):
             first, second = self._pairs.first[band], self._pairs.second[band]
             sums -= self._P[first, second, None] * (moved[first] + moved[second]) / 2
             values += 2 * np.einsum("ik,ik->k", sums, sums)
-        return np.stack([values, np.zeros(len(u))])
+        return values

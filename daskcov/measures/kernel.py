@@ -15,10 +15,15 @@ from daskcov.measures.evaluator import TIE, Evaluator, Limit
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, rounding
 from daskcov.numerics.quadratic import QuadraticForm, SampleSpace
-from daskcov.numerics.refit import Correction
+from daskcov.numerics.refit import Correction, Refit
+from daskcov.numerics.swaps import Terms
 
-# Beyond this many samples, the error bounds of float32 decide too few comparisons to pay.
+# Beyond this many samples, float32's error bounds for plain sums decide too few comparisons to pay. Those of uᵀAu,
+# which is summed in blocks, still do.
 SINGLE_PRECISION_SAMPLES = 2048
+# Beyond this many, the rows of A and G that a swap needs come from memory more slowly than BLAS evaluates a batch.
+SWAPPED_SAMPLES = 1024
+_ROUGH_SAMPLES = 256  # up to here, scores and splitting stay in float64
 # A smaller batch is over before float32 can repay its conversions.
 _SINGLE_PRECISION_ENTRIES = 2**13
 
@@ -49,7 +54,7 @@ class Kernel(Evaluator):
         linear = np.stack([w - w.mean(), b - b.mean()])
         self._linear = {np.float64: linear, np.float32: linear.astype(np.float32)}
         self._lengths = np.linalg.norm(linear, axis=1)
-        self._tries_float32 = first_precision(len(w)) is np.float32
+        self._tries_float32 = SINGLE_PRECISION_SAMPLES > 0
         self._previewed: tuple[Batch, set[str], bool, dict[str, Array]] | None = None
 
     @classmethod
@@ -73,34 +78,54 @@ class Kernel(Evaluator):
     def form(self) -> QuadraticForm:
         return self._make_form()
 
-    def _evaluate(self, batch: Batch, wanted: Collection[str], dtype: Precision) -> dict[str, Array]:
+    def _evaluate(self, batch: Batch, wanted: Collection[str], *, is_rough: bool) -> dict[str, Array]:
         """For each statistic, a row of values and a row of bounds on their rounding errors."""
-        S, Q, C = np.zeros((3, 2, len(batch.u)))
-        u = batch.u_as(dtype)
+        (count, n), dtype = batch.u.shape, first_precision(batch.u.shape[1]) if is_rough else np.float64
+        S, Q, C = np.zeros((3, 2, count))
         if "S" in wanted or "C" in wanted:
-            _linear_terms(S, C, u, self._linear[dtype], self._lengths, rounding(u.shape[1], dtype))
-        out = {"S": S, "Q": self.form(u) if "Q" in wanted else Q, "C": C}
+            _linear_terms(S, C, batch.u_as(dtype), self._linear[dtype], self._lengths, rounding(n, dtype))
+        if "Q" in wanted and is_rough:
+            Q = self.form.rough(batch)
+        elif "Q" in wanted:
+            Q[0] = self.form.exact(batch.u)
+        out = {"S": S, "Q": Q, "C": C}
         for correction in self.corrections:
             correction.add_to(out, batch, wanted, dtype)
         return out
 
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
-        out = self._evaluate(batch, wanted, np.float64)
+        out = self._evaluate(batch, wanted, is_rough=False)
         return {name: out[name][0] for name in wanted}
+
+    def bounded(self, batch: Batch, name: str, floor: float = 0.0) -> Array:
+        return self._evaluate(batch, [name], is_rough=batch.u.shape[1] > _ROUGH_SAMPLES)[name]
+
+    def terms(self, name: str) -> Terms | None:
+        """Only S, and C of a fixed kernel, need no n × n array."""
+        refits = [each for each in self.corrections if isinstance(each, Refit)]
+        n, is_linear = len(self.weights["S"]), name == "S" or (name == "C" and not refits)
+        if len(refits) < len(self.corrections) or not (is_linear or n <= SWAPPED_SAMPLES):
+            return None
+        if name == "S":
+            return Terms(self.weights["S"], s=refits[0].s if refits else None)
+        G = refits[0].gram() if refits else None
+        if name == "C":
+            return Terms(self.weights["C"], G=G)
+        return None if (A := self.form.matrix()) is None else Terms(np.zeros(n), A=A, G=G)
 
     def preview(self, batch: Batch, wanted: Collection[str]) -> dict[str, Array]:
         """Counting the batch is then free. Beyond 256 samples the values are rough."""
-        is_rough = self._tries_float32 and batch.u.shape[1] > 256
-        out = self._evaluate(batch, wanted, np.float32 if is_rough else np.float64)
+        is_rough = self._tries_float32 and batch.u.shape[1] > _ROUGH_SAMPLES
+        out = self._evaluate(batch, wanted, is_rough=is_rough)
         self._previewed = batch, set(wanted), is_rough, out
         return {name: out[name][0] for name in wanted}
 
     def _first_try(self, batch: Batch, wanted: Collection[str]) -> tuple[bool, dict[str, Array]]:
         previewed, self._previewed = self._previewed, None
-        if previewed and previewed[1] >= set(wanted) and np.array_equal(previewed[0].u, batch.u):
+        if previewed and previewed[1] >= set(wanted) and previewed[0].label == batch.label:
             return previewed[2:]
-        is_rough = self._tries_float32 and batch.u.size >= _SINGLE_PRECISION_ENTRIES
-        return is_rough, self._evaluate(batch, wanted, np.float32 if is_rough else np.float64)
+        is_rough = self._tries_float32 and batch.u.size >= _SINGLE_PRECISION_ENTRIES and not batch.is_brief
+        return is_rough, self._evaluate(batch, wanted, is_rough=is_rough)
 
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
         """float32 decides the comparisons that are clear by its error bounds, and float64 the others."""

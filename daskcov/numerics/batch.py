@@ -6,6 +6,7 @@ import numpy as np
 
 from daskcov.arrays import Array, Precision
 from daskcov.numerics.compiled import compiled
+from daskcov.numerics.products import Rows, Subsets
 
 
 class Batch:
@@ -14,6 +15,8 @@ class Batch:
     def __init__(self, u: Array, two_valued: bool, width: int = 1) -> None:
         self.u, self.width = u, width  # an arrangement of several groups takes ``width`` rows
         self.two_valued = two_valued
+        self.is_brief = False  # whether its work is too short to repay compiling the loops for float32
+        self.label: object = object()  # batches with equal labels have equal rows
         self._u: dict[Precision, Array] = {np.float64: u}
         self._v: dict[Precision, Array] = {}
         self._powers: Array | None = None
@@ -34,6 +37,11 @@ class Batch:
         if dtype not in self._u:
             self._u[dtype] = self.u.astype(dtype)
         return self._u[dtype]
+
+    @cached_property
+    def rough(self) -> Rows:
+        """u in the form that is multiplied most quickly in float32."""
+        return Subsets.of(self.u) if self.two_valued and self.width == 1 else self.u_as(np.float32)
 
     def v_as(self, dtype: Precision) -> Array:
         if dtype not in self._v:

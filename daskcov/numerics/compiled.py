@@ -4,6 +4,7 @@ import ctypes
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
@@ -23,6 +24,7 @@ def compiled(function: Loop) -> Loop:
     Sums may be reordered so that they vectorise; the error bounds hold for any order.
     """
     options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    options["no_cfunc_wrapper"] = True  # nothing calls a loop from C, and the wrapper takes time to compile
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
@@ -46,13 +48,14 @@ def reusable(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
     Dask's workers hand freed memory back at once, so a fresh array would page-fault in every batch.
     """
+    with suppress(AttributeError, TypeError):  # there is none yet, or it is too small
+        return np.ndarray(shape, dtype, getattr(_buffers, name))
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size > _LARGEST_BUFFER:
         return np.empty(shape, dtype)
-    buffer = getattr(_buffers, name, None)
-    if buffer is None or len(buffer) < size:
-        buffer = np.empty(size, np.uint8)
-        setattr(_buffers, name, buffer)
+    buffer = np.empty(size + 64, np.uint8)
+    buffer = buffer[-buffer.ctypes.data % 64 :]  # it starts on a line of the cache
+    setattr(_buffers, name, buffer)
     return np.ndarray(shape, dtype, buffer)
 
 

@@ -8,13 +8,16 @@ With s the row sums of x, g = Gu, h = Gv, cc = u·g, ce = u·h and ee = v·h:
 """
 
 from collections.abc import Collection, Mapping
-from typing import Protocol
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from daskcov.arrays import Array, Precision
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, reusable, rounding
+from daskcov.numerics.linear import gram
+from daskcov.numerics.products import Packed, relative_error
 
 
 class Correction(Protocol):
@@ -26,31 +29,42 @@ class Refit:
     """Takes G either whole or as its factor x."""
 
     def __init__(self, s: Array, matrix: Array, *, is_factor: bool) -> None:
-        self._arrays: dict[Precision, tuple[Array, Array]] = {np.float64: (s, matrix)}
-        self._is_factor = is_factor
+        self.s, self._matrix, self._is_factor = s, matrix, is_factor
         self._length = float(np.linalg.norm(s))
         self._trace = float(np.einsum("ji,ji->", matrix, matrix) if is_factor else np.trace(matrix))
-        self._terms = len(s) + (matrix.shape[1] if is_factor else 0)
+
+    def gram(self) -> Array:
+        return gram(self._matrix) if self._is_factor else self._matrix
+
+    @cached_property
+    def _packed(self) -> list[Packed]:
+        return [Packed.of(self._matrix), *([Packed.of(self._matrix.T)] if self._is_factor else [])]
 
     def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
-        if dtype not in self._arrays:
-            s, matrix = self._arrays[np.float64]
-            self._arrays[dtype] = s.astype(dtype), matrix.astype(dtype)
-        s, matrix = self._arrays[dtype]
-        u = batch.u_as(dtype)
-        v = u if batch.two_valued else batch.v_as(dtype)
-        gamma = rounding(self._terms, dtype)
+        u, two_valued = batch.u_as(dtype), batch.two_valued
+        v, gamma = u if two_valued else batch.v_as(dtype), rounding(len(self.s), dtype)
         if "S" in wanted:
-            _refit_s(out["S"], u, v, s, batch.powers, batch.two_valued, gamma * self._length)
+            _refit_s(out["S"], u, v, self.s.astype(dtype), batch.powers, two_valued, gamma * self._length)
         if "Q" in wanted or "C" in wanted:
-            g = self._times_gram(u, matrix, "g")
-            h = g if batch.two_valued else self._times_gram(v, matrix, "h")
-            _refit_q_c(out["Q"], out["C"], u, v, g, h, batch.powers, batch.two_valued, gamma, self._trace)
+            times_gram = self._exactly if dtype is np.float64 else self._roughly
+            g, error = times_gram(u if dtype is np.float64 else batch.rough, "g")
+            h = g if two_valued else times_gram(v, "h")[0]
+            _refit_q_c(out["Q"], out["C"], u, v, g, h, batch.powers, two_valued, gamma, error * self._trace)
 
-    def _times_gram(self, rows: Array, matrix: Array, name: str) -> Array:
+    def _exactly(self, rows: Any, name: str) -> tuple[Array, float]:
+        matrix = self._matrix
         if self._is_factor:
-            rows = np.matmul(rows, matrix, out=reusable("loadings", (len(rows), matrix.shape[1]), rows.dtype))
-        return np.matmul(rows, matrix.T, out=reusable(name, (len(rows), len(matrix)), rows.dtype))
+            rows = np.matmul(rows, matrix, out=reusable("loadings", (len(rows), matrix.shape[1]), float))
+        return np.matmul(rows, matrix.T, out=reusable(name, (len(rows), len(matrix)), float)), 0.0
+
+    def _roughly(self, rows: Any, name: str) -> tuple[Array, float]:
+        """The product with G, and its relative error."""
+        n, p = self._matrix.shape
+        error = relative_error(rows, n)
+        if self._is_factor:
+            rows = self._packed[0].after(rows, "loadings")
+            error += 1.01 * relative_error(rows, p)
+        return self._packed[-1].after(rows, name), error
 
 
 class TallRefit:
@@ -107,12 +121,22 @@ def _refit_s(S: Array, u: Array, v: Array, s: Array, powers: Array, two_valued: 
 
 @compiled
 def _refit_q_c(
-    Q: Array, C: Array, u: Array, v: Array, g: Array, h: Array, powers: Array, two_valued: bool, gamma: float, tr: float
+    Q: Array,
+    C: Array,
+    u: Array,
+    v: Array,
+    g: Array,
+    h: Array,
+    powers: Array,
+    two_valued: bool,
+    gamma: float,
+    dg0: float,
 ) -> None:
-    """One pass over the products; tr is the trace of G.
+    """One pass over the products.
 
-    Each g_j is wrong by at most γ‖x_j‖√tr, so g is wrong by at most γ·tr in length. The rounding of
-    the sums here counts as a further γ‖g‖. The same holds for h, times ‖v‖, and the rest is Cauchy-Schwarz.
+    With ε the product's relative error, each g_j is wrong by at most ε‖x_j‖√(tr G), so g is wrong by at most
+    ``dg0`` = ε·tr G in length. The rounding of the sums here counts as a further γ‖g‖.
+    The same holds for h, times ‖v‖, and the rest is Cauchy-Schwarz.
     """
     for k in range(len(u)):
         kappa, v_length, peak = powers[0, k], powers[1, k], powers[2, k]
@@ -139,7 +163,7 @@ def _refit_q_c(
         Q[0, k] += 2 * (cc * ee + ce * ce) - 4 * cubic
         C[0, k] += 2 * (cc * ce - across) - ugg
 
-        dg, dh = gamma * (tr + 2 * g_length), gamma * (tr * v_length + 2 * h_length)
+        dg, dh = dg0 + 2 * gamma * g_length, dg0 * v_length + 2 * gamma * h_length
         d_across = _product_error(g_length, dg, h_length, dh)
         d_squares = _product_error(cc, dg, ee, dh * v_length) + _product_error(ce, dh, ce, dh)
         Q[1, k] += 2 * d_squares + 4 * peak * d_across

@@ -7,7 +7,7 @@ from daskcov.engine.checkpoints import Checkpoints
 from daskcov.engine.panels import Stage
 from daskcov.engine.tasks import Screen
 from daskcov.engine.work import Work
-from daskcov.inference.family import Family, best_values
+from daskcov.inference.family import FAMILY_COST, Family, best_values
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 from daskcov.measures.features import Sums
@@ -29,7 +29,7 @@ def family_pvalues(
     """Each of the ``levels`` has its own samples, so they share the error by Bonferroni's rule. So do random sets."""
     with Checkpoints(store, f"{study}-family", family := Family(len(work.costs.setup), model)) as checkpoints:
         sets = family.undecided()
-        seconds = (work.costs.setup + 2.5 * model.total * work.costs.permutation)[sets]
+        seconds = (work.costs.setup + FAMILY_COST * model.total * work.costs.permutation)[sets]
 
         def collect(group: Array, found: tuple[list[float], Array]) -> None:
             with checkpoints.updating():

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ import pandas as pd
 from daskcov import notes
 from daskcov.argument_types import DataLike, FeaturesLike, GeneSetsLike
 from daskcov.arrays import Array
+from daskcov.engine.cluster import OnDemand
 from daskcov.engine.layout import Layout
-from daskcov.engine.plan import fitted
+from daskcov.engine.plan import fitted, likely_seconds
 from daskcov.engine.runner import Runner
 from daskcov.inference.model import Model
 from daskcov.io.data import BY_POSITION, Data, Hints
@@ -147,7 +148,7 @@ def gather(
     only: Sequence[str] | None = None,
 ) -> Inputs:
     """Of a screen if there are gene sets, and else of one set, to which no limit on sizes applies."""
-    runner, is_screen = Runner(options.client, progress=options.progress), gene_sets is not None
+    is_screen = gene_sets is not None
     wanted = (
         read_gene_sets(gene_sets, encoding=options.encoding) if gene_sets is not None else one_set(features, options)
     )
@@ -159,10 +160,7 @@ def gather(
             raise ValueError(f"These are not the screen's gene sets: they lack {examples(lost)}.")
         wanted = GeneSets({name: wanted[name] for name in only})
     variables = find_variables(data.obs, pheno, y, options)
-    levels = {
-        level: replace(study, model=fitted(study.model, runner.resources)) if isinstance(study, Study) else study
-        for level, study in prepare(variables, options).items()
-    }
+    levels = prepare(variables, options)
     studies = [study for study in levels.values() if isinstance(study, Study)]
     least = max(options.min_size if is_screen else 1, 1 if options.diagonal else 2)
     selection = select(data, wanted, options, least if is_screen else 1)
@@ -174,6 +172,12 @@ def gather(
     if options.measure_type.of_counts:
         everything = np.arange(data.matrix.shape[1]) if data.columns is None else data.columns
         layout = replace(layout, summed=layout.read_columns if variables.depth else everything)
+    sizes, client = np.diff(selection.members.indptr), cast(Any, options.client)
+    seconds = likely_seconds(layout, [each.model for each in studies], sizes[sizes >= least], options)
+    runner = Runner(client.client_for(seconds) if isinstance(client, OnDemand) else client, progress=options.progress)
+    for level, study in levels.items():
+        if isinstance(study, Study):
+            levels[level] = replace(study, model=fitted(study.model, runner.resources, seconds))
     return Inputs(options, unused, runner, variables, levels, sets, selection, layout, paths, least, data.alternatives)
 
 

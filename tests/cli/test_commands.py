@@ -234,3 +234,11 @@ def test_the_data_may_follow_the_groups(study, run, levels):
     )
     with pytest.raises(SystemExit, match="2"):
         run("screen", *rest, "--groups", "a", "b")
+
+
+@pytest.mark.parametrize(("start", "has_cluster"), [(5.0, False), (0.0, True)])
+def test_a_cluster_starts_only_for_work_that_repays_it(run, monkeypatch, start, has_cluster):
+    monkeypatch.setattr("daskcov.engine.cluster._START_SECONDS", start)
+    monkeypatch.setattr("daskcov.engine.cluster.CPU_COUNT", 2)
+    status, _, err = run(*SCREEN)
+    assert (status, "Dashboard" in err) == (0, has_cluster)

@@ -48,6 +48,16 @@ def test_float32_changes_no_count(kind, p, continuous, residualize, diagonal, se
         np.testing.assert_array_equal(fast[name], slow[name])
 
 
+@pytest.mark.parametrize("continuous", [False, True])
+@pytest.mark.parametrize("p", [6, 60])
+def test_float32_changes_no_count_with_thousands_of_samples(p, continuous):
+    rng = np.random.default_rng(p)
+    x, y = rng.standard_t(5, size=(2500, p)), rng.normal(size=2500) if continuous else np.arange(2500) % 3 == 0
+    fast = dc.covariance_test(x, y, n_permutations=600, stop_after=None)
+    with mock.patch.object(kernel, "SINGLE_PRECISION_SAMPLES", 0):
+        assert_same(fast, dc.covariance_test(x, y, n_permutations=600, stop_after=None))
+
+
 @pytest.mark.parametrize("factor", [1e-300, 1e-90, 1e90, 1e300])
 @pytest.mark.parametrize("scale", [False, True])
 def test_units_of_measurement_change_no_pvalue(study, factor, scale):
