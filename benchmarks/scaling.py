@@ -52,12 +52,12 @@ def light_workers(address, count, delay):
 
 
 def sleep(costs, source, jobs, start, stop, together):
-    setup, permutation, drawing = costs
+    (setup, permutation, drawing), jobs = costs, list(jobs)
     sets = [job.at for job in jobs]
     time.sleep(setup[sets].sum() + (stop - start) * (permutation[sets].sum() + drawing))
     numbers = dict.fromkeys(jobs[0].statistics, 1.0)
     found = tasks.Found(Reference(numbers, numbers, numbers, numbers, 0, 0.0), None)
-    return [(found, {name: Extremes(0, []) for name in numbers}) for _ in jobs]
+    return [(None if start else found, {name: Extremes(0, []) for name in numbers}) for _ in jobs]
 
 
 def simulate(workers, permutations, at_first=None):
@@ -97,9 +97,15 @@ def simulate(workers, permutations, at_first=None):
     show(f"{at_first} to {workers}", f"{permutations:,}", f"{work:.0f}", wall, f"{work / workers / wall:.0%}")
 
 
-if __name__ == "__main__":
+def main():
     count = int(sys.argv[1]) if sys.argv[1:] else 200
     show("workers", "permutations a set", "work, s", "simulated wall time, s", "efficiency")
     simulate(count, 1_000_000)
     simulate(count, 10_000)
     simulate(count, 1_000_000, at_first=2)
+
+
+if __name__ == "__main__":
+    import scaling  # a function of __main__ would be pickled whole, for every task
+
+    scaling.main()

@@ -1,8 +1,11 @@
 """A screen as rounds of tasks: a short range for every set, longer ones for the undecided, then the estimates."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +22,15 @@ from daskcov.words import counted
 
 # The work that may be spent on one set, for each slot, before its counts are looked at.
 _ROUND_SECONDS = 30.0
+
+
+class Range(NamedTuple):
+    """The work of one task."""
+
+    sets: Array
+    start: int
+    stop: int
+    seconds: float
 
 
 def first_range(model: Model) -> int:
@@ -54,25 +66,34 @@ class Rounds:
             max(10 * start, first_range(self.tally.model)), start + max(affordable, 256, start), self.tally.total
         )
 
-    def _ranges(self, undecided: Array) -> Iterator[tuple[Array, int, int, float]]:
-        """For each task of a round: its sets, its range, and about how many seconds it takes."""
-        tally, costs, arrangements = self.tally, self.work.costs, self.tally.model.arrangements
-        for start in np.unique(tally.done[undecided]).tolist():
-            sets = undecided[tally.done[undecided] == start]
-            stop = self._stop(start, sets)
-            expected = (stop - start) * (0.5 if tally.stop_after is not None and not start else 1)
-            looping, drawing = costs.permutation[sets] * expected, arrangements.drawing_seconds * expected
-            looping += costs.describing[sets] * (not start)
-            seconds = costs.setup[sets] + looping
-            grouped = target = self.work.target(seconds.sum() + drawing)
-            if not arrangements.keeps(stop - start):
-                # A task draws its range once, so that should be a small share of its work.
-                grouped = max(target, min(32 * drawing, seconds.sum() / self.work.runner.slots))
-            for group in self.work.groups(sets, seconds, grouped):
-                setup, work = costs.setup[sets[group]].sum(), looping[group].sum() + drawing
-                count = max(min(self._range_count(setup, work, target, len(sets)), (stop - start) // 128), 1)
-                for first, last in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist()):
-                    yield sets[group], first, last, setup + work / count
+    def _ranges(self, undecided: Array) -> Iterator[Range]:
+        done = self.tally.done[undecided]
+        for start in np.unique(done).tolist():
+            sets = undecided[done == start]
+            yield from self._cut(sets, start, self._stop(start, sets))
+
+    def _cut(self, sets: Array, start: int, stop: int) -> Iterator[Range]:
+        """Share out the work of taking these sets through this range."""
+        costs, arrangements, slots = self.work.costs, self.tally.model.arrangements, self.work.runner.slots
+        expected = (stop - start) * (0.5 if self.tally.stop_after is not None and not start else 1)
+        looping = costs.permutation[sets] * expected + costs.describing[sets] * (not start)
+        setups, drawing, left = costs.setup[sets], arrangements.drawing_seconds * expected, looping.sum()
+        grouped = target = self.work.target(setups.sum() + left + drawing)
+        if not arrangements.keeps(stop - start):
+            # A task draws its range, and sets up its sets. Larger groups repeat less of the one, and more of the
+            # other; at this size the two losses are equal.
+            grouped = max(target, math.sqrt(drawing * target * left / setups.sum()))
+        groups = list(self.work.groups(sets, setups + looping, grouped))
+        # A long round ends in ever shorter tasks, so that the workers finish together. The groups of few sets come
+        # last then, since the client must keep up with the results.
+        is_long = grouped > 4 * target and left > 2 * target * slots
+        for group in groups[::-1] if is_long else groups:
+            setup, work = setups[group].sum(), looping[group].sum() + drawing
+            length = np.clip(left / (2 * slots), target / 8, target) if is_long else target
+            count = max(min(self._range_count(setup, work, length, len(sets)), (stop - start) // 128), 1)
+            left -= looping[group].sum()
+            for first, last in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist()):
+                yield Range(sets[group], first, last, setup + work / count)
 
     def _range_count(self, setup: float, work: float, target: float, sets: int) -> int:
         """How many ranges share a group's work. Each repeats the set-up, which pays where workers would idle."""
@@ -83,21 +104,23 @@ class Rounds:
 
     def _count(self, way: Counting, undecided: Array) -> None:
         tally, ranges, graph = self.tally, list(self._ranges(undecided)), []
+
+        @cache
+        def jobs_of(sets: tuple[int, ...], is_first: bool) -> tasks.Jobs:
+            return tasks.Jobs(tasks.Job(at, tally.reference(at), tally.needed(at), is_first) for at in sets)
+
         for sets, start, stop, _ in ranges:
             room = max(int(self.work.memory / 2 / self.work.costs.memory[sets].max()), 1)
             together = 1 if tally.model.arrangements.keeps(stop - start) else room
-            jobs = [tasks.Job(at, tally.reference(at), tally.needed(at), not start) for at in sets.tolist()]
-            source = self.work.source(jobs[0].at)
-            graph.append(
-                self.work.runner.task(way.task, tasks.count, self.work.screen, source, jobs, start, stop, together)
-            )
+            shared, jobs = (self.work.screen, self.work.source(sets[0])), jobs_of(tuple(sets.tolist()), not start)
+            graph.append(self.work.runner.task(way.task, tasks.count, *shared, jobs, start, stop, together))
 
-        def collect(position: int, results: Sequence[tuple[tasks.Found, Mapping[str, Extremes]]]) -> None:
+        def collect(position: int, results: Sequence[tuple[tasks.Found | None, Mapping[str, Extremes]]]) -> None:
             sets, start, stop, _ = ranges[position]
             with self.checkpoints.updating():
                 for at, (found, extremes) in zip(sets.tolist(), results, strict=True):
-                    tally.add(at, found.reference, start, stop, extremes)
-                    self.descriptions.add(at, found.described)
+                    tally.add(at, found and found.reference, start, stop, extremes)
+                    self.descriptions.add(at, found and found.described)
 
         title = f"{way.title} to {max(stop for _, _, stop, _ in ranges):,}, {counted(len(undecided), 'set')}"
         self.work.run(title, graph, [seconds for *_, seconds in ranges], collect)

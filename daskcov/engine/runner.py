@@ -47,7 +47,7 @@ class Runner:
         self._watch = None if self.client is None else Watch(self.client)
         self.resources = _own_resources() if self._watch is None else cluster_resources(self._watch)
         # Two tasks with one key return the first one's result, so no key is ever used twice.
-        self._token, self._numbers = uuid.uuid4().hex, count()
+        self._token, self._numbers = uuid.uuid4().hex, count(10**9 - 1, -1)
 
     @property
     def slots(self) -> int:
@@ -71,6 +71,7 @@ class Runner:
         return runner
 
     def _key(self, name: str) -> tuple[str, int]:
+        """Dask starts like tasks in falling order of their keys as text. So these run in the order they were made."""
         return f"{name}-{self._token}", next(self._numbers)
 
     def task(self, name: str, function: Callable[..., object], *arguments: object) -> Task:

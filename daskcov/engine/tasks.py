@@ -1,8 +1,10 @@
 """What workers run. A task gets the numbers of its sets and a range, never the permutations."""
 
-from collections.abc import Mapping, Sequence
+import pickle
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,16 @@ class Job(NamedTuple):
     reference: Reference | None  # None in the set's first task
     statistics: Mapping[str, int]  # those to work on, and how many more extreme values stop each
     describes: bool = False  # One of a set's first tasks does, since it has read the set and built its kernel.
+
+
+class Jobs:
+    """The jobs of a group, pickled once. Dask would hash and pickle a list entry by entry, for each of its tasks."""
+
+    def __init__(self, jobs: Iterable[Job]) -> None:
+        self._pickled = pickle.dumps(list(jobs))
+
+    def __iter__(self) -> Iterator[Job]:
+        return iter(pickle.loads(self._pickled))
 
 
 class Found(NamedTuple):
@@ -65,15 +77,16 @@ class Screen:
 
 
 def count(
-    screen: Screen, source: Stage | Sums, jobs: Sequence[Job], start: int, stop: int, together: int
-) -> list[tuple[Found, Mapping[str, Extremes]]]:
-    """``together`` is how many sets are held at once, to share each batch."""
-    out: list[tuple[Found, Mapping[str, Extremes]]] = []
-    for first in range(0, len(jobs), together):
-        held = jobs[first : first + together]
+    screen: Screen, source: Stage | Sums, jobs: Jobs, start: int, stop: int, together: int
+) -> list[tuple[Found | None, Mapping[str, Extremes]]]:
+    """``together`` is how many sets are held at once, to share each batch. Only the first range reports its `Found`."""
+    out: list[tuple[Found | None, Mapping[str, Extremes]]] = []
+    rest = iter(jobs)
+    while held := list(islice(rest, together)):
         tests, found = zip(*(screen.test(source, job) for job in held), strict=True)
         references, needed = [each.reference for each in found], [job.statistics for job in held]
-        out += zip(found, find_extremes(tests, references, needed, start, stop), strict=True)
+        reported = [None if start else each for each in found]
+        out += zip(reported, find_extremes(tests, references, needed, start, stop), strict=True)
     return out
 
 

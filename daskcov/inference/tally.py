@@ -64,9 +64,10 @@ class Tally:
                 self.compared[at, column], self.tie[at, column] = reference.compared[name], reference.tie[name]
             self.exponent[at], self.mean_shift[at] = reference.exponent, reference.mean_shift
 
-    def add(self, at: int, reference: Reference, start: int, stop: int, found: Mapping[str, Extremes]) -> None:
-        """Ranges may end in any order; each set takes them in the order of the sequence."""
-        self._refer(at, reference)
+    def add(self, at: int, reference: Reference | None, start: int, stop: int, found: Mapping[str, Extremes]) -> None:
+        """Ranges may end in any order; each set takes them in the order of the sequence. The first has a reference."""
+        if reference is not None:
+            self._refer(at, reference)
         self._early[at, start] = stop, found
         while (ready := self._early.pop((at, int(self.done[at])), None)) is not None:
             stop, found = ready

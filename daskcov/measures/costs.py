@@ -54,7 +54,7 @@ def sample_costs(measure: "Measure", sizes: Array, batch_rows: int, *, corrected
     memory = 32 * n * p + np.where(square, square_bytes, pair_bytes * ("Q" in wanted) + 8 * p * p)
     # For two values, tables of sums take the place of multiplications; and uᵀAu is tried in float32 at any n.
     quick = (0.4 if design.two_valued else 1) * (1 if is_rough else 0.6)
-    flops = quick * np.where(square, n * n, 2 * pairs * n) * ("Q" in wanted) + 40 * n
+    flops = quick * np.where(square, n * n, 2 * pairs * n) * ("Q" in wanted) + 120 * n
     setup = 8e-4 + 1e-8 * n * p + np.where(square, n * n * (p / NOMINAL_FLOPS + 4e-9), 2e-9 * pairs * n)
     if refits and ("Q" in wanted or "C" in wanted):
         flops += np.where(uses_gram, 2 * n * n * quick, 2 * n * p * (1 + quick)) * versions

@@ -8,7 +8,16 @@ from scipy import sparse
 
 import daskcov
 
-VARIABLES = ("observed", "n_extreme", "n_permutations", "pvalue", "pvalue_method", "combined_qvalue", "mean_shift")
+VARIABLES = (
+    "observed",
+    "n_extreme",
+    "n_permutations",
+    "pvalue",
+    "pvalue_method",
+    "combined_qvalue",
+    "mean_shift",
+    "log10_error",
+)
 COMMON = {"n_permutations": 1500, "stop_after": 25, "min_pvalue": 1e-7, "rng": 7, "progress": False}
 MEANS = {
     "each": {"statistics": "SQCM"},
