@@ -10,9 +10,9 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-import daskcov as dc
+import daskcov
 
-warnings.simplefilter("ignore", dc.DaskcovWarning)
+warnings.simplefilter("ignore", daskcov.DaskcovWarning)
 
 # Quantiles of the sizes of the GO Biological Process sets that have 10 to 500 genes.
 GO_SHARES = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1]
@@ -53,14 +53,16 @@ def product_seconds():
 @contextmanager
 def warm_cluster(workers=2, memory_limit="1GB"):
     """Workers that have imported daskcov and loaded its compiled loops."""
-    with dc.local_client(workers=workers, memory_limit=memory_limit, dashboard_port=0) as client:
+    with daskcov.local_client(workers=workers, memory_limit=memory_limit, dashboard_port=0) as client:
         x, y = null_data(464, 1000)
         for values in (y, np.arange(464)):
-            dc.screen(x, values, go_sized_sets(24, 1000), stop_after=None, n_permutations=2000, progress=False)
+            daskcov.screen(x, values, go_sized_sets(24, 1000), stop_after=None, n_permutations=2000, progress=False)
         # Strong hits and long sequences reach the loops that short work on null data does not.
         x[y] *= 1.5
-        dc.screen(x, y, go_sized_sets(16, 1000), n_permutations=50_000, min_pvalue=1e-6, progress=False)
-        dc.screen(x, np.arange(464), go_sized_sets(16, 1000), n_permutations=20_000, stop_after=None, progress=False)
+        daskcov.screen(x, y, go_sized_sets(16, 1000), n_permutations=50_000, min_pvalue=1e-6, progress=False)
+        daskcov.screen(
+            x, np.arange(464), go_sized_sets(16, 1000), n_permutations=20_000, stop_after=None, progress=False
+        )
         yield client
 
 

@@ -14,7 +14,7 @@ import zarr
 from common import go_sized_sets, null_data, peak_memory, seconds, show, warm_cluster
 from threadpoolctl import threadpool_limits
 
-import daskcov as dc
+import daskcov
 
 N, CHUNK = 500, 10_000
 
@@ -46,7 +46,7 @@ def genome():
                 bare = min(max(pool.map(bare_loop, [path] * 2, range(2))) for _ in range(2))
             with warm_cluster() as client, peak_memory(client) as memory:
                 wall = min(
-                    seconds(lambda: dc.covariance_test(path, np.arange(N) % 2, progress=False)) for _ in range(2)
+                    seconds(lambda: daskcov.covariance_test(path, np.arange(N) % 2, progress=False)) for _ in range(2)
                 )
         show(
             f"{features:,}",
@@ -64,7 +64,7 @@ def many_sets():
     with warm_cluster():
         x, y = null_data()
         few, many = (go_sized_sets(count, x.shape[1]) for count in (4500, 45_000))
-        walls = [seconds(lambda s=sets: dc.screen(x, y, s, progress=False)) for sets in (few, many)]
+        walls = [seconds(lambda s=sets: daskcov.screen(x, y, s, progress=False)) for sets in (few, many)]
     show("4,500 and 45,000 sets, s; their ratio", *walls, walls[1] / walls[0])
 
 

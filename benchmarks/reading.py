@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from common import go_sized_sets, seconds, show
 
-import daskcov as dc
+import daskcov
 from daskcov.io.data import Hints
 from daskcov.io.sources import open_data
 from daskcov.options import check_options
@@ -32,7 +32,7 @@ def measure(path):
     before = psutil.Process().memory_info().rss
     Path("/proc/self/clear_refs").write_text("5")
     if path.suffix == ".gmt":
-        time = seconds(lambda: dc.read_gene_sets(path))
+        time = seconds(lambda: daskcov.read_gene_sets(path))
     else:
         time = seconds(lambda: open_data(path, check_options("", "screen", {"genes_in": "rows"}), Hints()))
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))

@@ -12,7 +12,7 @@ from common import go_sized_sets, peak_memory, seconds, show, warm_cluster
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-import daskcov as dc
+import daskcov
 
 GENES = 5000
 
@@ -40,9 +40,9 @@ def units():
         )
         with tempfile.TemporaryDirectory() as folder, warm_cluster(memory_limit="2GB") as client:
             write_cells(path := f"{folder}/cells.h5ad", cells)
-            dc.screen(path, "group", dict(list(sets.items())[:20]), unit="donor", progress=False)
+            daskcov.screen(path, "group", dict(list(sets.items())[:20]), unit="donor", progress=False)
             with peak_memory(client) as memory:
-                core = 2 * seconds(lambda: dc.screen(path, "group", sets, unit="donor", progress=False))
+                core = 2 * seconds(lambda: daskcov.screen(path, "group", sets, unit="donor", progress=False))
         show(f"{cells:,}", core, bare, core / bare, memory["worker"] // 10**6)
 
 
@@ -55,7 +55,7 @@ def measures():
             with ProcessPoolExecutor(1) as other:  # so that the client's peak is that of the screen
                 other.submit(write_cells, path := f"{folder}/cells.h5ad", cells).result()
             for measure in names:
-                run = partial(dc.screen, path, "group", unit="donor", measure=measure, progress=False)
+                run = partial(daskcov.screen, path, "group", unit="donor", measure=measure, progress=False)
                 with warm_cluster(memory_limit="2GB") as client:
                     run(dict(list(sets.items())[:4]))
                     with peak_memory(client) as memory:
@@ -75,7 +75,7 @@ def cells_as_samples():
         for cells in (25_000, 100_000, 200_000):
             x, time = rng.normal(size=(cells, 50)), rng.random(cells)
             with peak_memory(client) as memory:
-                core = 2 * seconds(lambda x=x, time=time: dc.covariance_test(x, time, **options), 3)
+                core = 2 * seconds(lambda x=x, time=time: daskcov.covariance_test(x, time, **options), 3)
             show(f"{cells:,}", core, each * cells, core / each / cells, memory["worker"] // 10**6)
 
 

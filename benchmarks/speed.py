@@ -17,7 +17,7 @@ from common import go_sized_sets, null_data, peak_memory, product_seconds, secon
 from distributed import get_task_stream
 from threadpoolctl import threadpool_limits
 
-import daskcov as dc
+import daskcov
 
 X, Y = null_data()
 SETS = go_sized_sets(4512, X.shape[1])
@@ -25,7 +25,7 @@ ALL = {"stop_after": None, "min_pvalue": None}
 
 
 def screen_seconds(x=X, y=Y, sets=SETS, **options):
-    return seconds(lambda: dc.screen(x, y, sets, progress=False, **options))
+    return seconds(lambda: daskcov.screen(x, y, sets, progress=False, **options))
 
 
 def in_products(**options):
@@ -62,7 +62,7 @@ def others():
 
     # The baselines would take days, so they run 200 permutations of 40 sets that span the sizes.
     sample, product = list(go_sized_sets(40, X.shape[1]).values()), product_seconds()
-    expected = dc.covariance_test(X, Y, sample[0], progress=False)["observed"]
+    expected = daskcov.covariance_test(X, Y, sample[0], progress=False)["observed"]
     for function in (baselines.with_scipy, baselines.loop):
         np.testing.assert_allclose(function(X[:, sample[0]], Y * 1.0, 20), expected, rtol=1e-8)
         with threadpool_limits(1):
@@ -135,9 +135,9 @@ def latency():
     """Start-up, and one small test."""
     command = [sys.executable, "-m", "daskcov", "--help"]
     show("daskcov --help, s", seconds(lambda: subprocess.run(command, capture_output=True, check=True), 9))
-    x, y = dc.simulate.model(1, 20, 32)
+    x, y = daskcov.simulate.model(1, 20, 32)
     for name, options in (("defaults", {}), ("all permutations", ALL)):
-        time = seconds(lambda o=options: dc.covariance_test(x, y, n_permutations=1000, **o), 101)
+        time = seconds(lambda o=options: daskcov.covariance_test(x, y, n_permutations=1000, **o), 101)
         show(f"covariance_test, {name}, ms", 1e3 * time)
 
 

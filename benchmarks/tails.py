@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from common import show
 
-import daskcov as dc
+import daskcov
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from exact_tails import data_with_tail
@@ -17,7 +17,7 @@ from exact_tails import data_with_tail
 
 def compare(name, exact, x, y, **options):
     options |= {"n_permutations": 1000, "min_pvalue": 1e-20, "progress": False}
-    runs = [dc.covariance_test(x, y, rng=seed, **options) for seed in range(200)]
+    runs = [daskcov.covariance_test(x, y, rng=seed, **options) for seed in range(200)]
     misses = np.log10([run["pvalue"].item() / exact for run in runs])
     stated = np.array([run["log10_error"].item() for run in runs])
     figures = misses.mean(), np.abs(misses).max(), misses.std(), stated.mean()
@@ -35,5 +35,7 @@ if __name__ == "__main__":
         noise, exact = 0.3, 0.0
         while exact < 1.5e-6:  # clear of the smallest possible p-value, where estimates are cut off
             x, noise = noise * np.random.default_rng(2).normal(size=(24, 4)) + signal, 1.1 * noise
-            exact = dc.covariance_test(x, y, statistics=name, n_permutations=2_000_000, progress=False)["pvalue"].item()
+            exact = daskcov.covariance_test(x, y, statistics=name, n_permutations=2_000_000, progress=False)[
+                "pvalue"
+            ].item()
         compare(name, exact, x, y, statistics=name)

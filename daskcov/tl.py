@@ -39,10 +39,10 @@ def screen(
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> adata, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=3)
-    >>> dc.tl.screen(adata, "group", gene_sets, progress=False)
-    >>> len(dc.get.screen_df(adata))
+    >>> import daskcov
+    >>> adata, gene_sets, _ = daskcov.simulate.cohort(n_planted=1, n_null=3)
+    >>> daskcov.tl.screen(adata, "group", gene_sets, progress=False)
+    >>> len(daskcov.get.screen_df(adata))
     8
     """
     if not isinstance(adata, anndata.AnnData):

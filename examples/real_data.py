@@ -11,14 +11,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scanpy as sc
 
-import daskcov as dc
+import daskcov
 
 
 def screen(*arguments, **options):
     start = time.perf_counter()
-    result = dc.screen(*arguments, progress=False, **options)
-    table = dc.to_table(result)
-    print(f"\n{list(options)}: {time.perf_counter() - start:.0f} s\n{dc.summary(result)}")
+    result = daskcov.screen(*arguments, progress=False, **options)
+    table = daskcov.to_table(result)
+    print(f"\n{list(options)}: {time.perf_counter() - start:.0f} s\n{daskcov.summary(result)}")
     shown = table.filter(
         regex="gene_set|description|n_features|combined_qvalue|fwer|group|change|^correlation|drivers|caution"
     )
@@ -27,7 +27,7 @@ def screen(*arguments, **options):
 
 
 def leukemia(data, pictures):
-    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    path, sets = data / "all_leukemia.h5ad", daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     screen(path, "lineage", sets)
     screen(path, "lineage", sets, competitive=True)
     screen(path, "lineage", sets, measure="correlation", competitive=True)
@@ -36,21 +36,21 @@ def leukemia(data, pictures):
     figure = plt.figure(figsize=(11, 7.6), layout="constrained")
     top, bottom = figure.subfigures(2, height_ratios=(3.7, 3.9))
     axes = top.subplots(1, 2, width_ratios=(3, 2))
-    dc.pl.top_sets(result, n=8, ax=axes[0])
-    dc.pl.qq(result, ax=axes[1])
-    dc.pl.heatmaps(dc.explain(path, "lineage", sets[best["gene_set"]], measure="correlation"), fig=bottom)
+    daskcov.pl.top_sets(result, n=8, ax=axes[0])
+    daskcov.pl.qq(result, ax=axes[1])
+    daskcov.pl.heatmaps(daskcov.explain(path, "lineage", sets[best["gene_set"]], measure="correlation"), fig=bottom)
     bottom.suptitle(f"{best['description']} ({best['gene_set']})")
     figure.savefig(pictures / "leukemia.png", dpi=100)
 
 
 def fusion(data, _):
-    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    path, sets = data / "all_leukemia.h5ad", daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     for mask in (None, sc.read_h5ad(path).obs["lineage"] == "B"):
         screen(path, "mol.biol", sets, groups=("NEG", "BCR/ABL"), mask_obs=mask)
 
 
 def subtypes(data, pictures):
-    path, sets = data / "all_leukemia.h5ad", dc.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
+    path, sets = data / "all_leukemia.h5ad", daskcov.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
     options = {
         "groups": ("NEG", "BCR/ABL", "ALL1/AF4", "E2A/PBX1"),
         "mask_obs": sc.read_h5ad(path).obs["lineage"] == "B",
@@ -58,8 +58,8 @@ def subtypes(data, pictures):
     for measure in ("covariance", "correlation"):
         screen(path, "mol.biol", data / "go_bp.symbols.gmt.gz", min_size=10, max_size=100, measure=measure, **options)
         _, table = screen(path, "mol.biol", sets, fwer=True, measure=measure, **options)
-    detail = dc.explain(path, "mol.biol", sets[table["gene_set"][0]], measure=measure, **options)
-    dc.pl.heatmaps(detail).savefig(pictures / "subtypes.png", dpi=70)
+    detail = daskcov.explain(path, "mol.biol", sets[table["gene_set"][0]], measure=measure, **options)
+    daskcov.pl.heatmaps(detail).savefig(pictures / "subtypes.png", dpi=70)
 
 
 def smoking(data, _):
@@ -70,12 +70,12 @@ def smoking(data, _):
 
 
 def interferon(data, pictures):
-    adata, sets = sc.read_h5ad(data / "kang_ifnb_8donors.h5ad"), dc.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
+    adata, sets = sc.read_h5ad(data / "kang_ifnb_8donors.h5ad"), daskcov.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
     design = {"unit": ["donor", "condition"], "strata": "donor"}
     screen(adata, "condition", sets, measure="counts", **design)
     screen(adata, "condition", sets, measure="counts", competitive=True, **design)
-    detail = dc.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], measure="counts", **design)
-    dc.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
+    detail = daskcov.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], measure="counts", **design)
+    daskcov.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
     adata.obs["log_depth"] = np.log(adata.X.sum(axis=1).A1)
     sc.pp.normalize_total(adata, target_sum=1e4)
     sc.pp.log1p(adata)
@@ -83,20 +83,20 @@ def interferon(data, pictures):
 
 
 def liver(data, pictures):
-    path, sets = data / "liver_pseudotime.h5ad", dc.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    path, sets = data / "liver_pseudotime.h5ad", daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     options = {"measure": "correlation"}
     _, table = screen(path, "pseudotime", sets, min_size=10, max_size=50, **options)
-    detail = dc.explain(path, "pseudotime", sets[table["gene_set"][0]], **options)
+    detail = daskcov.explain(path, "pseudotime", sets[table["gene_set"][0]], **options)
     figure = plt.figure(figsize=(12, 4.2), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=(2, 3))
-    dc.pl.heatmaps(detail, fig=left)
-    dc.pl.drivers(detail, fig=right)
+    daskcov.pl.heatmaps(detail, fig=left)
+    daskcov.pl.drivers(detail, fig=right)
     figure.savefig(pictures / "liver.png", dpi=90)
 
 
 PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, fusion, subtypes)}
 
 if __name__ == "__main__":
-    with dc.local_client():
+    with daskcov.local_client():
         for part in sys.argv[3:] or PARTS:
             PARTS[part](Path(sys.argv[1]), Path(sys.argv[2]))

@@ -6,7 +6,7 @@ import anndata
 import numpy as np
 import pandas as pd
 
-import daskcov as dc
+import daskcov
 
 ROOT = Path(__file__).parent.parent
 REAL_DATA = Path(os.environ.get("DASKCOV_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -28,7 +28,7 @@ class Study(NamedTuple):
 
     def screen(self, data=None, y=None, sets=None, **options):
         data, y = self.x if data is None else data, self.y if y is None else y
-        return dc.screen(data, y, self.sets if sets is None else sets, **QUICK | options)
+        return daskcov.screen(data, y, self.sets if sets is None else sets, **QUICK | options)
 
 
 def make_study(n=36, p=40):

@@ -4,7 +4,7 @@ from functools import reduce
 import pytest
 from helpers import ROOT
 
-import daskcov as dc
+import daskcov
 from daskcov.options import OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_reference_names_every_function_option_and_variable(study):
     text, result = (ROOT / "docs/reference.md").read_text(), study.screen()
-    names = {*dc.__all__, *OPTIONS, *result.variables, *result.attrs} - {"__version__"}
+    names = {*daskcov.__all__, *OPTIONS, *result.variables, *result.attrs} - {"__version__"}
     assert {name for name in names if not re.search(rf"`{name}\b", text) and "_left_out_" not in name} == set()
 
 
@@ -27,4 +27,4 @@ def test_links_and_names_lead_somewhere(page):
                 re.sub(r"[^\w-]", "", title.lower().replace(" ", "-"))
                 for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
             ]
-    assert all(reduce(getattr, name.split("."), dc) for name in re.findall(r"\bdc\.([\w.]*\w)", text))
+    assert all(reduce(getattr, name.split("."), daskcov) for name in re.findall(r"(?<![\w/])daskcov\.([\w.]*\w)", text))

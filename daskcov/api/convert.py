@@ -57,8 +57,8 @@ def convert(
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> dc.convert("expression.tsv", "expression.zarr", genes_in="rows", pheno="samples.csv")  # doctest: +SKIP
+    >>> import daskcov
+    >>> daskcov.convert("expression.tsv", "expression.zarr", genes_in="rows", pheno="samples.csv")  # doctest: +SKIP
     """
     with call("convert", "convert", options) as checked:
         check_target(target := place_of(output_address("out", out)), checked.overwrite)

@@ -33,9 +33,9 @@ def covariance_test(
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> x, y = dc.simulate.model(3, n=100, p=32)
-    >>> bool(dc.covariance_test(x, y, progress=False)["pvalue"].sel(statistic="C") < 0.01)
+    >>> import daskcov
+    >>> x, y = daskcov.simulate.model(3, n=100, p=32)
+    >>> bool(daskcov.covariance_test(x, y, progress=False)["pvalue"].sel(statistic="C") < 0.01)
     True
     """
     with call("covariance_test", "set", options) as checked:

@@ -6,40 +6,71 @@ import xarray as xr
 
 from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
-from daskcov.argument_types import Column, DataLike, FeaturesLike
-from daskcov.pipeline.explaining import check_pairs, explained
+from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
+from daskcov.pipeline.explaining import check_pairs, explain_again, explained, row_of
 from daskcov.pipeline.inputs import call, gather
 from daskcov.pipeline.staging import check_testable, staged
 
 
 @with_options()
 def explain(
-    data: DataLike, y: Column | None, features: FeaturesLike | None, **options: Unpack[OneSetOptions]
+    data: DataLike,
+    y: Column | xr.Dataset | None,
+    features: FeaturesLike | None,
+    *,
+    level: str | None = None,
+    variable: Column | None = None,
+    gene_sets: GeneSetsLike | None = None,
+    **options: Unpack[OneSetOptions],
 ) -> xr.Dataset:
-    """Show which genes and pairs drive one set's change.
+    """Show which genes, pairs and samples drive one set's change.
+
+    ``explain(data, result, "SET_NAME")`` takes the variable, the options and the members from a screen's result, and
+    refuses data that gives other statistics. ``explain(data, y, features)`` needs no screen.
 
     Parameters
     ----------
-    data, y, features
-        As in `covariance_test`. Pass the options of the screen that found the set.
+    data
+        As in `screen`. With a result, None stands for the file that the screen read.
+    y
+        The result of a screen; or the variable, as in `screen`.
+    features
+        With a result, the name or the description of one of its sets. Otherwise, the members.
+    level
+        The level of ``by``, if the screen had several.
+    variable
+        The screen's y, if it was given as values. A result keeps only the names of variables, so any option that
+        was given as values must be passed again too.
+    gene_sets
+        The screen's sets, if its result has neither ``members`` nor their path.
     **options
 
     Returns
     -------
     xarray.Dataset
-        ``slope`` and ``t`` over ``feature`` and ``other_feature``: how each covariance moves with y.
-        ``share``: each feature's part of the summed squared slopes, which is Q. ``observed``: the statistics.
-        For two groups, ``covariance`` holds each one's matrix, and ``slope`` is their difference. For more, it
-        holds them all, and the rest is about the attribute ``differing_group`` against the other groups.
+        What the pictures of `daskcov.pl` take. It has:
+
+        - ``slope`` and ``t`` over ``feature`` and ``other_feature``: how each pair's entry moves with y. For two
+          groups, the slope is their difference. For more, it is that of ``differing_group`` from the rest.
+        - ``share``: each feature's part of the summed squared slopes, which is Q.
+        - ``correlation`` and ``covariance``: each group's matrices. The second is the one that was tested.
+        - ``score`` and ``y`` over ``sample``: how far each sample or unit shows the change that the others show.
+        - ``values`` and ``shown_y``: the data of up to 3,000 samples or cells.
+        - ``observed``: the statistics.
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> data, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=0)
-    >>> detail = dc.explain(data, "group", gene_sets["one_pair_1"])
+    >>> import daskcov
+    >>> data, gene_sets, _ = daskcov.simulate.cohort(n_planted=1, n_null=0)
+    >>> result = daskcov.screen(data, "group", gene_sets, progress=False)
+    >>> detail = daskcov.explain(data, result, "one_pair_1")
     >>> sorted(detail["share"].to_series().nlargest(2).index) == gene_sets["one_pair_1"][:2]
     True
     """
+    if isinstance(y, xr.Dataset):
+        return explain_again(y, row_of(y, features, level), data, variable, gene_sets, options)[0][1]
+    if any(each is not None for each in (level, variable, gene_sets)):
+        raise TypeError("level, variable and gene_sets go with a screen's result, as in explain(data, result, name).")
     with call("explain", "set", options) as checked:
         check_pairs(inputs := gather(data, y, checked, purpose="pairs", features=features))
         with staged(inputs) as (one,):

@@ -44,8 +44,8 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> dc.kernel([[1.0, 0.0], [-1.0, 0.0], [0.0, 3.0], [0.0, -3.0]])["w"].values
+    >>> import daskcov
+    >>> daskcov.kernel([[1.0, 0.0], [-1.0, 0.0], [0.0, 3.0], [0.0, -3.0]])["w"].values
     array([1., 1., 9., 9.])
     """
     with call("kernel", "kernel", options) as checked:

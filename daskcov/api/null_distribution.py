@@ -52,8 +52,8 @@ def null_distribution(
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> dict(dc.null_distribution(*dc.simulate.model(1, n=20, p=8), n_permutations=99).sizes)
+    >>> import daskcov
+    >>> dict(daskcov.null_distribution(*daskcov.simulate.model(1, n=20, p=8), n_permutations=99).sizes)
     {'statistic': 3, 'permutation': 99}
     """
     with call("null_distribution", "set", options) as checked:

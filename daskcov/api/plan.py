@@ -37,9 +37,9 @@ def plan(
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> data, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=3)
-    >>> dc.plan(data, "group", gene_sets).n_sets
+    >>> import daskcov
+    >>> data, gene_sets, _ = daskcov.simulate.cohort(n_planted=1, n_null=3)
+    >>> daskcov.plan(data, "group", gene_sets).n_sets
     8
     """
     if gene_sets is not None and features is not None:

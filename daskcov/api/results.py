@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
-from daskcov.argument_types import PathLike
+from daskcov.argument_types import GeneSetsLike, PathLike
 from daskcov.io.paths import resolve
 from daskcov.io.places import using
 from daskcov.io.table_files import write_table_file
+from daskcov.pipeline.recalling import themed_table
 from daskcov.results.migrations import contrast_of
 from daskcov.results.store import read_result
 from daskcov.results.summary import outcome_lines, reading_lines
@@ -30,20 +31,30 @@ def open_result(path: PathLike, *, storage_options: Mapping[str, object] | None 
         return read_result(resolve(path))
 
 
-def to_table(result: xr.Dataset) -> pd.DataFrame:
+def to_table(result: xr.Dataset, *, themes: bool = False, gene_sets: GeneSetsLike | None = None) -> pd.DataFrame:
     """Turn a result into a table with a row for each set (and level of ``by``), best first.
 
     Each variable over the statistics gives columns such as ``S_pvalue``. Untested sets come last.
 
+    Parameters
+    ----------
+    result
+        Of `daskcov.screen` or `daskcov.covariance_test`.
+    themes
+        Group the hits that overlap under their best set. The column ``theme`` names that set, and ``theme_size``
+        counts its hits. Two hits overlap if they share half of the members, or of the drivers, of the smaller one.
+    gene_sets
+        Needed only for the themes of a result that has neither ``members`` nor the path of its sets.
+
     Examples
     --------
-    >>> import daskcov as dc
-    >>> data, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=3)
-    >>> table = dc.to_table(dc.screen(data, "group", gene_sets, progress=False))
+    >>> import daskcov
+    >>> data, gene_sets, _ = daskcov.simulate.cohort(n_planted=1, n_null=3)
+    >>> table = daskcov.to_table(daskcov.screen(data, "group", gene_sets, progress=False))
     >>> list(table.columns[:5])
     ['gene_set', 'status', 'n_features', 'combined_pvalue', 'combined_qvalue']
     """
-    return table_of(check_result(result))
+    return themed_table(check_result(result), gene_sets) if themes else table_of(check_result(result))
 
 
 def write_table(result: xr.Dataset, path: PathLike, *, storage_options: Mapping[str, object] | None = None) -> None:
@@ -60,16 +71,28 @@ def write_table(result: xr.Dataset, path: PathLike, *, storage_options: Mapping[
         write_table_file(to_table(result), path)
 
 
+class _Text(str):
+    """A notebook shows it as it would be printed."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+
 def summary(result: xr.Dataset) -> str:
     """Say what was compared, what was found, what was left out, and what to beware of.
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> print(dc.summary(dc.covariance_test(*dc.simulate.model(1, n=20, p=8))))  # doctest: +ELLIPSIS
+    >>> import daskcov
+    >>> print(daskcov.summary(daskcov.covariance_test(*daskcov.simulate.model(1, n=20, p=8))))  # doctest: +ELLIPSIS
     y: 1 (20 samples) against 0 (20 samples). Changes are given from 0 to 1.
     Tested 8 features: S p = ...
     """
     attributes = check_result(result).attrs
     lines = [contrast_of(result), *outcome_lines(result), *reading_lines(result), *attributes["notes"]]
-    return "\n".join(map(printable, [*lines, *(f"Warning: {text}" for text in attributes["warnings"])]))
+    return _Text("\n".join(map(printable, [*lines, *(f"Warning: {text}" for text in attributes["warnings"])])))

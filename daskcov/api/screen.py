@@ -35,9 +35,9 @@ def screen(data: DataLike, y: Column | None, gene_sets: GeneSetsLike, **options:
 
     Examples
     --------
-    >>> import daskcov as dc
-    >>> data, gene_sets, _ = dc.simulate.cohort(n_planted=1, n_null=3)
-    >>> result = dc.screen(data, "group", gene_sets, progress=False)
+    >>> import daskcov
+    >>> data, gene_sets, _ = daskcov.simulate.cohort(n_planted=1, n_null=3)
+    >>> result = daskcov.screen(data, "group", gene_sets, progress=False)
     >>> bool(result["qvalue"].sel(gene_set="rewiring_1", statistic="Q") < 0.01)
     True
     """

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from daskcov._version import __version__
-from daskcov.cli import convert, demo, report, screen, simulate, test
+from daskcov.cli import convert, demo, explain, report, screen, simulate, test
 from daskcov.cli.flags import with_data
 from daskcov.cli.messages import as_flags, error_text, say
 from daskcov.notes import DaskcovWarning, spelled
@@ -41,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="daskcov", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (screen, test, demo, convert, report, simulate):
+    for module in (screen, explain, report, test, demo, convert, simulate):
         name, about = module.__name__.rpartition(".")[2], str(module.__doc__)
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         command.register("action", None, _Store)

@@ -42,8 +42,16 @@ def add_cluster(add: Adder) -> None:
     add("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler, or scheduler file, and start no cluster.")
 
 
+def add_moved(parser: ArgumentParser) -> None:
+    """For a command that takes the other options from a result."""
+    add = group(parser, "the screen's files, if they have moved")
+    add("--data", metavar="DATA", help="Its data.")
+    add("--sets", dest="gene_sets", action="append", metavar="FILE", help="Its sets, if the result lacks members.")
+    add("--pheno", metavar="FILE", help="Its phenotypes.")
+    add_storage(add)
+
+
 def add_storage(add: Adder) -> None:
-    """For a command that takes none of the other options."""
     add("--storage-options", help=OPTIONS["storage_options"].help, **OPTIONS["storage_options"].kind.flag or {})
 
 

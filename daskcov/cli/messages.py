@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _VALUE = r"""'[^']*'|"[^"]*"|[(\[](?:'[^']*'|"[^"]*"|[, ])*[)\]]|True|False|None|\d+(?:\.\d+)?(?:e-?\d+)?"""
-_NAMES = ["y", "data", "where", "gene_sets", *(name for name, each in OPTIONS.items() if each.kind.flag is not None)]
+_NAMES = [
+    "y",
+    "data",
+    "where",
+    "gene_sets",
+    "level",
+    *(name for name, each in OPTIONS.items() if each.kind.flag is not None),
+]
 _NAME = f"(?:{'|'.join(_NAMES)})"
 _SEVERAL = rf"{_NAME}(?:(?:, | and | or ){_NAME})*"
 # An option that is also an ordinary word is known by the words around it. Quoted text is the user's own.

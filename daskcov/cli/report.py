@@ -13,12 +13,9 @@ from daskcov.cli.running import check_paths
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
     parser.add_argument("--out", "--report", "-o", metavar="FILE.html", help="The report (beside the result).")
-    add = flags.group(parser, "heatmaps of the top hits")
-    add("--top", type=count, metavar="N", help="How many hits get them. Default: 5.")
-    add("--data", metavar="DATA", help="The screen's data, if it has moved.")
-    add("--sets", dest="gene_sets", action="append", metavar="FILE", help="Its gene sets, if they have moved.")
-    add("--pheno", metavar="FILE", help="Its phenotypes, if they have moved.")
-    flags.add_storage(flags.group(parser, "running"))
+    add = flags.group(parser, "pictures")
+    add("--top", type=count, metavar="N", help="How many themes get pictures of their best set. Default: 12.")
+    flags.add_moved(parser)
 
 
 def run(arguments: Arguments) -> None:

@@ -49,7 +49,7 @@ def run(arguments: Arguments) -> None:
             daskcov.write_table(result, table)
         if report:
             sources = {name: arguments[name] for name in ("pheno", "client") if name in arguments}
-            daskcov.pl.report(result, report, data=data, gene_sets=sets, **sources)
+            daskcov.pl.report(result, report, data=data, **sources)
     if not arguments.get("progress", True):
         say(contrast_of(result))
     for line in outcome_lines(result) + reading_lines(result):

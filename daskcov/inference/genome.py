@@ -10,7 +10,8 @@ from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 
 SETS, LARGEST_SIZE, PERMUTATIONS = 40, 40, 399
-LEAST_FEATURES = 100
+LEAST_FEATURES, LEAST_SETS = 100, 10
+CHANGES = "The genome as a whole changes"
 
 
 def random_sets(seed: int, features: int) -> list[Array]:

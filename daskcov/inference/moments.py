@@ -52,7 +52,8 @@ class Moments(Estimating):
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
-        return "P-values were approximated from the exact moments of the permutation distribution (MCC)."
+        cited = "Zhou and Wright, 2015" + "; Kazi-Aoual et al., 1995" * ("Q" in str(options["statistics"]))
+        return f"P-values were approximated from the exact moments of the permutation distribution (MCC; {cited})."
 
 
 def _standard_matrix(A: Array) -> tuple[float, float, Invariants]:

@@ -80,7 +80,8 @@ class Splitting(Estimating):
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
-        return f"Smaller p-values were estimated by multilevel splitting, down to {options['min_pvalue']:g}."
+        least = f"{options['min_pvalue']:g}"
+        return f"Smaller p-values, down to {least}, were estimated by multilevel splitting (Cérou and Guyader, 2007)."
 
 
 def _probability(tail: Tail, rng: np.random.Generator, floor: float) -> tuple[float, float]:
@@ -108,7 +109,7 @@ def _climb(members: Population, floor: float) -> _Climbed:
     """Halve the population until most of it is extreme, or until the floor.
 
     If the swaps mixed perfectly, each halving would add 1/size to that variance. Where they do not, a few of the first
-    members leave most of the descendants, and their shares give the variance (Chan and Lai 2013).
+    members leave most of the descendants, and their shares give the variance (Chan and Lai, 2013).
     """
     size, scores, tie, target = len(members.scores), members.scores, members.tie, members.tail.limit.threshold
     p, variance, half, founders = 1.0, 0.0, size // 2, np.arange(size)

@@ -14,7 +14,7 @@ from daskcov.io.files import File
 from daskcov.io.formats import GENE_SETS, format_of, gmt, gmx, json_sets, long_table, unread
 from daskcov.io.gene_names import count_found
 from daskcov.io.names import text_of
-from daskcov.io.paths import is_path
+from daskcov.io.paths import file_name, is_path, resolve
 from daskcov.io.places import using
 from daskcov.io.set_readings import Entry, SetReading, members_in
 from daskcov.io.text.lines import split
@@ -29,6 +29,7 @@ class GeneSets(dict[str, list[str]]):
 
     # For each source, the ways in which it can be read. It holds the first of each.
     _sources: Sequence[Sequence[SetReading]] = ()
+    files: Sequence[str] = ()  # their names, for the methods paragraph
 
     def __init__(self, members: Mapping[str, list[str]] | None = None) -> None:
         super().__init__(members or {})
@@ -64,7 +65,17 @@ def read_gene_sets(
     {'a': ['TP53', 'MDM2'], 'b': ['MYC']}
     """
     with using(storage_options):
-        return _of_sources(_sources(path, encoding))
+        sets = _of_sources(_sources(path, encoding))
+        sets.files = _file_names(path)
+    return sets
+
+
+def _file_names(source: object) -> list[str]:
+    if isinstance(source, list | tuple):
+        return [name for each in source for name in _file_names(each)]
+    return (
+        [file_name(resolve(source))] if is_path(source) else list(source.files if isinstance(source, GeneSets) else ())
+    )
 
 
 def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]:
@@ -122,7 +133,9 @@ def fitted_to(sets: GeneSets, namings: Sequence[Iterable[object]]) -> GeneSets:
             (notes.warn if reading.doubt else notes.note)(f"{reading.note} {reading.doubt}".strip())
     if all(reading is readings[0] for reading, readings in zip(chosen, sets._sources, strict=True)):
         return sets
-    return _collect(chain.from_iterable(reading.entries for reading in chosen))
+    fitted = _collect(chain.from_iterable(reading.entries for reading in chosen))
+    fitted.files = sets.files
+    return fitted
 
 
 def read_features(path: PathLike, name: str, encoding: str | None) -> GeneSets:

@@ -5,11 +5,13 @@ import re
 
 import pandas as pd
 
+from daskcov import notes
 from daskcov.io.compression import inner_name, output_path, write_file
 from daskcov.io.paths import suffix
-from daskcov.words import printable
+from daskcov.words import counted, printable, shortened
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
+_LONGEST_CELL = 32_767
 
 
 def _is_text(column: pd.Series) -> bool:
@@ -46,17 +48,22 @@ def _workbook(table: pd.DataFrame) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    book = Workbook(write_only=True)
+    book, cut = Workbook(write_only=True), list[bool]()
     sheet = book.create_sheet("daskcov")
 
     def cell_of(value: str | float) -> object:
         if not isinstance(value, str):
             return None if pd.isna(value) else str(value) if abs(value) == float("inf") else value
-        cell = WriteOnlyCell(sheet, printable(value))
+        cell = WriteOnlyCell(sheet, text := shortened(printable(value), _LONGEST_CELL))
+        cut.append(text != printable(value))
         cell.data_type = "s"
         return cell
 
     for row in (table.columns, *table.itertuples(index=False)):
         sheet.append([cell_of(value) for value in row])
+    if any(cut):
+        notes.warn(
+            f"Cut {counted(sum(cut), 'cell')} to the {_LONGEST_CELL:,} characters that xlsx allows. TSV has no limit."
+        )
     book.save(file := io.BytesIO())
     return file.getvalue()

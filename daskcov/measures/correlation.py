@@ -31,7 +31,8 @@ class Correlation(Once):
     settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = (
         "Only correlations were tested: each feature's mean and variance were fitted on y and removed, and the "
-        "statistics were computed from the samples' influences on the correlations."
+        "statistics were computed from the samples' influences on the correlations, after U-centring (Székely and "
+        "Rizzo, 2014)."
     )
 
     @property

@@ -20,6 +20,23 @@ class Slopes(ABC):
         """Σ weights_j Z_j, always with its diagonal."""
 
     @abstractmethod
+    def inner(self, matrix: Array) -> Array:
+        """For each j, the sum of Z_j∘matrix. The matrix is symmetric."""
+
+    @abstractmethod
+    def _squares(self) -> Array:
+        """For each j, the sum of Z_j∘Z_j, over the entries that are kept."""
+
+    def scores(self) -> Array:
+        """How far each Z_j lies from the mean matrix, along the change that the other samples show.
+
+        With its own part left in B, every sample would lean towards its own group, even if nothing changed.
+        """
+        n = len(self.u)
+        along, common = self.inner(self.B), self.inner(self.pooled / n)
+        return along - along.mean() - self.u * n / (n - 1) * (self._squares() - 2 * common + common.mean())
+
+    @abstractmethod
     def _correlations(self) -> Array: ...
 
     @cached_property
@@ -47,6 +64,13 @@ class SampleSlopes(Slopes):
 
     def weighted(self, weights: Array) -> Array:
         return (self._R * weights[:, None]).T @ self._R
+
+    def inner(self, matrix: Array) -> Array:
+        return np.einsum("ji,ji->j", self._R @ matrix, self._R)
+
+    def _squares(self) -> Array:
+        squares = self._R * self._R
+        return squares.sum(axis=1) ** 2 - (squares * squares) @ (1 - np.diag(self._kept))
 
     def _correlations(self) -> Array:
         peak = np.abs(self._x).max(axis=0)

@@ -6,7 +6,7 @@ A[d,d] would grow as a unit's cells get fewer, so A is U-centred unless the meas
 A group's matrix is the mean of those of its units.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -154,6 +154,20 @@ class _UnitSlopes(Slopes):
         for first, second, entries in self._bands():
             out[first, second] = out[second, first] = weights @ entries
         return np.ldexp(out, -2 * self._units.shift)
+
+    def _summed(self, function: Callable[[Array], Array], matrix: Array) -> Array:
+        """For each unit: the sum of a function of its entries, times this matrix."""
+        total = np.zeros(len(self.u))
+        for first, second, entries in self._bands():
+            weights = matrix[first, second] * (1 + (first != second))
+            total += function(np.ldexp(entries, -2 * self._units.shift, dtype=float)) @ weights
+        return total
+
+    def inner(self, matrix: Array) -> Array:
+        return self._summed(np.asarray, matrix)
+
+    def _squares(self) -> Array:
+        return self._summed(np.square, self._kept)
 
     def _correlations(self) -> Array:
         r, peaks = np.empty(self._kept.shape), self._units.deviations

@@ -118,7 +118,11 @@ def _genome_pvalues(screen: Screen, stage: Stage, columns: Array) -> Array:
 def changing_share(staged: Staged, work: Work, pvalues: Array) -> float:
     """The share of small random sets that change. It is looked into only where many of the screen's own sets do."""
     model, runner = staged.study.model, work.runner
-    if len(pvalues) < 10 or len(staged.usable) < genome.LEAST_FEATURES or (combined(pvalues) <= 0.05).mean() < 0.12:
+    if (
+        len(pvalues) < genome.LEAST_SETS
+        or len(staged.usable) < genome.LEAST_FEATURES
+        or (combined(pvalues) <= 0.05).mean() < 0.12
+    ):
         return 0.0
     sets = genome.random_sets(model.arrangements.seed, len(staged.usable))
     tasks = [

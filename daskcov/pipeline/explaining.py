@@ -8,21 +8,24 @@ import xarray as xr
 
 from daskcov import notes
 from daskcov.argument_types import DataLike, GeneSetsLike
-from daskcov.arrays import Array
+from daskcov.arrays import Array, Values, dense
 from daskcov.engine.panels import Stage
 from daskcov.engine.plan import check_need
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 from daskcov.io.places import using
-from daskcov.options import OPTIONS, check_options
+from daskcov.numerics.linear import unit_columns
+from daskcov.pipeline import recalling
 from daskcov.pipeline.inputs import Inputs, gather
 from daskcov.pipeline.provenance import attributes_of
 from daskcov.pipeline.staging import Staged, staged
+from daskcov.results.table import is_bound, label_columns, table_of
+from daskcov.results.variables import TESTED, check_result, leading_qvalue
 from daskcov.statistics.m import t_from_r
-from daskcov.study.where import Where
-from daskcov.words import counted
+from daskcov.words import counted, did_you_mean, examples
 
 PAIR = ("feature", "other_feature")
+MOST_SHOWN = 3000  # samples or cells whose values are kept for scatter plots
 
 
 def check_pairs(inputs: Inputs) -> None:
@@ -31,8 +34,33 @@ def check_pairs(inputs: Inputs) -> None:
     check_need(need, f"Explaining {counted(p, 'feature')} pair by pair", "Pass fewer features", inputs.runner.resources)
 
 
+def _shown(count: int) -> Array:
+    return np.sort(np.random.default_rng(0).permutation(count)[:MOST_SHOWN])
+
+
+def _as_correlations(covariances: Array) -> Array:
+    deviations = np.sqrt(np.einsum("gii->gi", covariances).clip(0))
+    deviations[deviations <= 1e-9 * deviations.max(axis=0, initial=0)] = np.nan  # constant within the group
+    return (covariances / deviations[:, :, None] / deviations[:, None]).clip(-1, 1)
+
+
+def _plain_views(values: Values, groups: list[Array], matrices: Array, model: Model) -> tuple[Array, Array]:
+    """The values to plot, and each group's correlations. Those of counts stay as they were tested.
+
+    Dividing them by a group's own SDs would bring back what that test keeps out: the counting noise of low means.
+    """
+    shown = _shown(values.shape[0])
+    if model.measure.of_units:
+        return dense(values[shown]).astype(float), matrices if model.measure.of_counts else _as_correlations(matrices)
+    x = dense(values).astype(float)
+    x -= model.design.covariates @ (model.design.covariates.T @ x)
+    scaled = unit_columns(x - x.mean(axis=0))
+    covariances = np.reshape([np.cov(scaled[group], rowvar=False) for group in groups], matrices.shape)
+    return x[shown], _as_correlations(covariances)
+
+
 def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, tuple[tuple[str, ...], Array]]]:
-    test = SetTest(stage.take(columns), model)
+    test = SetTest(values := stage.take(columns), model)
     differing, design, matrices = test.described_contrast
     assert matrices is not None
     slopes, exponent = matrices.slopes(design.u), matrices.exponent
@@ -43,27 +71,73 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, t
     if not model.measure.diagonal:
         np.fill_diagonal(sums[0], np.nan)
         np.fill_diagonal(t, np.nan)
+    shown, correlations = _plain_views(values, groups, sums[1:], model)
+    scores = slopes.scores()
     found = {
+        "values": (("shown", "feature"), shown),
+        "score": (("sample",), scores / (scores.std() or 1)),
         "slope": (PAIR, sums[0] / design.length),
         "t": (PAIR, t),
         "share": (("feature",), share / (share.sum() or 1)),
         "observed": (("statistic",), model.reported(np.array([*test.observed.values()]), test.matrices.exponent)),
     }
-    return differing, found | ({"covariance": (("group", *PAIR), sums[1:])} if groups else {})
+    return differing, found | {
+        name: (("group", *PAIR), each)
+        for name, each in (("covariance", sums[1:]), ("correlation", correlations))
+        if groups
+    }
 
 
 def explained(inputs: Inputs, one: Staged, at: int) -> xr.Dataset:
     runner, groups = inputs.runner, one.study.groups
     columns = one.members.indices[one.members.indptr[at] : one.members.indptr[at + 1]]
     ((differing, variables),) = runner.results([runner.task("explain", _pairs, one.handle, columns, one.study.model)])
-    coordinates = dict.fromkeys(PAIR, inputs.selection.names[columns].to_numpy())
+    coordinates: dict[str, object] = dict.fromkeys(PAIR, inputs.selection.names[columns].to_numpy())
     coordinates["statistic"] = np.array(inputs.options.statistics, object)
     about = attributes_of(inputs) | {"contrast": one.study.contrast}
+    y, units = inputs.variables.y, one.study.model.measure.units
+    each_y = y.values[one.study.rows]
+    if groups:
+        each_y = np.array(groups, object)[np.unique(each_y, return_inverse=True)[1]]
+    coordinates["sample"] = np.array([str(name) for name in one.study.names], object)
+    coordinates["y"] = "sample", each_y if units is None else each_y[units.bounds[:-1]]
+    coordinates["shown_y"] = "shown", each_y[_shown(len(each_y))]
     if groups:
         coordinates["group"] = np.array(groups, object)
     return xr.Dataset(
         variables, coordinates, about | ({"differing_group": groups[differing]} if len(groups) > 2 else {})
     )
+
+
+def _about_row(row: pd.Series, level: str | None) -> dict[str, object]:
+    """What the screen found of the set."""
+    about = {name: row.get(name, "") for name in ("gene_set", "description", "caution")}
+    is_at_most = bool(is_bound(row.to_frame().T.infer_objects())[0])
+    return about | {"level": level or "", "qvalue": row[leading_qvalue(row)], "qvalue_is_bound": is_at_most}
+
+
+def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
+    """The one row of a screen's table that the user means."""
+    if "gene_set" not in check_result(result).coords:
+        raise ValueError("This result is of one set, not of a screen. Pass its y and its features instead.")
+    if not isinstance(name, str | int):
+        raise TypeError(f"With a result, name one of its sets; got {type(name).__name__}.")
+    table = table_of(result)
+    rows = table[table["gene_set"] == str(name)]
+    if rows.empty and (described := table[table["description"] == name])["gene_set"].nunique() == 1:
+        rows = described
+    if rows.empty:
+        raise KeyError(f"The result has no set {name!r}.{did_you_mean(name, table['gene_set'])}")
+    if by := label_columns(table)[1:]:
+        levels = examples(map(repr, rows[by[0]]), 20)
+        rows = rows if level is None else rows[rows[by[0]] == str(level)]
+        if len(rows) != 1:
+            raise ValueError(f"The screen ran in each level of {by[0]}. Pass level=, one of {levels}.")
+    elif level is not None:
+        raise ValueError("The screen had no levels. Leave level= out.")
+    if (status := rows["status"].iloc[0]) != TESTED:
+        raise ValueError(f"{name!r} was not tested ({status}), so there is nothing to explain.")
+    return rows
 
 
 def explain_again(
@@ -75,31 +149,15 @@ def explain_again(
     given: Mapping[str, object],
 ) -> list[tuple[str | None, xr.Dataset]]:
     """The level and the detail of some rows of a result's table, from one reading of the data."""
-    about = result.attrs
-
-    def recorded(name: str, passed: DataLike) -> DataLike:
-        path = about.get(f"{name}_path")
-        if passed is None and not path:
-            raise FileNotFoundError(f"The screen's {name.replace('_', ' ')} is not at hand. Pass {name}=.")
-        return path if passed is None else passed
-
-    data, gene_sets = recorded("data", data), recorded("gene_sets", gene_sets)
-    settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
-    settings |= {
-        "max_size": None,
-        "competitive": False,
-        "fwer": False,
-        "rng": int(about.get("rng") or 0),
-        "progress": False,
-    }
-    if about.get("where"):
-        settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
-    if about.get("pheno_path"):
-        settings["pheno"] = recorded("pheno", given.get("pheno"))
-    options, statistics = check_options("report", "screen", settings | dict(given)), result["statistic"].to_numpy()
+    about, statistics = result.attrs, np.atleast_1d(result["statistic"])
+    data, gene_sets = recalling.source_of(result, "data", data), recalling.sets_of(result, rows, gene_sets)
+    options = recalling.options_of(result, "explain", given)
     with notes.recording(show=False, warn=False), using(options.storage_options):
         sets, y, found = list(dict.fromkeys(rows["gene_set"])), about["y"] if y is None else y, []
-        inputs = gather(data, y, options, purpose="pairs", gene_sets=gene_sets, only=sets)
+        try:
+            inputs = gather(data, y, options, purpose="pairs", gene_sets=gene_sets, only=sets)
+        except KeyError as error:
+            raise KeyError(f"{error.args[0]} If the screen was given a variable as values, pass them again.") from None
         check_pairs(inputs)
         with staged(inputs) as studies:
             levels = {each.study.level: each for each in studies}
@@ -111,5 +169,5 @@ def explain_again(
                     raise ValueError(
                         f"This is not the screen's data: it gives other statistics for {row['gene_set']!r}."
                     )
-                found.append((level, detail))
+                found.append((level, detail.assign_attrs(_about_row(row, level))))
     return found

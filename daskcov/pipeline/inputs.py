@@ -52,6 +52,7 @@ class Inputs:
     paths: Mapping[str, str | list[str] | None]
     least: int  # features that a set needs
     alternatives: Mapping[str, Callable[[], Matrix]]  # the data's other matrices
+    is_screen: bool
 
     @property
     def studies(self) -> list[Study]:
@@ -178,7 +179,9 @@ def gather(
     for level, study in levels.items():
         if isinstance(study, Study):
             levels[level] = replace(study, model=fitted(study.model, runner.resources, seconds))
-    return Inputs(options, unused, runner, variables, levels, sets, selection, layout, paths, least, data.alternatives)
+    return Inputs(
+        options, unused, runner, variables, levels, sets, selection, layout, paths, least, data.alternatives, is_screen
+    )
 
 
 @contextmanager

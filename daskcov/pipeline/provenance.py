@@ -1,5 +1,7 @@
 """What a result records of its call: the attributes that users read, and the digests that a store compares."""
 
+import numpy as np
+
 from daskcov import notes
 from daskcov._version import __version__
 from daskcov.io.names import text_of
@@ -36,6 +38,9 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
     out["two_sided"] = [each.name for each in inputs.models[0].statistics if each.two_sided]
     out["n_samples"] = sum(len(study.rows) for study in inputs.studies)
     out["n_units"] = sum(model.design.n for model in inputs.models) if variables.unit else None
+    used = np.concatenate([study.rows for study in inputs.studies])
+    out["n_strata"] = len(set(zip(*(each.values[used].tolist() for each in variables.strata), strict=True))) or None
+    out["gene_sets_files"] = list(inputs.sets.files) or None
     for kind in notes.KINDS:
         left_out = [each for each in record.left_out if each.kind == kind]
         out[f"{kind}_left_out"] = [name for each in left_out for name in each.names]

@@ -26,6 +26,7 @@ from daskcov.pipeline.inputs import Inputs
 from daskcov.pipeline.provenance import attributes_of, settings_of
 from daskcov.pipeline.staging import Staged, check_testable, staged, streams
 from daskcov.results.assemble import across_sets, assemble, blank_values, counted_values
+from daskcov.results.members import joined
 from daskcov.results.migrations import digest
 from daskcov.results.store import ResultStore
 from daskcov.results.variables import TESTED
@@ -85,6 +86,7 @@ def about_floors(inputs: Inputs) -> None:
 def _untested(inputs: Inputs, status: str) -> dict[str, Array]:
     options, y = inputs.options, inputs.variables.y
     needs = {"competitive": options.competitive, "fwer": options.fwer, "by": inputs.variables.by}
+    needs["screen"] = inputs.is_screen
     asked = [name for name, is_set in (needs | {"groups": len(y.labels) > 2 and not y.is_ordered}).items() if is_set]
     out = blank_values(len(inputs.sets), len(inputs.options.statistics), asked)
     out["description"][:] = [inputs.sets.descriptions.get(name, "") for name in inputs.sets]
@@ -147,6 +149,8 @@ def _test(inputs: Inputs, staged: Staged, chosen: Array, store: ResultStore | No
     with Checkpoints(store, number, tally := Tally(len(chosen), model)) as checkpoints:
         Rounds(work := _work(inputs, staged, members), tally, checkpoints, descriptions).run()
     found = counted_values(tally) | described_values(descriptions, inputs, staged.study, members)
+    if inputs.is_screen:
+        found["members"] = joined(inputs.selection.names, members)
     checks.about_mean_shift(model, tally.mean_shift)
     checks.about_genome(competing.changing_share(staged, work, found["pvalue"]), is_competitive)
     if is_competitive:

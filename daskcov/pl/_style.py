@@ -1,6 +1,6 @@
 """What all pictures share."""
 
-import textwrap
+import re
 from typing import Any
 
 import xarray as xr
@@ -14,6 +14,8 @@ from daskcov.words import examples, printable, shortened
 # Okabe and Ito's colours. The shapes tell the statistics apart in grey too.
 _MARKS = [("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#E69F00", "v"), ("#56B4E9", "P")]
 RISES, FALLS, GREY = "#B2182B", "#2166AC", "#8C8C8C"
+GROUP_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+LINK = re.compile(r"""https?://[^\s<>"]*[^\s<>".,;)]""", re.IGNORECASE)
 # A user's name may hold $ or a backslash.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -23,10 +25,25 @@ def colour_and_marker(statistic: str) -> tuple[str, str]:
     return dict(zip(statistics.by_name(), _MARKS, strict=False)).get(statistic, ("black", "x"))
 
 
+class _ShownOnce(Figure):
+    """A notebook would draw a figure twice: as the value of its cell, and as one that the cell left open."""
+
+    def _ipython_display_(self) -> None:
+        import matplotlib.pyplot as plt
+        from IPython.core.pylabtools import print_figure
+        from IPython.display import display
+
+        if "inline" in plt.get_backend():
+            plt.close(self)
+        elif plt.isinteractive() and plt.fignum_exists(self.number):  # it has a window or a widget
+            return
+        display({"image/png": print_figure(self, base64=True), "text/plain": repr(self)}, raw=True)
+
+
 def new_figure(width: float, height: float) -> Figure:
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(width, height), layout="constrained")
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
 
 
 def axes_for(ax: Axes | None, width: float, height: float) -> Axes:
@@ -36,17 +53,29 @@ def axes_for(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def label(name: object, most: int = 24) -> str:
-    return shortened(printable(str(name)), most)
+    return wrapped(str(name), most, 1)
 
 
 def set_title(name: str, description: str) -> str:
-    """A description that is a link says nothing in a picture."""
-    return name if not description or "://" in description or description == name else f"{description} ({name})"
+    """A link says nothing in a picture."""
+    words = LINK.sub("", description).strip(" ,;()")
+    return name if not words or words == name else f"{words} ({name})"
 
 
 def wrapped(text: str, width: int = 46, lines: int = 2) -> str:
-    rows = textwrap.wrap(printable(text), width)
-    return "\n".join([*rows[: lines - 1], shortened(" ".join(rows[lines - 1 :]), width)]).strip()
+    """Lines end only after a space or an underscore. A word is cut only if it alone is half again too long."""
+    rows = [""]
+    for word in re.findall(r"[^ _]*[ _]?", printable(text)):
+        if rows[-1] and len((rows[-1] + word).rstrip()) > width:
+            rows.append("")
+        rows[-1] += word
+    rows = [shortened(row.rstrip(), width * 3 // 2) for row in rows if row]
+    return "\n".join(rows[:lines]) + "…" * (len(rows) > lines)
+
+
+def plain_legend(ax: Axes, **settings: Any) -> None:
+    for text in ax.legend(frameon=False, fontsize=8.5, **settings).get_texts():
+        text.set(**PLAIN)
 
 
 def one_level(result: xr.Dataset) -> xr.Dataset:

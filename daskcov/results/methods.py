@@ -8,11 +8,14 @@ import xarray as xr
 
 from daskcov import statistics
 from daskcov.inference import INFERENCES
+from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.inference.permutation import Permutation
 from daskcov.inference.splitting import Splitting
 from daskcov.inference.tally import BOUND
+from daskcov.io.paths import file_name
 from daskcov.measures.kernel import Kernel
+from daskcov.results.migrations import contrast_of
 from daskcov.results.variables import TESTED
 from daskcov.words import counted, listed
 
@@ -37,7 +40,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
         "A set's p-value was the larger of its own and that of its standardised statistic among those of random sets "
         "of the same size, drawn from all usable features.": options.get("competitive"),
         "Family-wise p-values came from each permutation's maximum over all sets and statistics (Westfall and "
-        "Young).": options.get("fwer"),
+        "Young, 1993).": options.get("fwer"),
         "Values were taken as log2(x + 1).": options.get("log"),
         "Features that share a name were averaged.": options.get("collapse"),
         "Missing values were replaced by each feature's mean.": options["missing"] == "mean",
@@ -59,24 +62,43 @@ def _described(name: str) -> str:
     return f"{name} ({known.meaning})" if known else name
 
 
-def methods_paragraph(result: xr.Dataset) -> str:
+def comparison(result: xr.Dataset) -> str:
+    """The contrast as a part of a sentence, such as "T (33 samples) against B (95 samples)"."""
+    text = contrast_of(result).partition(" Changes are given from ")[0]
+    return text.replace(f"{result.attrs['y']}: ", "").replace("). ", "); ").rstrip(". ")
+
+
+def _material(options: Mapping[str, Any]) -> str:
+    if not options.get("n_units"):
+        return counted(options["n_samples"], "sample")
+    text = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
+    strata = f", from {options['n_strata']:,} levels of {listed(options['strata'])}" if options.get("n_strata") else ""
+    return f"{text} defined by {listed(options['unit'])}{strata}"
+
+
+def _collection(result: xr.Dataset) -> str:
     options, tested = result.attrs, result["status"] == TESTED
     count = int(tested.any([name for name in tested.dims if name != "gene_set"]).sum())
+    paths = options.get("gene_sets_files") or options.get("gene_sets_path") or []
+    files = listed(map(file_name, [paths] if isinstance(paths, str) else paths))
+    whole = f"a collection of {counted(result.sizes['gene_set'], 'gene set')}" + f" ({files})" * bool(files)
+    if not count:
+        return f"none of {whole}"
     sizes = result["n_features"].to_numpy()[tested.to_numpy()]
-    what = f"{counted(count, 'gene set')} of {sizes.min():,} to {sizes.max():,} features" if count else "no gene set"
-    who = counted(options["n_samples"], "sample")
-    if options.get("n_units"):
-        who = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
-    levels = options.get("groups") or ()
-    groups = f" ({' against '.join(levels[::-1]) if len(levels) == 2 else listed(levels)})" if levels else ""
-    what += f" for a change in {measure_of(options).noun}"
+    return f"the {count:,} sets, of {whole}, that had {sizes.min():,} to {sizes.max():,} usable features"
+
+
+def methods_paragraph(result: xr.Dataset) -> str:
+    options = result.attrs
+    chosen = f" The samples were those with {listed(options['where'])}." if options.get("where") else ""
     sentences = [
-        f"We tested {what} with y = {options['y']}{groups}, in {who}, using daskcov "
-        f"{options['version']}. It implements the tests of Y.-H. Zhou (“A robust covariance testing approach for "
-        f"high-throughput data”), of which we used {listed(map(_described, options['statistics']))}.",
+        f"We asked in which gene sets the {measure_of(options).noun} between genes changes with {options['y']}, in "
+        f"{_material(options)}: {comparison(result)}.{chosen} We tested {_collection(result)}. We used daskcov "
+        f"{options['version']}, which implements set-based tests of differential covariance (Zhou, 2019), with the "
+        f"statistic{'s' * (len(options['statistics']) > 1)} {listed(map(_described, options['statistics']))}.",
         *design_sentences(options),
         *_pvalue_sentences(result),
-        "Each statistic's p-values were adjusted by the method of Benjamini and Hochberg.",
+        "Each statistic's p-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995).",
     ]
     if "differing_group" in result:
         sentences.insert(1, "All groups were compared at once, by summing over their orthonormal contrasts.")
@@ -87,4 +109,4 @@ def methods_paragraph(result: xr.Dataset) -> str:
         sentences.append(
             "The overall q-value was taken over all levels at once." if overall else "Q-values are within each level."
         )
-    return " ".join(sentences)
+    return " ".join([*sentences, f"We called a set a hit at a q-value of at most {FDR}."])

@@ -6,6 +6,7 @@ import xarray as xr
 
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
+from daskcov.inference.tally import BOUND
 from daskcov.results.cautions import CAUTIONS
 from daskcov.results.table import table_of
 from daskcov.results.variables import TESTED, leading_qvalue, level_dimension
@@ -23,8 +24,8 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         whole = f"Over all {counted(len(levels), 'level')}, {passed:,} of {counted(tests, 'test')} pass an FDR of {FDR}"
         return [f"{whole} by the overall q-value.", *lines]
     if "gene_set" not in result.dims:
-        pvalues = zip(np.atleast_1d(result["statistic"]), np.atleast_1d(result["pvalue"]), strict=True)
-        found = ", ".join(f"{name} p = {p:.3g}" for name, p in pvalues)
+        pvalues = zip(*(np.atleast_1d(result[name]) for name in ("statistic", "pvalue_method", "pvalue")), strict=True)
+        found = ", ".join(f"{name} p {'≤' if method == BOUND else '='} {p:.3g}" for name, method, p in pvalues)
         status = result["status"].item()
         return [f"Tested {counted(int(result['n_features']), 'feature')}: {found}." if status == TESTED else status]
     counts = result["status"].to_series().value_counts()

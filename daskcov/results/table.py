@@ -1,5 +1,6 @@
 """A result as a table, and back."""
 
+import re
 from collections.abc import Mapping
 from itertools import groupby
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from daskcov.arrays import Array
+from daskcov.inference.tally import BOUND
 from daskcov.results.variables import VARIABLES, two_sided, variables_of
 
 
@@ -32,6 +34,13 @@ def table_of(result: xr.Dataset) -> pd.DataFrame:
     scores = [np.abs(own) if each in two_sided(result) else own for each, own in zip(statistics, scores, strict=True)]
     order = np.lexsort((evidence, -np.fmax.reduce(scores), columns["combined_pvalue"]))
     return pd.DataFrame(columns).take(order).reset_index(drop=True)
+
+
+def is_bound(table: pd.DataFrame) -> Array:
+    """Where the combined p-value, and so its q-value, is only an upper bound: its smallest p-value is one."""
+    names = [name.removesuffix("_method") for name in table if re.fullmatch(r"[^_]+_pvalue_method", name)]
+    pvalues, methods = table[names].to_numpy(), table[[f"{name}_method" for name in names]].to_numpy()
+    return np.any((pvalues == pvalues.min(axis=1, keepdims=True)) & (methods == BOUND), axis=1)  # type: ignore[return-value]
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:

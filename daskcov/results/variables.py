@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TESTED = "tested"
 DIMENSIONS = ("gene_set", "statistic")
 
@@ -66,6 +66,8 @@ VARIABLES = [
     Variable("own_pvalue_method", True, "", "With `competitive`: how that one was found.", 2, "competitive"),
     Variable("background_pvalue", True, np.nan,
              "With `competitive`: that of changing more than random sets. `pvalue` is the larger.", 2, "competitive"),
+    Variable("members", False, "", "In a screen: the features that were used, joined by commas. A name that has a "
+             "comma or a quote is quoted, as in CSV.", 3, "screen"),
 ]
 # fmt: on
 

@@ -5,6 +5,7 @@ import numpy as np
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.design.design import Design
+from daskcov.inference import genome
 from daskcov.inference.model import Model
 from daskcov.measures.sizes import Description
 from daskcov.results.cautions import curved, few_samples, lacking
@@ -55,7 +56,7 @@ def about_lacking(found: Description, name: str) -> None:
 def about_genome(share: float, is_competitive: bool) -> None:
     """``share`` is that of the random sets that change."""
     if share >= 0.15:
-        fact = f"The genome as a whole changes: {share:.0%} of random sets of its genes have p ≤ 0.05."
+        fact = f"{genome.CHANGES}: {share:.0%} of random sets of its genes have p ≤ 0.05."
         log, advice = notes.warn, "So a hit need not be special. Pass competitive=True to find the sets that stand out."
         if is_competitive:
             log, advice = notes.note, "The hits are the sets that change more than those do."

@@ -8,7 +8,7 @@ import figures
 import pandas as pd
 import studies
 
-import daskcov as dc
+import daskcov
 
 
 def kept(path, compute):
@@ -29,7 +29,7 @@ def main():
     datasets = 10 if quick else 1000
     grid = ([20], [32, 256]) if quick else ([20, 50, 80, 100], [32, 64, 128, 256, 512, 700])
     figures.twins(out / "twins.png")
-    with dc.local_client():
+    with daskcov.local_client():
         figures.null_qq(out / "null_qq.png", datasets)
         figures.power_curves(
             out / "power.png", kept(out / "power.csv", lambda: studies.power_curves(datasets, 2 if quick else 9))

@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-import daskcov as dc
+import daskcov
 
 COLOURS = {"S": "#0072B2", "Q": "#D55E00", "C": "#009E73", "M": "#CC79A7"}
 MARKERS = {"S": "o", "Q": "s", "C": "^", "M": "D"}
@@ -11,12 +11,14 @@ MARKERS = {"S": "o", "Q": "s", "C": "^", "M": "D"}
 
 def twins(path):
     """Each statistic against its two-group twin, over 100 permutations of one data set of Model 2."""
-    (x, y), rng, rows = dc.simulate.model(2, 20, 50), np.random.default_rng(0), []
+    (x, y), rng, rows = daskcov.simulate.model(2, 20, 50), np.random.default_rng(0), []
     for _ in range(100):
         labels = rng.permutation(y)
-        ours = dc.covariance_test(x, labels, statistics="SQCM", n_permutations=1, min_pvalue=None)["observed"].values
+        ours = daskcov.covariance_test(x, labels, statistics="SQCM", n_permutations=1, min_pvalue=None)[
+            "observed"
+        ].values
         first, second = (np.cov(x[labels == group].T, bias=True) for group in (0, 1))
-        cai = dc.cai_liu_xia(x[labels == 0], x[labels == 1]).statistic
+        cai = daskcov.cai_liu_xia(x[labels == 0], x[labels == 1]).statistic
         rows.append([ours, [(second - first).sum(), ((second - first) ** 2).sum(), (second**2 - first**2).sum(), cai]])
     names = ["sum of Σ₁ − Σ₀", "sum of (Σ₁ − Σ₀)²", "sum of Σ₁² − Σ₀², entry by entry", "Cai's statistic"]
     figure, axes = plt.subplots(1, 4, figsize=(12, 3), layout="constrained")
@@ -33,8 +35,8 @@ def null_qq(path, datasets):
     expected = -np.log10((np.arange(datasets) + 0.5) / datasets)
     for model, row in zip((1, 2), axes, strict=True):
         options = {"n_datasets": datasets, "stop_after": None}
-        each = dc.simulate.study(model, 20, 50, methods=list(COLOURS), **options)["pvalue"]
-        plain = dc.simulate.study(model, 20, 50, methods=["Q"], residualize="none", **options)["pvalue"]
+        each = daskcov.simulate.study(model, 20, 50, methods=list(COLOURS), **options)["pvalue"]
+        plain = daskcov.simulate.study(model, 20, 50, methods=["Q"], residualize="none", **options)["pvalue"]
         panels = {"S": each.sel(test="S"), "Q, not residualised": plain, "Q, residualised": each.sel(test="Q")}
         for ax, (name, pvalues) in zip(
             row, (panels | {name: each.sel(test=name) for name in "CM"}).items(), strict=True

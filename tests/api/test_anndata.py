@@ -6,7 +6,7 @@ import xarray as xr
 from helpers import QUICK, assert_same
 from scipy import sparse
 
-import daskcov as dc
+import daskcov
 
 
 @pytest.mark.parametrize("where", ["memory", "h5ad", "zarr", "backed", "lazy"])
@@ -55,25 +55,25 @@ def test_views(study, tmp_path, where, form, small_chunks):
 def test_what_goes_into_uns_survives(study, tmp_path, kind, by):
     adata, sets = study.adata(), study.sets | {"a/b <i>": study.sets["hit"], "none": []}
     options = QUICK | {"by": by, "groups": ("normal", "tumour"), "rng": 2**70}
-    assert dc.tl.screen(adata, "group", sets, key_added="cov", **options) is None
+    assert daskcov.tl.screen(adata, "group", sets, key_added="cov", **options) is None
     getattr(adata, f"write_{kind}")(tmp_path / f"a.{kind}")
     back, expected = (
         getattr(anndata, f"read_{kind}")(tmp_path / f"a.{kind}"),
-        dc.screen(adata, "group", sets, **options),
+        daskcov.screen(adata, "group", sets, **options),
     )
-    pd.testing.assert_frame_equal(dc.get.screen_df(back, key="cov"), dc.to_table(expected))
-    result = dc.get.screen_result(back, key="cov")
+    pd.testing.assert_frame_equal(daskcov.get.screen_df(back, key="cov"), daskcov.to_table(expected))
+    result = daskcov.get.screen_result(back, key="cov")
     xr.testing.assert_equal(result.reindex_like(expected), expected)
     assert result.attrs == {name: value for name, value in expected.attrs.items() if value is not None}
 
 
 def test_copy_leaves_the_original_alone(study):
     adata = study.adata()
-    assert "daskcov" in dc.tl.screen(adata, "group", study.sets, copy=True, **QUICK).uns
+    assert "daskcov" in daskcov.tl.screen(adata, "group", study.sets, copy=True, **QUICK).uns
     with pytest.raises(KeyError, match=r"Run daskcov\.tl\.screen first"):
-        dc.get.screen_df(adata)
+        daskcov.get.screen_df(adata)
     with pytest.raises(ValueError, match="no '/'"):
-        dc.tl.screen(adata, "group", study.sets, key_added="a/b")
+        daskcov.tl.screen(adata, "group", study.sets, key_added="a/b")
 
 
 @pytest.mark.parametrize("name", ["v0.5.0.h5ad", "v0.7.8.h5ad", "v0.7.8.zarr.zip"])
@@ -84,7 +84,7 @@ def test_old_files_open(real, name):
     x = anndata.read_h5ad(twin).X
     x = oracle_dense(x)
     centred = x - x.mean(axis=0)
-    np.testing.assert_allclose(dc.kernel(path)["A"], (centred @ centred.T) ** 2, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(daskcov.kernel(path)["A"], (centred @ centred.T) ** 2, rtol=1e-9, atol=1e-9)
 
 
 def oracle_dense(x):
@@ -94,4 +94,4 @@ def oracle_dense(x):
 def test_a_file_with_no_x_says_so(real):
     (path,) = (real / "old_anndata").glob("*v0.11.4.h5ad")
     with pytest.raises(ValueError, match="has no X"):
-        dc.kernel(path)
+        daskcov.kernel(path)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same, by_name, warned
 
-import daskcov as dc
+import daskcov
 
 PAIRS, WITHIN = np.arange(36) // 2, np.arange(36) % 2
 
@@ -98,11 +98,11 @@ def test_by_repeats_the_screen_and_survives_a_level_that_cannot_be_tested(study)
         np.testing.assert_array_equal(result["qvalue"].sel(cell_type=level), alone["qvalue"])
     assert "at least 4 samples" in result["status"].sel(cell_type="rare")[0].item()
     assert warned(result, "rare: Not tested")
-    assert dc.to_table(result).columns[:2].tolist() == ["gene_set", "cell_type"]
+    assert daskcov.to_table(result).columns[:2].tolist() == ["gene_set", "cell_type"]
 
 
 def test_a_level_outside_the_groups_is_reported_and_each_level_is_summarised(study):
     level = np.array(["a", "b"] * 16 + ["c"] * 4)
     result = study.screen(y=study.y.mask(level == "c", "other"), groups=("normal", "tumour"), by=level)
-    lines = dc.summary(result.sel(gene_set="hit")).splitlines()[2:5]
+    lines = daskcov.summary(result.sel(gene_set="hit")).splitlines()[2:5]
     assert [line[:9] for line in lines] == ["a: Tested", "b: Tested", "c: not te"]

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from helpers import assert_same, by_name, said, warned
 
-import daskcov as dc
+import daskcov
 from daskcov.engine import rounds
 
 
@@ -27,7 +27,7 @@ def test_counts_depend_on_nothing_but_the_seed(study, monkeypatch):
     assert "splitting" in expected["pvalue_method"]
     assert_same(study.screen(study.x.iloc[:, ::-1], **options), expected)
     assert_same(study.screen(sets={"hit": study.sets["hit"][::-1]}, **options), expected.sel(gene_set=["hit"]))
-    assert_same(dc.covariance_test(study.x, study.y, study.sets["hit"], **options), expected.sel(gene_set="hit"))
+    assert_same(daskcov.covariance_test(study.x, study.y, study.sets["hit"], **options), expected.sel(gene_set="hit"))
     monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 1e-9)
     monkeypatch.setattr(rounds, "first_range", lambda model: 20)
     monkeypatch.setattr("daskcov.design.arrangements.KEPT_ENTRIES", 0)
@@ -42,7 +42,7 @@ def test_a_generator_gives_a_seed_that_repeats_the_run(study):
 
 def test_no_set_vanishes(study):
     sets = study.sets | {"empty": [], "foreign": ["a", "b"], "two": ["G1", "G2", "G2", "zz"]}
-    table = dc.to_table(study.screen(sets=sets, max_size=20)).set_index("gene_set")
+    table = daskcov.to_table(study.screen(sets=sets, max_size=20)).set_index("gene_set")
     assert table["status"].to_dict() == dict.fromkeys(["hit", "small", "apart"], "tested") | {
         "wide": "too many features",
         "empty": "no members",
@@ -55,7 +55,7 @@ def test_no_set_vanishes(study):
 
 
 def test_a_screen_that_tests_nothing_warns(study):
-    with pytest.warns(dc.DaskcovWarning, match="No set was tested.*30 features"):
+    with pytest.warns(daskcov.DaskcovWarning, match="No set was tested.*30 features"):
         assert study.screen(min_size=100)["pvalue"].isnull().all()
 
 
@@ -66,8 +66,8 @@ def test_groups_set_the_direction_and_leave_out_the_rest(study):
     assert_same(result, study.screen(study.x.drop(["s1", "s2"]), study.y.drop(["s1", "s2"])))
     np.testing.assert_allclose(mirror["observed"], result["observed"] * [-1, 1, -1])
     assert sorted(result.attrs["samples_left_out"]) == ["s1", "s2"]
-    assert "from normal to tumour" in dc.summary(result)
-    assert "from tumour to normal" in dc.summary(mirror)
+    assert "from normal to tumour" in daskcov.summary(result)
+    assert "from tumour to normal" in daskcov.summary(mirror)
 
 
 def test_ordered_levels_score_0_1_2(study):
@@ -126,7 +126,7 @@ def test_features_that_share_a_name(study):
 @pytest.mark.parametrize("features", [[0, 3, 4], np.isin(np.arange(40), [0, 3, 4]), {4, 3, 0}, ["0", "3", 4.0]])
 def test_features_of_an_unlabelled_array_are_positions(study, features):
     x, y = study.x.to_numpy(), study.y.to_numpy()
-    assert_same(dc.covariance_test(x, y, features), dc.covariance_test(x[:, [0, 3, 4]], y))
+    assert_same(daskcov.covariance_test(x, y, features), daskcov.covariance_test(x[:, [0, 3, 4]], y))
 
 
 def test_a_data_array_brings_its_coordinates(study):
@@ -168,6 +168,6 @@ def test_bad_input_names_its_cause(study, change, error, words):
 
 
 def test_the_public_surface_is_what_all_lists():
-    assert dir(dc) == sorted(dc.__all__)
-    for module in (dc, dc.pl, dc.simulate, dc.tl, dc.get):
+    assert dir(daskcov) == sorted(daskcov.__all__)
+    for module in (daskcov, daskcov.pl, daskcov.simulate, daskcov.tl, daskcov.get):
         assert all(getattr(module, name).__doc__ for name in module.__all__)

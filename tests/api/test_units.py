@@ -6,7 +6,7 @@ import pytest
 from helpers import QUICK, assert_same, by_name, make_cells, warned
 from scipy import sparse
 
-import daskcov as dc
+import daskcov
 
 
 @pytest.mark.parametrize("diagonal", [True, False])
@@ -21,7 +21,7 @@ def test_units_give_the_oracles_statistics(diagonal, form, small_chunks):
     expected = oracle.unit_statistics(
         matrices, own, donors["condition"] == "stim", diagonal=diagonal, covariates=[donors["age"]]
     )
-    assert by_name(dc.covariance_test(cells, "condition", **options, **QUICK)) == pytest.approx(expected, rel=1e-8)
+    assert by_name(daskcov.covariance_test(cells, "condition", **options, **QUICK)) == pytest.approx(expected, rel=1e-8)
 
 
 def test_paired_units_are_listed_exactly():
@@ -29,7 +29,7 @@ def test_paired_units_are_listed_exactly():
     matrices, own = oracle.unit_matrices(cells.X, cells.obs["donor"] + cells.obs["condition"])
     pairs = np.arange(12) // 2
     expected = oracle.exact_pvalues(lambda y: oracle.unit_statistics(matrices, own, y), np.arange(12) % 2, pairs)
-    result = dc.covariance_test(cells, "condition", unit=["donor", "condition"], strata="donor", statistics="SQCM")
+    result = daskcov.covariance_test(cells, "condition", unit=["donor", "condition"], strata="donor", statistics="SQCM")
     assert by_name(result, "pvalue") == pytest.approx(expected)
     assert set(result["n_permutations"].values) == {64}
 
@@ -37,62 +37,63 @@ def test_paired_units_are_listed_exactly():
 def test_units_reach_far_tails():
     cells = make_cells(units=40)
     cells.X[(cells.obs["condition"] == "stim").to_numpy()] *= 3
-    result = dc.covariance_test(cells, "condition", unit="donor", statistics="C")
+    result = daskcov.covariance_test(cells, "condition", unit="donor", statistics="C")
     assert result["pvalue_method"].item() == "splitting"
     assert result["pvalue"].item() < 1e-8
 
 
 def test_a_y_that_varies_within_a_unit_shows_the_paired_call():
     with pytest.raises(ValueError, match=r"unit=\['donor', 'condition'\] and strata='donor'"):
-        dc.covariance_test(make_cells(paired=True), "condition", unit="donor")
+        daskcov.covariance_test(make_cells(paired=True), "condition", unit="donor")
 
 
 def test_small_units_are_left_out():
     cells = make_cells()
     counts = cells.obs["donor"].value_counts()
     small = counts.index[counts < 25]
-    result = dc.covariance_test(cells, "condition", unit="donor", min_cells=25)
+    result = daskcov.covariance_test(cells, "condition", unit="donor", min_cells=25)
     assert sorted(result.attrs["units_left_out"]) == sorted(small) != []
-    assert_same(result, dc.covariance_test(cells[~cells.obs["donor"].isin(small)], "condition", unit="donor"))
+    assert_same(result, daskcov.covariance_test(cells[~cells.obs["donor"].isin(small)], "condition", unit="donor"))
 
 
 def test_cell_counts_that_track_y_warn_until_they_are_evened():
     cells = make_cells(units=16)
     cells.X += 1
-    assert not dc.covariance_test(cells, "condition", unit="donor").attrs["warnings"]
+    assert not daskcov.covariance_test(cells, "condition", unit="donor").attrs["warnings"]
     cells = cells[(cells.obs["condition"] == "ctrl") | (cells.obs.groupby("donor").cumcount() < 12)]
-    assert warned(dc.covariance_test(cells, "condition", unit="donor"), "cells_per_unit=12")
-    even = dc.covariance_test(cells, "condition", unit="donor", cells_per_unit=12)
+    assert warned(daskcov.covariance_test(cells, "condition", unit="donor"), "cells_per_unit=12")
+    even = daskcov.covariance_test(cells, "condition", unit="donor", cells_per_unit=12)
     assert (even.attrs["n_samples"], even.attrs["warnings"]) == (16 * 12, [])
     drawn = cells[~cells.obs_names.isin(even.attrs["samples_left_out"])]
-    np.testing.assert_allclose(even["observed"], dc.covariance_test(drawn, "condition", unit="donor")["observed"])
+    np.testing.assert_allclose(even["observed"], daskcov.covariance_test(drawn, "condition", unit="donor")["observed"])
 
 
 @pytest.mark.parametrize(("paired", "call"), [(False, "unit='donor'"), (True, "strata='donor'")])
 def test_a_forgotten_unit_warns(paired, call):
-    assert warned(dc.covariance_test(make_cells(paired=paired), "condition", **QUICK), call)
+    assert warned(daskcov.covariance_test(make_cells(paired=paired), "condition", **QUICK), call)
 
 
 def test_raw_counts_warn():
     cells = make_cells()
     cells.X = sparse.csr_array(np.round(cells.X).astype(np.int32))
-    assert warned(dc.covariance_test(cells, "condition", unit="donor"), "raw counts")
+    assert warned(daskcov.covariance_test(cells, "condition", unit="donor"), "raw counts")
 
 
 def test_units_by_cell_type():
     cells, sets = make_cells(), {"all": [f"G{at}" for at in range(12)]}
-    result = dc.screen(cells, "condition", sets, unit="donor", by="type", min_cells=5)
+    result = daskcov.screen(cells, "condition", sets, unit="donor", by="type", min_cells=5)
     assert_same(
-        result.sel(type="T"), dc.screen(cells[cells.obs["type"] == "T"], "condition", sets, unit="donor", min_cells=5)
+        result.sel(type="T"),
+        daskcov.screen(cells[cells.obs["type"] == "T"], "condition", sets, unit="donor", min_cells=5),
     )
 
 
 def test_sparse_cells_are_never_made_dense():
     x = sparse.random_array((40_000, 400), density=0.01, rng=0, format="csr")
     donor = np.arange(40_000) % 40
-    dc.covariance_test(x[:4000], donor[:4000] % 2, unit=donor[:4000], **QUICK)
+    daskcov.covariance_test(x[:4000], donor[:4000] % 2, unit=donor[:4000], **QUICK)
     tracemalloc.start()
-    dc.covariance_test(x[:, :200], donor % 2, unit=donor, **QUICK)
+    daskcov.covariance_test(x[:, :200], donor % 2, unit=donor, **QUICK)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40_000 * 200 * 8 * 0.75
@@ -101,7 +102,7 @@ def test_sparse_cells_are_never_made_dense():
 def test_many_cells_as_samples_need_no_square_array():
     rng = np.random.default_rng(0)
     x, time = rng.normal(size=(100_000, 6)), rng.random(100_000)
-    result = dc.covariance_test(x, time, statistics="SQCM", n_permutations=20, min_pvalue=None)
+    result = daskcov.covariance_test(x, time, statistics="SQCM", n_permutations=20, min_pvalue=None)
     assert by_name(result) == pytest.approx(oracle.statistics(x, time), rel=1e-8)
 
 
@@ -112,10 +113,10 @@ def test_a_donor_split_over_two_batches_keeps_the_adjustment():
     cells.X[batch == 1] *= 4
     batch[np.flatnonzero(number == 0)[:3]] = 1
     options = {"unit": "donor", "statistics": "C"}
-    assert dc.covariance_test(cells, "condition", **options)["pvalue"].item() < 0.05
-    assert dc.covariance_test(cells, "condition", covariates=batch == 1, **options)["pvalue"].item() > 0.05
+    assert daskcov.covariance_test(cells, "condition", **options)["pvalue"].item() < 0.05
+    assert daskcov.covariance_test(cells, "condition", covariates=batch == 1, **options)["pvalue"].item() > 0.05
     noisy = batch + 0.1 * cells.obs["depth"]
-    assert warned(dc.covariance_test(cells, "condition", covariates=noisy, **options), "not adjusted for")
+    assert warned(daskcov.covariance_test(cells, "condition", covariates=noisy, **options), "not adjusted for")
 
 
 @pytest.mark.parametrize("lost", ["no y", "no unit", "no covariate", "other group", "small units", "one unit"])
@@ -134,6 +135,6 @@ def test_a_level_without_usable_cells_gets_a_status(lost, more):
     }[lost]
     obs.loc[rare, column] = value
     options = {"unit": "donor", "covariates": "depth", "groups": ("ctrl", "stim"), **more, **QUICK}
-    result = dc.screen(cells, "condition", {"all": cells.var_names}, by="type", **options)
+    result = daskcov.screen(cells, "condition", {"all": cells.var_names}, by="type", **options)
     assert result["status"].sel(type="common").item() == "tested"
     assert result["status"].sel(type="rare").item().startswith("not tested: A test needs at least 4 units")

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from helpers import assert_same
 
-import daskcov as dc
+import daskcov
 from daskcov import cli
 from daskcov.cli.messages import as_flags
 from daskcov.options import OPTIONS
@@ -52,7 +52,7 @@ def test_screen_on_a_local_cluster_writes_all_files(study, tmp_path):
     assert "Dashboard: http://127.0.0.1:" in done.stderr
     assert "tumour (12 samples) against normal" in done.stderr
     assert done.stdout == (tmp_path / "r.tsv").read_text()
-    assert_same(dc.open_result("r.zarr"), study.screen())
+    assert_same(daskcov.open_result("r.zarr"), study.screen())
     assert "Heatmaps of the set" in (tmp_path / "r.html").read_text()
 
 
@@ -62,7 +62,7 @@ def test_flags_reach_the_library_through_a_scheduler(study, run, client):
     assert run(*SCREEN, *flags.split(), "--scheduler", client.scheduler.address)[0] == 0
     options = {"groups": ("tumour", "normal"), "statistics": "QM", "covariates": "age", "strata": "batch", "rng": 3}
     options |= {"diagonal": False, "scale": True, "stop_after": None, "max_size": 10, "residualize": "none"}
-    assert_same(dc.open_result("r.zarr"), study.screen(study.adata(), **options))
+    assert_same(daskcov.open_result("r.zarr"), study.screen(study.adata(), **options))
 
 
 def test_every_option_has_a_flag(capsys):
@@ -80,7 +80,7 @@ def test_help_imports_no_library():
 def test_test(study, run, tmp_path):
     (tmp_path / "genes.txt").write_text("\r\n".join(study.sets["apart"]))
     _, out, _ = run("test", "a.h5ad", "--y", "age", "--features", "genes.txt", "--workers", "0")
-    expected = dc.covariance_test(study.x, study.obs["age"], study.sets["apart"])
+    expected = daskcov.covariance_test(study.x, study.obs["age"], study.sets["apart"])
     assert table(out)["pvalue"].tolist() == pytest.approx(expected["pvalue"].values)
 
 
@@ -97,7 +97,7 @@ def test_convert_then_report(study, run, tmp_path):
     study.obs.to_csv("p.csv")
     assert run("convert", "x.csv", "x.zarr", "--pheno", "p.csv", "--workers", "0")[0] == 0
     assert run("screen", "x.zarr", *SCREEN[2:], "--out", "r.zarr", "--workers", "0")[0] == 0
-    assert_same(dc.open_result("r.zarr"), study.screen())
+    assert_same(daskcov.open_result("r.zarr"), study.screen())
     (tmp_path / "x.zarr").rename("moved.zarr")
     assert "no heatmaps" in run("report", "r.zarr")[2]
     assert "no heatmaps" not in run("report", "r.zarr", "--data", "moved.zarr", "--top", "1")[2]
@@ -178,7 +178,7 @@ def test_where_keeps_samples_and_the_report_knows_which(study, run, tmp_path):
     adata.write_h5ad("a.h5ad")
     flags = ["--workers", "0", "--where", "site=oslo,Rome", "--where", "batch=1.0", "--out", "r.zarr"]
     assert run(*SCREEN, *flags)[0] == 0
-    assert_same(dc.open_result("r.zarr"), study.screen(mask_obs=(site != "Leeds, UK") & (study.obs["batch"] == 1)))
+    assert_same(daskcov.open_result("r.zarr"), study.screen(mask_obs=(site != "Leeds, UK") & (study.obs["batch"] == 1)))
     assert run("report", "r.zarr", "--top", "1")[0] == 0
     assert "Heatmaps of the set" in (tmp_path / "r.html").read_text()
     assert "(8 samples)" in run(*SCREEN, "--workers", "0", "--where", "site=Leeds, UK")[2]
@@ -230,7 +230,7 @@ def test_the_data_may_follow_the_groups(study, run, levels):
     )
     assert last[:2] == first[:2]
     np.testing.assert_allclose(
-        table(last[1])["Q_pvalue"], dc.to_table(study.screen(adata, "group", groups=levels))["Q_pvalue"]
+        table(last[1])["Q_pvalue"], daskcov.to_table(study.screen(adata, "group", groups=levels))["Q_pvalue"]
     )
     with pytest.raises(SystemExit, match="2"):
         run("screen", *rest, "--groups", "a", "b")

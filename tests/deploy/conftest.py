@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-import daskcov as dc
+import daskcov
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def inputs(study, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]]))
     study.adata().write_h5ad("a.h5ad")
     Path("sets.gmt").write_text("".join("\t".join([name, "", *genes]) + "\n" for name, genes in study.sets.items()))
-    return dc.screen("a.h5ad", "group", "sets.gmt")
+    return daskcov.screen("a.h5ad", "group", "sets.gmt")
 
 
 @pytest.fixture

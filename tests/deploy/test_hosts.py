@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from helpers import ROOT, assert_same
 
-import daskcov as dc
+import daskcov
 
 TLS = ROOT / "deploy/tls"
 
@@ -34,7 +34,7 @@ def test_a_scheduler_and_workers_on_separate_hosts_over_tls(inputs, hosts, monke
         "tls://10.77.0.1:8786",
     ]
     assert hosts(2, TLS / "with_tls.sh", "ours", *command, "--out", "r.zarr").wait(120) == 0
-    assert_same(dc.open_result("r.zarr"), inputs)
+    assert_same(daskcov.open_result("r.zarr"), inputs)
 
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
     stranger = hosts(2, TLS / "with_tls.sh", "theirs", *command, stderr=subprocess.PIPE, text=True)

@@ -11,7 +11,7 @@ from helpers import assert_same
 from sources import make_source, screen_of
 from threadpoolctl import threadpool_info
 
-import daskcov as dc
+import daskcov
 from daskcov.engine import rounds
 from daskcov.engine.cluster import Resources
 from daskcov.engine.runner import Runner
@@ -26,15 +26,15 @@ def test_workers_give_the_counts_of_threads(study, client):
 
 
 def test_the_active_client_is_used_and_one_set_spreads_over_it(client):
-    x, y = dc.simulate.model(1, n=150, p=200)
+    x, y = daskcov.simulate.model(1, n=150, p=200)
     with client.as_current(), get_task_stream(client) as stream:
-        dc.covariance_test(x, y, n_permutations=200_000, stop_after=None)
+        daskcov.covariance_test(x, y, n_permutations=200_000, stop_after=None)
     assert len({task["worker"] for task in stream.data if task["key"][0].startswith("permute")}) == 2
 
 
 def test_a_call_within_a_task_runs_there(study, client):
-    futures = [client.submit(dc.covariance_test, study.x, study.y, pure=False) for _ in range(2)]
-    assert_same(futures[1].result(timeout=60), dc.covariance_test(study.x, study.y))
+    futures = [client.submit(daskcov.covariance_test, study.x, study.y, pure=False) for _ in range(2)]
+    assert_same(futures[1].result(timeout=60), daskcov.covariance_test(study.x, study.y))
 
 
 def test_runs_on_one_cluster_do_not_share_results(study, client, tmp_path):
@@ -106,13 +106,13 @@ def test_a_worker_with_another_version_is_named(study, client):
         with pytest.raises(ValueError, match=f"{odd} has daskcov 0.0.1"):
             study.screen(client=client)
     finally:
-        client.run(pretend, dc.__version__)
+        client.run(pretend, daskcov.__version__)
 
 
 @pytest.mark.filterwarnings("error:Sending large graph")
 def test_large_data_in_memory_makes_no_large_graph(client):
-    x, y = dc.simulate.model(1, n=50, p=20_000)
-    assert_same(dc.covariance_test(x, y, client=client), dc.covariance_test(x, y))
+    x, y = daskcov.simulate.model(1, n=50, p=20_000)
+    assert_same(daskcov.covariance_test(x, y, client=client), daskcov.covariance_test(x, y))
 
 
 def test_the_local_cluster_listens_on_loopback_only():
@@ -121,7 +121,7 @@ def test_the_local_cluster_listens_on_loopback_only():
         return {each.laddr for process in processes for each in process.net_connections() if each.status == "LISTEN"}
 
     before = listening()
-    with dc.local_client(workers=1, dashboard_port=0):
+    with daskcov.local_client(workers=1, dashboard_port=0):
         opened = listening() - before
     assert len(opened) >= 4
     assert {address.ip for address in opened} == {"127.0.0.1"}
@@ -149,17 +149,17 @@ def test_compiling_needs_no_writable_cache(monkeypatch):
 def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch):
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 400_000_000))
     monkeypatch.setattr("daskcov.pipeline.staging.read", None)
-    x, y = dc.simulate.model(1, n=20, p=3000)
+    x, y = daskcov.simulate.model(1, n=20, p=3000)
     with pytest.raises(ValueError, match=r"needs about [\d.]+ .B, and a task may take [\d.]+ MB.*leave out M"):
-        dc.covariance_test(x, y, statistics="M")
+        daskcov.covariance_test(x, y, statistics="M")
 
 
 def test_what_does_not_fit_as_a_square_runs_in_feature_space(monkeypatch):
-    x, y = dc.simulate.model(1, n=1500, p=60)
-    expected = dc.covariance_test(x, y, n_permutations=200)
+    x, y = daskcov.simulate.model(1, n=1500, p=60)
+    expected = daskcov.covariance_test(x, y, n_permutations=200)
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 580_000_000))
-    assert dc.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
-    assert_same(dc.covariance_test(x, y, n_permutations=200), expected)
+    assert daskcov.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
+    assert_same(daskcov.covariance_test(x, y, n_permutations=200), expected)
 
 
 @pytest.mark.parametrize("sizes", [(1, 400), (400, 1)])

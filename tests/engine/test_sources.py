@@ -13,7 +13,7 @@ from helpers import QUICK, assert_same
 from scipy import sparse
 from sources import KINDS, make_source, screen_of, write_zarr
 
-import daskcov as dc
+import daskcov
 from daskcov.arrays import dense
 from daskcov.engine.cluster import Resources
 from daskcov.measures import costs
@@ -42,22 +42,22 @@ def test_screen_on_workers_through_scratch_files(study, source, client, on_disk,
 
 
 def test_one_set_reduced_chunk_by_chunk(study, source, monkeypatch):
-    expected = dc.covariance_test(study.x, study.y, **QUICK)
+    expected = daskcov.covariance_test(study.x, study.y, **QUICK)
     monkeypatch.setattr(costs, "worth_reducing", lambda *sizes: np.ones(len(sizes[0]), bool))
     monkeypatch.setattr("daskcov.engine.reading._stage", None)  # nothing may be staged
-    assert_same(dc.covariance_test(source, study.y.to_numpy(), **QUICK), expected)
+    assert_same(daskcov.covariance_test(source, study.y.to_numpy(), **QUICK), expected)
 
 
 def test_kernel(study, source):
     x = study.x.to_numpy() - study.x.to_numpy().mean(axis=0)
-    kernel = dc.kernel(source).compute()
+    kernel = daskcov.kernel(source).compute()
     np.testing.assert_allclose(kernel["A"], (x @ x.T) ** 2, atol=1e-9)
     np.testing.assert_allclose(kernel["w"], x.sum(axis=1) ** 2, atol=1e-9)
     np.testing.assert_allclose(kernel["b"], ((x @ x.T) ** 2).sum(axis=1))
 
 
 def test_convert(study, source, tmp_path):
-    path = dc.convert(source, tmp_path / "new" / "converted.zarr")
+    path = daskcov.convert(source, tmp_path / "new" / "converted.zarr")
     np.testing.assert_array_equal(dense(anndata.read_zarr(path).X), study.x)
     assert_same(screen_of(study, path), study.screen())
     assert [entry.name for entry in path.parent.iterdir()] == ["converted.zarr"]
@@ -76,19 +76,19 @@ def test_a_kernel_of_stored_data_is_lazy(study, tmp_path, kind, small_chunks, on
         dask.config.set(scheduler=mock.Mock(side_effect=AssertionError)),
         mock.patch("daskcov.engine.reading.clean") as clean,
     ):
-        assert isinstance(dc.kernel(source)["A"].data, da.Array)
+        assert isinstance(daskcov.kernel(source)["A"].data, da.Array)
         assert not clean.called
-    kernel = dc.kernel(source, [3, 9, 20], scale=True, scratch=tmp_path / "s").compute()
-    np.testing.assert_allclose(kernel["A"], dc.kernel(study.x.iloc[:, [3, 9, 20]], scale=True)["A"], atol=1e-12)
+    kernel = daskcov.kernel(source, [3, 9, 20], scale=True, scratch=tmp_path / "s").compute()
+    np.testing.assert_allclose(kernel["A"], daskcov.kernel(study.x.iloc[:, [3, 9, 20]], scale=True)["A"], atol=1e-12)
     assert not list(tmp_path.glob("s/*"))
 
 
 def test_a_lazy_kernel_reports_missing_values(study):
     x = da.from_array(study.x.assign(G3=np.nan).to_numpy())
-    with pytest.warns(dc.DaskcovWarning, match="1 feature"):
-        assert np.flatnonzero(~dc.kernel(x)["used"].to_numpy()).tolist() == [3]
+    with pytest.warns(daskcov.DaskcovWarning, match="1 feature"):
+        assert np.flatnonzero(~daskcov.kernel(x)["used"].to_numpy()).tolist() == [3]
     with pytest.raises(ValueError, match="missing='drop'"):
-        dc.kernel(x, missing="raise").compute()
+        daskcov.kernel(x, missing="raise").compute()
 
 
 @pytest.mark.parametrize("kind", ["zarr-path rows", "zarr-path columns", "zarr3 csr", "zarr3 csc"])
@@ -100,7 +100,7 @@ def test_the_source_is_scanned_once_however_many_sets(study, tmp_path, kind, sma
         return get(self, key, *arguments, **settings)
 
     monkeypatch.setattr(zarr.storage.LocalStore, "get", counting)
-    dc.screen(source, study.y.to_numpy(), {at: range(at % 30, at % 30 + 10) for at in range(90)}, **QUICK)
+    daskcov.screen(source, study.y.to_numpy(), {at: range(at % 30, at % 30 + 10) for at in range(90)}, **QUICK)
     assert max(count for key, count in reads.items() if key.startswith(("c/", "X/data/c", "X/indices/c"))) == 1
 
 
@@ -129,10 +129,10 @@ def test_sparse_duplicates_are_summed_and_the_callers_matrix_stays(study):
 
 
 def test_convert_replaces_only_what_it_wrote(study, tmp_path):
-    path = dc.convert(study.x, tmp_path / "a.zarr", pheno=study.obs)
+    path = daskcov.convert(study.x, tmp_path / "a.zarr", pheno=study.obs)
     assert_same(study.screen(path, "group"), study.screen())
     with pytest.raises(ValueError, match="overwrite=True"):
-        dc.convert(study.x, path)
-    assert anndata.read_zarr(dc.convert(study.x[:9], path, overwrite=True)).n_obs == 9
+        daskcov.convert(study.x, path)
+    assert anndata.read_zarr(daskcov.convert(study.x[:9], path, overwrite=True)).n_obs == 9
     with pytest.raises(ValueError, match="left alone"):
-        dc.convert(study.x, write_zarr(study.adata(), tmp_path / "theirs.zarr"), overwrite=True)
+        daskcov.convert(study.x, write_zarr(study.adata(), tmp_path / "theirs.zarr"), overwrite=True)

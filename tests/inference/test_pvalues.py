@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-import daskcov as dc
+import daskcov
 from daskcov.design.arrangements import listed, permuted
 from daskcov.design.blocks import make_design
 from daskcov.inference.moments import mcc_pvalue, moments
@@ -33,7 +33,7 @@ def test_exact_pvalues_equal_a_brute_force_listing(design, residualize, tied):
     expected = oracle.exact_pvalues(
         lambda y: oracle.statistics(x, y, residualize=residualize, strata=columns), y, strata
     )
-    result = dc.covariance_test(x, y, statistics=names, residualize=residualize, strata=strata)
+    result = daskcov.covariance_test(x, y, statistics=names, residualize=residualize, strata=strata)
     assert by_name(result, "pvalue") == pytest.approx({name: expected[name] for name in names}, rel=1e-12)
     assert set(result["pvalue_method"].values) == {"exact"}
     assert set(result["n_permutations"].values) == {len(list(oracle.all_arrangements(y, strata)))}
@@ -44,7 +44,9 @@ def test_counts_equal_a_literal_loop(stop_after):
     rng = np.random.default_rng(3)
     x, y = rng.normal(size=(24, 5)), np.arange(24) % 2
     x[y == 1] *= 1.4
-    result = dc.covariance_test(x, y, statistics="SQCM", n_permutations=400, stop_after=stop_after, min_pvalue=None)
+    result = daskcov.covariance_test(
+        x, y, statistics="SQCM", n_permutations=400, stop_after=stop_after, min_pvalue=None
+    )
     observed = oracle.statistics(x, y)
     null = [oracle.statistics(x, y[order]) for order in permuted(make_design(y * 1.0), 0, 0, 400)]
     for name in "SQCM":
@@ -60,7 +62,7 @@ def test_null_pvalues_are_uniform(n, p, skewed_y):
     y = rng.exponential(size=n) if skewed_y else np.arange(n) % 2
     sets = {at: range(at * p, (at + 1) * p) for at in range(300)}
     x, names = rng.gamma(4, size=(n, 300 * p)).astype(np.float32), "SQCM" if p == 6 else "SQC"
-    result = dc.screen(x, y, sets, statistics=names, n_permutations=499, stop_after=None, min_pvalue=None)
+    result = daskcov.screen(x, y, sets, statistics=names, n_permutations=499, stop_after=None, min_pvalue=None)
     for pvalues in result["pvalue"].to_numpy().T:
         assert stats.kstest(pvalues, "uniform").pvalue > 0.002
 

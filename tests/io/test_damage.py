@@ -8,7 +8,7 @@ from helpers import warned
 from scipy import sparse
 from sources import make_source, screen_of
 
-import daskcov as dc
+import daskcov
 
 CODECS = {
     "zstd": {},
@@ -54,7 +54,7 @@ def test_sparse_indices_out_of_range(study, tmp_path):
 @pytest.mark.parametrize(("form", "chunk"), [(np.asarray, "X/c/0/1"), (sparse.csr_matrix, "X/data/c/1")])
 def test_a_converted_store_that_lost_a_chunk(study, tmp_path, small_chunks, form, chunk):
     x = study.x.to_numpy() * (np.arange(40) < 10)
-    path = dc.convert(form(x), tmp_path / "a.zarr")
+    path = daskcov.convert(form(x), tmp_path / "a.zarr")
     assert not screen_of(study, path).attrs["warnings"]
     (path / chunk).unlink()
     with pytest.raises(ValueError, match="lacks 1 chunk"):

@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 from helpers import QUICK, make_study
 
-import daskcov as dc
+import daskcov
 from daskcov.io import gene_sets
 
 STUDY = make_study(n=9, p=8)
@@ -57,7 +57,7 @@ def fuzz(name, folder, seeds):
         if name[0] == "p":
             y, pheno = None, path
         try:
-            dc.screen(
+            daskcov.screen(
                 path if name[0] == "x" else data, y, path if name[0] == "s" else sets, pheno=pheno, min_size=1, **QUICK
             )
             outcomes.add("result")
@@ -82,7 +82,7 @@ def test_a_bomb_is_refused_in_bounded_memory(tmp_path, unit, words):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=words):
-            dc.read_gene_sets(tmp_path / "a.gmt.gz")
+            daskcov.read_gene_sets(tmp_path / "a.gmt.gz")
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
@@ -92,4 +92,4 @@ def test_too_many_sets(tmp_path, monkeypatch):
     monkeypatch.setattr(gene_sets, "MOST_SETS", 3)
     (tmp_path / "a.gmt").write_text("a\t\tG1\n" * 4)
     with pytest.raises(ValueError, match="more than 3 gene sets"):
-        dc.read_gene_sets(tmp_path / "a.gmt")
+        daskcov.read_gene_sets(tmp_path / "a.gmt")

@@ -8,7 +8,7 @@ from helpers import assert_same, warned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import daskcov as dc
+import daskcov
 from daskcov.measures import kernel
 
 HARD = {
@@ -41,9 +41,9 @@ def test_float32_changes_no_count(kind, p, continuous, residualize, diagonal, se
     y = rng.exponential(size=72) if continuous else np.arange(72) % 3 == 0
     options = {"residualize": residualize, "diagonal": diagonal, "n_permutations": 600, "min_pvalue": None}
     options |= {"statistics": "SQCM" if p < 60 else "SQC", "stop_after": None}
-    fast = dc.covariance_test(x, y, **options)
+    fast = daskcov.covariance_test(x, y, **options)
     with mock.patch.object(kernel, "SINGLE_PRECISION_SAMPLES", 0):
-        slow = dc.covariance_test(x, y, **options)
+        slow = daskcov.covariance_test(x, y, **options)
     for name in ("n_extreme", "pvalue"):
         np.testing.assert_array_equal(fast[name], slow[name])
 
@@ -53,9 +53,9 @@ def test_float32_changes_no_count(kind, p, continuous, residualize, diagonal, se
 def test_float32_changes_no_count_with_thousands_of_samples(p, continuous):
     rng = np.random.default_rng(p)
     x, y = rng.standard_t(5, size=(2500, p)), rng.normal(size=2500) if continuous else np.arange(2500) % 3 == 0
-    fast = dc.covariance_test(x, y, n_permutations=600, stop_after=None)
+    fast = daskcov.covariance_test(x, y, n_permutations=600, stop_after=None)
     with mock.patch.object(kernel, "SINGLE_PRECISION_SAMPLES", 0):
-        assert_same(fast, dc.covariance_test(x, y, n_permutations=600, stop_after=None))
+        assert_same(fast, daskcov.covariance_test(x, y, n_permutations=600, stop_after=None))
 
 
 @pytest.mark.parametrize("factor", [1e-300, 1e-90, 1e90, 1e300])
@@ -73,6 +73,6 @@ def test_any_type_gives_the_pvalues_of_float64(study, dtype):
 
 def test_variances_that_drown_the_covariances_are_reported():
     x, y = np.random.default_rng(0).normal(size=(72, 2)), np.arange(72) % 3 == 0
-    assert not warned(dc.covariance_test(x * [1, 1e3], y, diagonal=False), "rounding")
-    assert warned(dc.covariance_test(x * [1, 1e6], y, diagonal=False), "rounding")
-    assert not warned(dc.covariance_test(x * [1, 1e6], y, diagonal=False, scale=True), "rounding")
+    assert not warned(daskcov.covariance_test(x * [1, 1e3], y, diagonal=False), "rounding")
+    assert warned(daskcov.covariance_test(x * [1, 1e6], y, diagonal=False), "rounding")
+    assert not warned(daskcov.covariance_test(x * [1, 1e6], y, diagonal=False, scale=True), "rounding")

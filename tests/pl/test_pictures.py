@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import QUICK
 
-import daskcov as dc
+import daskcov
 from daskcov.pl._screen import attainable
 
 HARD_NAME = r"$\frac$ <b> " + "regulation of a very long process " * 6
@@ -28,23 +28,25 @@ def assert_readable(figure, *groups):
 
 def test_top_sets(study):
     result = study.screen(sets=study.sets | {HARD_NAME: study.sets["wide"], "none": []})
-    ax = dc.pl.top_sets(result)
-    assert ax.get_yticklabels()[0].get_text() == dc.to_table(result)["gene_set"][0]
-    np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], -np.log10(dc.to_table(result)["S_pvalue"][:5]))
+    ax = daskcov.pl.top_sets(result)
+    assert ax.get_yticklabels()[0].get_text() == daskcov.to_table(result)["gene_set"][0]
+    np.testing.assert_allclose(
+        ax.collections[0].get_offsets()[:, 0], -np.log10(daskcov.to_table(result)["S_pvalue"][:5])
+    )
     assert_readable(ax.figure, ax.get_yticklabels())
 
 
 def test_qq_draws_on_the_given_axes_and_asks_for_one_level(study):
     ax, result = plt.subplots()[1], study.screen()
-    assert dc.pl.qq(result, ax=ax) is ax
+    assert daskcov.pl.qq(result, ax=ax) is ax
     np.testing.assert_allclose(ax.lines[2].get_ydata(), -np.log10(np.sort(result["pvalue"].sel(statistic="Q"))))
     with pytest.raises(ValueError, match="Choose one"):
-        dc.pl.qq(study.screen(by=study.obs["batch"]))
+        daskcov.pl.qq(study.screen(by=study.obs["batch"]))
 
 
 def test_the_qq_band_follows_early_stopping():
     x = np.random.default_rng(0).normal(size=(20, 3000))
-    result = dc.screen(
+    result = daskcov.screen(
         x,
         np.arange(20) % 2,
         {at: range(5 * at, 5 * at + 5) for at in range(600)},
@@ -59,27 +61,27 @@ def test_the_qq_band_follows_early_stopping():
 
 @pytest.mark.parametrize("p", [5, 45, 500])
 def test_heatmaps_and_drivers(p):
-    x, y = dc.simulate.model(3, 30, p)
+    x, y = daskcov.simulate.model(3, 30, p)
     frame = pd.DataFrame(x).add_prefix("GENE").rename(columns={"GENE0": HARD_NAME})
-    detail = dc.explain(frame, np.where(y, "$b", "$a^$"), frame.columns)
-    figure = dc.pl.heatmaps(detail)
+    detail = daskcov.explain(frame, np.where(y, "$b", "$a^$"), frame.columns)
+    figure = daskcov.pl.heatmaps(detail)
     first, second, squared = (ax.images[0] for ax in figure.axes[:3])
     assert first.get_clim() == second.get_clim()
     np.testing.assert_allclose(squared.get_array(), (second.get_array() - first.get_array()) ** 2, atol=1e-9)
     assert_readable(figure, figure.axes[0].get_yticklabels(), figure.axes[0].get_xticklabels())
-    figure = dc.pl.drivers(detail)
+    figure = daskcov.pl.drivers(detail)
     assert figure.axes[0].patches[0].get_width() == pytest.approx(100 * detail["share"].max())
     assert_readable(figure, *(ax.get_yticklabels() for ax in figure.axes))
 
 
 def test_a_continuous_y_draws_the_slopes(study):
-    detail, ax = dc.explain(study.x, study.obs["age"], study.sets["hit"], diagonal=False), plt.subplots()[1]
-    assert dc.pl.heatmaps(detail, ax=ax) is ax
+    detail, ax = daskcov.explain(study.x, study.obs["age"], study.sets["hit"], diagonal=False), plt.subplots()[1]
+    assert daskcov.pl.heatmaps(detail, ax=ax) is ax
     assert np.nansum(ax.images[0].get_array()) == pytest.approx(detail["slope"].sum())
 
 
 def test_the_null_distribution_marks_the_observed_value(study):
-    null = dc.null_distribution(study.x, study.y, study.sets["hit"], **QUICK)
-    ax = dc.pl.null_distribution(null, statistic="C")
+    null = daskcov.null_distribution(study.x, study.y, study.sets["hit"], **QUICK)
+    ax = daskcov.pl.null_distribution(null, statistic="C")
     assert ax.lines[0].get_xdata()[0] == null["observed"].sel(statistic="C")
     assert sum(bar.get_height() for bar in ax.patches) == 300

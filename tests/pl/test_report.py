@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-import daskcov as dc
+import daskcov
 
 MARKUP = "</script><img src=x onerror=document.title='owned'> {{ 7*7 }} &amp;"
 
@@ -40,7 +40,9 @@ def test_markup_stays_text_everywhere(study, tmp_path, visit):
     y[MARKUP] = None
     sets = {MARKUP: [MARKUP, *study.sets["hit"][1:]], "small": study.sets["small"], "none": []}
     result = study.screen(x, y, sets, residualize="once", mask_obs=np.arange(36) < 19)
-    page = visit(dc.pl.report(result, tmp_path / "r.html", data=x, y=y, gene_sets=sets, mask_obs=np.arange(36) < 19))
+    page = visit(
+        daskcov.pl.report(result, tmp_path / "r.html", data=x, y=y, gene_sets=sets, mask_obs=np.arange(36) < 19)
+    )
     assert names(page) == [MARKUP, "small", "none"]
     assert page.title() != "owned"
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
@@ -53,7 +55,7 @@ def test_markup_stays_text_everywhere(study, tmp_path, visit):
 def test_ten_thousand_sets_can_be_sorted_and_searched(study, tmp_path, visit):
     result = study.screen(sets=study.sets | {"none": []}).isel(gene_set=np.arange(10_000) % 5)
     result = result.assign_coords(gene_set=[f"{name} {at}" for at, name in enumerate(result["gene_set"].values)])
-    page = visit(dc.pl.report(result, tmp_path / "r.html", top=0))
+    page = visit(daskcov.pl.report(result, tmp_path / "r.html", top=0))
     assert page.locator("#count").text_content() == "1 to 25 of 10000"
     for first in ("none", "wide"):
         page.click("th:has-text('features')")
@@ -66,10 +68,10 @@ def test_ten_thousand_sets_can_be_sorted_and_searched(study, tmp_path, visit):
 
 def test_no_heatmap_is_drawn_from_other_data(study, tmp_path):
     with pytest.raises(ValueError, match="not the screen's data"):
-        dc.pl.report(study.screen(), tmp_path / "r.html", data=study.x * 2, y=study.y, gene_sets=study.sets)
+        daskcov.pl.report(study.screen(), tmp_path / "r.html", data=study.x * 2, y=study.y, gene_sets=study.sets)
 
 
 def test_a_report_by_level(study, tmp_path):
     result = study.screen(study.adata(), "age", by="batch", covariates="group")
-    text = dc.pl.report(result, tmp_path / "r.html", data=study.adata(), gene_sets=study.sets, top=2).read_text()
+    text = daskcov.pl.report(result, tmp_path / "r.html", data=study.adata(), gene_sets=study.sets, top=2).read_text()
     assert (text.count('alt="QQ plot"'), text.count("Heatmaps of the set")) == (2, 2)

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from helpers import assert_same
 
-import daskcov as dc
+import daskcov
 from daskcov.engine import tasks
 from daskcov.engine.cluster import Resources
 from daskcov.results import store as result_store
@@ -35,7 +35,7 @@ def work(monkeypatch):
     def counting(screen, source, jobs, start, stop, together):
         if len(done) == done.limit:
             raise KeyboardInterrupt
-        done.append(len(jobs) * (stop - start))
+        done.append(len(list(jobs)) * (stop - start))
         return permute(screen, source, jobs, start, stop, together)
 
     monkeypatch.setattr(tasks, "count", counting)
@@ -48,8 +48,8 @@ def work(monkeypatch):
 def test_a_stored_result_opens_as_it_was(study, out):
     sets = study.sets | {"=a/<b> 'é'": study.sets["hit"], "none": []}
     result = study.screen(sets=sets, out=out, by=study.obs["batch"], n_permutations=999)
-    xr.testing.assert_identical(dc.open_result(out), result)
-    assert dc.to_table(dc.open_result(out)).equals(dc.to_table(result))
+    xr.testing.assert_identical(daskcov.open_result(out), result)
+    assert daskcov.to_table(daskcov.open_result(out)).equals(daskcov.to_table(result))
     assert {entry.name for entry in out.iterdir()} == {*result.variables, "zarr.json"}
 
 
@@ -60,7 +60,7 @@ def test_ctrl_c_says_how_to_resume_and_resuming_skips_finished_work(study, out, 
     with pytest.raises(KeyboardInterrupt, match="Repeat the call to resume"):
         study.screen(out=out, **LONG)
     with pytest.raises(ValueError, match="unfinished"):
-        dc.open_result(out)
+        daskcov.open_result(out)
     assert not xr.open_zarr(out, consolidated=False).data_vars
     work[:], work.limit = [], None
     xr.testing.assert_identical(study.screen(out=out, overwrite=overwrite, **LONG), expected)
@@ -74,7 +74,7 @@ def test_a_run_killed_with_sigkill_resumes_to_the_same_result(study, out, tmp_pa
     study.adata().write_h5ad(tmp_path / "a.h5ad")
     options = {"n_permutations": 60_000, "stop_after": None, "min_pvalue": 1e-12, "progress": False}
     script = f"""
-import os, signal, daskcov as dc
+import os, signal, daskcov
 from daskcov.engine import checkpoints, work
 from daskcov.results.store import ResultStore
 checkpoints.LEAST_SECONDS, work.TASK_SECONDS, save = 0, 0.002, ResultStore.save
@@ -83,14 +83,14 @@ def save_then_die(store, study, arrays):
     if arrays["done"].sum() > 60_000:
         os.kill(os.getpid(), signal.SIGKILL)
 ResultStore.save = save_then_die
-dc.screen("a.h5ad", "group", {study.sets!r}, out="result.zarr", **{options!r})
+daskcov.screen("a.h5ad", "group", {study.sets!r}, out="result.zarr", **{options!r})
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -signal.SIGKILL
     with pytest.raises(ValueError, match="unfinished"):
-        dc.open_result(out)
-    resumed = dc.screen(tmp_path / "a.h5ad", "group", study.sets, out=out, **options)
+        daskcov.open_result(out)
+    resumed = daskcov.screen(tmp_path / "a.h5ad", "group", study.sets, out=out, **options)
     assert sum(work) < 3 * 60_000
-    xr.testing.assert_identical(resumed, dc.screen(tmp_path / "a.h5ad", "group", study.sets, **options))
+    xr.testing.assert_identical(resumed, daskcov.screen(tmp_path / "a.h5ad", "group", study.sets, **options))
 
 
 def test_a_crash_at_any_step_of_finishing_loses_nothing(study, tmp_path, monkeypatch):
@@ -108,7 +108,7 @@ def test_a_crash_at_any_step_of_finishing_loses_nothing(study, tmp_path, monkeyp
         with pytest.raises(OSError, match="No space"):
             study.screen(out=out)
         with pytest.raises((ValueError, FileNotFoundError)):
-            dc.open_result(out)
+            daskcov.open_result(out)
         monkeypatch.undo()
         xr.testing.assert_identical(study.screen(out=out), expected)
 
@@ -130,7 +130,7 @@ def test_a_store_of_another_run_is_refused_unless_overwritten(study, out, what):
         study.screen(out=out, **change)
     with pytest.raises(ValueError, match="Missing"):
         study.screen(study.x.assign(G1=np.nan), out=out, overwrite=True, missing="raise")
-    xr.testing.assert_identical(dc.open_result(out), first)
+    xr.testing.assert_identical(daskcov.open_result(out), first)
     assert_same(study.screen(out=out, overwrite=True, **change), study.screen(**change))
     assert (out / "mine.txt").read_text() == "notes"
 
@@ -171,12 +171,12 @@ def test_a_result_that_lost_a_chunk_or_is_too_new_does_not_open(study, out):
     study.screen(out=out)
     (out / "n_extreme/c/0/0").unlink()
     with pytest.raises(ValueError, match="lacks a chunk"):
-        dc.open_result(out)
+        daskcov.open_result(out)
     root = json.loads((out / "zarr.json").read_text())
     root["attributes"]["format_version"] += 1
     (out / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(ValueError, match="Upgrade daskcov"):
-        dc.open_result(out)
+        daskcov.open_result(out)
 
 
 @pytest.mark.parametrize("where", ["scratch", "out", "convert"])
@@ -186,7 +186,7 @@ def test_a_full_disk_is_an_error(study, tmp_path, monkeypatch, where):
     calls = {
         "scratch": lambda: study.screen(scratch=tmp_path),
         "out": lambda: study.screen(out=tmp_path / "a.zarr"),
-        "convert": lambda: study.screen(dc.convert(study.x, tmp_path / "a.zarr")),
+        "convert": lambda: study.screen(daskcov.convert(study.x, tmp_path / "a.zarr")),
     }
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from helpers import QUICK, warned
 
-import daskcov as dc
+import daskcov
 from daskcov.io.data import Hints
 from daskcov.io.sources import open_data, open_phenotypes
 from daskcov.options import check_options
@@ -11,12 +11,12 @@ from daskcov.options import check_options
 
 def test_the_p53_example_runs_untouched(real):
     sets = real / "h.all.v7.0.symbols.gmt"
-    result = dc.screen(real / "P53_collapsed_symbols.gct", None, sets, pheno=real / "P53.cls", **QUICK)
+    result = daskcov.screen(real / "P53_collapsed_symbols.gct", None, sets, pheno=real / "P53.cls", **QUICK)
     assert "WT (17 samples) against MUT (33 samples)" in result.attrs["contrast"]
     assert warned(result, "not look logged")
     frame = pd.read_csv(real / "P53_collapsed_symbols.gct", sep="\t", skiprows=2, index_col=0).iloc[:, 1:]
     labels = (real / "P53.cls").read_text().splitlines()[2].split()
-    np.testing.assert_array_equal(result["pvalue"], dc.screen(frame.T, labels, sets, **QUICK)["pvalue"])
+    np.testing.assert_array_equal(result["pvalue"], daskcov.screen(frame.T, labels, sets, **QUICK)["pvalue"])
 
 
 def test_files_as_found(real):
@@ -31,9 +31,9 @@ def test_files_as_found(real):
             assert len(open_phenotypes(path, check_options("", "screen", {}))) == len(lines[2].split())
         else:
             names = lines[0].split("\t") if path.suffix == ".gmx" else [line.split("\t")[0] for line in lines]
-            assert list(dc.read_gene_sets(path)) == [name.strip() for name in names if name.strip()]
+            assert list(daskcov.read_gene_sets(path)) == [name.strip() for name in names if name.strip()]
 
 
 def test_ensembl_ids_point_to_the_column_of_symbols(real):
     with pytest.raises(ValueError, match="gene_symbols='symbol'"):
-        dc.screen(real / "onek1k_subset.h5ad", "sex", real / "h.all.v7.0.symbols.gmt", unit="indiv")
+        daskcov.screen(real / "onek1k_subset.h5ad", "sex", real / "h.all.v7.0.symbols.gmt", unit="indiv")

@@ -6,7 +6,7 @@ import pytest
 from habits import ALL_HABITS, HABITS, TABLE_HABITS, save, tsv
 from helpers import QUICK, assert_same, said, warned
 
-import daskcov as dc
+import daskcov
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def test_matrices(accented, tmp_path, habit, genes_in_rows):
 def test_phenotypes(accented, tmp_path, habit, columns):
     path = save(tmp_path / "p.csv", ALL_HABITS[habit](tsv(accented.obs[columns][::-1])))
     for name in columns[:2]:
-        result = dc.screen(accented.x, name if len(columns) > 1 else None, accented.sets, pheno=path, **QUICK)
+        result = daskcov.screen(accented.x, name if len(columns) > 1 else None, accented.sets, pheno=path, **QUICK)
         assert_same(result, accented.screen(y=accented.obs[name]))
         assert (result.attrs["y"], result.attrs["samples_left_out"]) == (name, [])
 
@@ -62,22 +62,28 @@ SET_FILES = {
     [*((kind, habit) for kind in SET_FILES for habit in HABITS), *(("tsv", habit) for habit in TABLE_HABITS)],
 )
 def test_gene_sets(tmp_path, kind, habit):
-    sets = dc.read_gene_sets(save(tmp_path / f"sets.{kind}", ALL_HABITS[habit](SET_FILES[kind])))
+    sets = daskcov.read_gene_sets(save(tmp_path / f"sets.{kind}", ALL_HABITS[habit](SET_FILES[kind])))
     assert sets == SETS
     assert sets.descriptions == ({} if kind == "tsv" else {"première": "some words", "c": "G9"})
 
 
 def test_a_gmx_whose_descriptions_are_all_empty(tmp_path):
-    assert dc.read_gene_sets(save(tmp_path / "a.gmx", "a\tb\n\t\nG1\tG2\nG3\t\n")) == {"a": ["G1", "G3"], "b": ["G2"]}
+    assert daskcov.read_gene_sets(save(tmp_path / "a.gmx", "a\tb\n\t\nG1\tG2\nG3\t\n")) == {
+        "a": ["G1", "G3"],
+        "b": ["G2"],
+    }
 
 
 def test_an_unclosed_quote_swallows_nothing(tmp_path):
-    assert dc.read_gene_sets(save(tmp_path / "a.gmt", 'a\t"5 prime\tG1\nb\tend"\tG2\n')) == {"a": ["G1"], "b": ["G2"]}
+    assert daskcov.read_gene_sets(save(tmp_path / "a.gmt", 'a\t"5 prime\tG1\nb\tend"\tG2\n')) == {
+        "a": ["G1"],
+        "b": ["G2"],
+    }
 
 
 def test_a_set_name_used_twice(tmp_path):
-    with pytest.warns(dc.DaskcovWarning, match="share a name: a"):
-        sets = dc.read_gene_sets(save(tmp_path / "a.gmt", "a\t\tG1\na\t\tG2\na (2)\t\tG3\n"))
+    with pytest.warns(daskcov.DaskcovWarning, match="share a name: a"):
+        sets = daskcov.read_gene_sets(save(tmp_path / "a.gmt", "a\t\tG1\na\t\tG2\na (2)\t\tG3\n"))
     assert sets == {"a": ["G1"], "a (3)": ["G2"], "a (2)": ["G3"]}
 
 
@@ -101,7 +107,7 @@ def test_a_file_cut_short(study, tmp_path):
     with pytest.raises(ValueError, match=r"Line 41 .* cut short"):
         study.screen(save(tmp_path / "x.tsv", tsv(study.x.T)[:-30]))
     text = "#1.2\n40\t36\n" + tsv(study.x.T[:30].assign(d="na").iloc[:, np.r_[36, :36]])
-    with pytest.warns(dc.DaskcovWarning, match=r"30 genes.*promises 40"):
+    with pytest.warns(daskcov.DaskcovWarning, match=r"30 genes.*promises 40"):
         study.screen(save(tmp_path / "x.gct", text))
 
 
@@ -125,8 +131,8 @@ def test_text_beside_the_numbers_becomes_annotation(study, tmp_path):
 def test_an_orientation_that_cannot_be_told_asks_for_the_flag(study, tmp_path):
     path, y = save(tmp_path / "x.tsv", tsv(study.x.iloc[:, :36].T)), study.y.to_numpy()
     with pytest.raises(ValueError, match="genes_in='rows'"):
-        dc.covariance_test(path, y)
-    assert_same(dc.covariance_test(path, y, genes_in="rows"), dc.covariance_test(study.x.iloc[:, :36], y))
+        daskcov.covariance_test(path, y)
+    assert_same(daskcov.covariance_test(path, y, genes_in="rows"), daskcov.covariance_test(study.x.iloc[:, :36], y))
 
 
 @pytest.mark.parametrize("shape", ["xlsx", "transposed", "no header", "names last", "numbered lines"])
@@ -152,7 +158,7 @@ def test_other_shapes_of_phenotypes(study, tmp_path, shape):
 def test_categorical_cls(study, tmp_path, habit, labels):
     text = "36 2 1\n# tumour normal\n" + "\t".join(labels[each == "normal"] for each in study.y) + "\n"
     assert_same(
-        dc.screen(study.x, None, study.sets, pheno=save(tmp_path / "a.cls", HABITS[habit](text)), **QUICK),
+        daskcov.screen(study.x, None, study.sets, pheno=save(tmp_path / "a.cls", HABITS[habit](text)), **QUICK),
         study.screen(),
     )
 
@@ -213,7 +219,7 @@ def test_stray_quotes_in_a_table_swallow_no_row(study, tmp_path):
 
 def test_a_stray_byte_in_utf8_is_not_a_code_page(tmp_path):
     with pytest.raises(ValueError, match="mixes UTF-8"):
-        dc.read_gene_sets(save(tmp_path / "a.gmt", "première\t\tG1\ndeuxième\t".encode() + b"\xe9\tG2\n"))
+        daskcov.read_gene_sets(save(tmp_path / "a.gmt", "première\t\tG1\ndeuxième\t".encode() + b"\xe9\tG2\n"))
 
 
 def test_a_cover_sheet_is_passed_over(study, tmp_path):
@@ -227,7 +233,7 @@ def test_a_cover_sheet_is_passed_over(study, tmp_path):
 def test_a_table_with_no_sample_names_loses_no_gene(study, tmp_path, first):
     table = study.obs[[first]].join(study.x) if first else study.x
     path, y = save(tmp_path / "x.csv", table.to_csv(index=False)), study.obs[first or "age"].to_numpy()
-    assert_same(dc.covariance_test(path, first or y, **QUICK), dc.covariance_test(study.x, y, **QUICK))
+    assert_same(daskcov.covariance_test(path, first or y, **QUICK), daskcov.covariance_test(study.x, y, **QUICK))
 
 
 def test_sample_names_that_look_like_fractions(study, tmp_path):
@@ -245,18 +251,18 @@ def test_numeric_gene_ids_in_a_column(study, tmp_path):
 
 def test_a_source_column_that_names_the_database():
     table = pd.DataFrame({"pathway": ["a", "b"], "gene": ["G1", "G2"], "source": "KEGG"})
-    assert dc.read_gene_sets(table) == {"a": ["G1"], "b": ["G2"]}
+    assert daskcov.read_gene_sets(table) == {"a": ["G1"], "b": ["G2"]}
 
 
 def test_variables_that_would_be_tested_as_features_warn(study):
-    assert warned(dc.covariance_test(study.obs.join(study.x), "group", **QUICK), "age, batch, G0")
+    assert warned(daskcov.covariance_test(study.obs.join(study.x), "group", **QUICK), "age, batch, G0")
 
 
 def test_convert_keeps_numeric_variables_and_dates(study, tmp_path):
     path = save(tmp_path / "x.csv", study.obs[["age"]].join(study.x).to_csv())
     pheno = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=36)}, study.x.index)
     assert_same(
-        study.screen(dc.convert(path, tmp_path / "x.zarr", obs="age", pheno=pheno), "age"),
+        study.screen(daskcov.convert(path, tmp_path / "x.zarr", obs="age", pheno=pheno), "age"),
         study.screen(y=study.obs["age"]),
     )
 

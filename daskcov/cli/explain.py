@@ -1,0 +1,49 @@
+"""Show which genes, pairs and samples drive one set of a stored result."""
+
+from argparse import ArgumentParser
+
+from daskcov.checks import count
+from daskcov.cli import flags
+from daskcov.cli.flags import Arguments
+from daskcov.cli.messages import print_table, say
+from daskcov.cli.running import check_paths
+
+_KINDS = ("png", "pdf", "svg")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
+    parser.add_argument("name", metavar="SET", help="The name or the description of one of its sets.")
+    parser.add_argument("--level", metavar="LEVEL", help="The level of --by, if the screen had several.")
+    parser.add_argument("--out", "-o", metavar="FILE.png", help="Draw the set's pictures, as PNG, PDF or SVG.")
+    parser.add_argument("--top", type=count, default=10, metavar="N", help="How many pairs to print. Default: 10.")
+    flags.add_moved(parser)
+
+
+def run(arguments: Arguments) -> None:
+    import io
+
+    from matplotlib.figure import Figure
+
+    import daskcov
+    from daskcov.io.compression import output_path, write_file
+    from daskcov.io.paths import suffix
+    from daskcov.pl._detail import pair_table
+    from daskcov.pl._overview import overview_size, title_lines
+
+    source, name, out, top = (arguments.pop(key) for key in ("result", "name", "out", "top"))
+    if out and suffix(out) not in _KINDS:
+        raise ValueError(f"A picture cannot be written as {out!r}. End its name with .png, .pdf or .svg.")
+    check_paths([source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())], report=out)
+    detail = daskcov.explain(arguments.pop("data", None), daskcov.open_result(source), name, **arguments)
+    shares = detail["share"].to_series().nlargest(5)
+    for line in (*title_lines(detail), detail.attrs["contrast"]):
+        say(line)
+    say(f"The largest shares of the change: {', '.join(f'{gene} {share:.0%}' for gene, share in shares.items())}.")
+    if out:
+        figure = daskcov.pl.overview(detail, fig=Figure(overview_size(detail), layout="constrained"))
+        figure.savefig(content := io.BytesIO(), format=suffix(out), dpi=120)
+        write_file(output_path("--out", out), content.getvalue())
+        say(f"Wrote {out}.")
+    if top:
+        print_table(pair_table(detail, top))

@@ -1,0 +1,62 @@
+"""A screen's sets and options, taken from its result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from daskcov.argument_types import GeneSetsLike
+from daskcov.io.gene_sets import read_gene_sets
+from daskcov.options import OPTIONS, Options, check_options
+from daskcov.results.members import joined_names, parted
+from daskcov.results.table import table_of
+from daskcov.results.themes import with_themes
+from daskcov.study.where import Where
+
+
+def source_of(result: xr.Dataset, name: str, passed: Any) -> Any:
+    """What was passed, or else the file that the screen read."""
+    path = result.attrs.get(f"{name}_path")
+    if passed is None and not path:
+        raise FileNotFoundError(
+            f"The result does not say where the screen's {name.replace('_', ' ')} came from. Pass {name}=."
+        )
+    return path if passed is None else passed
+
+
+def sets_of(result: xr.Dataset, rows: pd.DataFrame, passed: GeneSetsLike | None) -> GeneSetsLike:
+    """Those of these rows of its table. A feature may have been used in only some levels."""
+    if passed is not None or "members" not in rows:
+        return source_of(result, "gene_sets", passed)  # type: ignore[no-any-return]
+    return {name: parted(",".join(texts)) for name, texts in rows.groupby("gene_set", sort=False)["members"]}
+
+
+def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -> Options:
+    """Those that give the same observed statistics, for any of its sets alone."""
+    about = result.attrs
+    settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
+    settings |= {"max_size": None, "competitive": False, "fwer": False, "progress": False}
+    settings["rng"] = int(about.get("rng") or 0)
+    if about.get("mask_obs") == "(values)" and "mask_obs" not in given:
+        raise ValueError("The screen was given mask_obs as values, which a result does not keep. Pass them again.")
+    if about.get("where"):
+        settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
+    if about.get("pheno_path"):
+        settings["pheno"] = about["pheno_path"]
+    return check_options(function, "screen", settings | dict(given))
+
+
+def table_with_members(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:
+    """A result that lacks them gets the members that its file of sets lists."""
+    table = table_of(result)
+    if "members" not in table:
+        sets = read_gene_sets(source_of(result, "gene_sets", passed))
+        table["members"] = [joined_names(sets.get(name, ())) for name in table["gene_set"]]
+    return table
+
+
+def themed_table(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:
+    if "gene_set" not in result.dims:
+        raise ValueError("Themes are groups of a screen's sets, and this result has only one set.")
+    return with_themes(table_with_members(result, passed))

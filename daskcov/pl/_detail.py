@@ -1,0 +1,57 @@
+"""What the pictures of one explained set share."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from daskcov.arrays import Array
+from daskcov.checks import whole_number
+from daskcov.inference.combinations import measure_of
+from daskcov.pl._style import FALLS, RISES, label, plain_legend
+
+
+def check(dataset: object, variable: str = "slope", maker: str = "explain") -> None:
+    if not isinstance(dataset, xr.Dataset) or variable not in dataset:
+        raise TypeError(f"This picture needs what daskcov.{maker}() returns.")
+
+
+def noun_of(detail: xr.Dataset) -> str:
+    return measure_of(detail.attrs).noun
+
+
+def sides(detail: xr.Dataset) -> tuple[str, str]:
+    """The reference, and what is set against it."""
+    groups = detail["group"].to_numpy()
+    return ("the rest", label(detail.attrs["differing_group"])) if len(groups) > 2 else tuple(map(label, groups))
+
+
+def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False) -> tuple[Array, Array, Array]:
+    """The two genes and the t of those with the largest |t|. An infinite t counts as the largest finite one."""
+    t = detail["t"].to_numpy()
+    first, second = np.nonzero(np.triu(~np.isnan(t), not variances))
+    if not len(first):
+        raise ValueError("A set of one gene has no pairs to draw.")
+    top = np.argsort(-np.abs(t := t[first, second]), kind="stable")[: whole_number("n", n, 1)]
+    most = np.abs(t[np.isfinite(t)]).max(initial=1)
+    return first[top], second[top], t[top].clip(-most, most)
+
+
+def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
+    first, second, _ = top_pairs(detail, n, variances=True)
+    names, noun = detail["feature"].to_numpy(), noun_of(detail) if measure_of(detail.attrs).of_counts else "correlation"
+    table = {"gene": names[first], "other_gene": names[second], "t": detail["t"].to_numpy()[first, second]}
+    if "correlation" not in detail:
+        return pd.DataFrame(table | {"slope": detail["slope"].to_numpy()[first, second]})
+    groups = zip(detail["group"].to_numpy(), detail["correlation"].to_numpy(), strict=True)
+    return pd.DataFrame(table | {f"{noun}_in_{group}": matrix[first, second] for group, matrix in groups})
+
+
+def direction_legend(ax: Axes, detail: xr.Dataset, start: str = "") -> None:
+    if "group" in detail.coords:
+        words = [f"higher in {side}" for side in sides(detail)]
+    else:
+        words = [f"{verb} with {label(detail.attrs['y'])}" for verb in ("falls", "rises")]
+    handles = [Patch(color=colour, label=start + word) for colour, word in zip((FALLS, RISES), words, strict=True)]
+    plain_legend(ax, handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=1 if start else 2)

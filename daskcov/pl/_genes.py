@@ -1,0 +1,110 @@
+"""The genes and pairs that carry one set's change."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from daskcov.arrays import Array
+from daskcov.pl._detail import check, direction_legend, noun_of, top_pairs
+from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, label, new_figure
+
+
+def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Figure:
+    """Draw the genes with the largest shares of Q, and the pairs with the largest t.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    n
+        How many of each.
+    fig
+        An empty figure or subfigure to fill; a new one by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    check(detail)
+    (first, second, t), names = top_pairs(detail, n, variances=True), _names(detail)
+    fig = fig or new_figure(9, max(3.8, 1 + 0.22 * n))
+    genes, pairs = (axes_for(ax, 0, 0) for ax in fig.subplots(1, 2))
+    draw_shares(detail, genes, n)
+    pairs.barh(np.arange(len(t)), t, color=np.where(t > 0, RISES, FALLS))
+    texts = [
+        f"variance of {names[i]}" if i == j else f"{names[i]} × {names[j]}" for i, j in zip(first, second, strict=True)
+    ]
+    pairs.set_yticks(np.arange(len(t)), texts, fontsize=8.5, **PLAIN)
+    pairs.axvline(0, color="black", linewidth=0.8)
+    pairs.set_xlabel(f"t of the pair's {noun_of(detail)}")
+    direction_legend(pairs, detail)
+    pairs.invert_yaxis()
+    return fig
+
+
+def _names(detail: xr.Dataset) -> list[str]:
+    return [label(name, 16) for name in detail["feature"].to_numpy()]
+
+
+def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
+    shares, names = detail["share"].to_numpy(), _names(detail)
+    top = np.argsort(-shares, kind="stable")[:n]
+    axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=GREY)
+    ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
+    ax.set_xlabel(f"share of the change, in % (of {len(names):,} genes)")
+    ax.invert_yaxis()
+
+
+def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
+    """Draw the pairs that change most as lines between their genes.
+
+    A line's colour is the direction of the change, and its width is the pair's t. A gene's dot is its share of Q.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    n
+        How many pairs.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check(detail)
+    (first, second, t), names, shares = top_pairs(detail, n), _names(detail), detail["share"].to_numpy()
+    genes = _around(first, second)
+    angles = dict(zip(genes, np.pi - 2 * np.pi * np.arange(len(genes)) / len(genes), strict=True))
+    places = {gene: np.array([np.cos(angle), np.sin(angle)]) for gene, angle in angles.items()}
+    ax = axes_for(ax, 5, 5.2)
+    for i, j, value in reversed(list(zip(first, second, t, strict=True))):
+        curve = Path([places[i], (places[i] + places[j]) / 5, places[j]], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+        width = 0.5 + 3 * (value / (np.abs(t).max() or 1)) ** 2
+        ax.add_patch(PathPatch(curve, fill=False, color=RISES if value > 0 else FALLS, linewidth=width, alpha=0.75))
+    sizes = 15 + 160 * shares[genes] / (shares.max() or 1)
+    ax.scatter(*np.transpose(list(places.values())), sizes, "#444444", edgecolors="white", zorder=3)
+    for gene, angle in angles.items():
+        is_left = np.cos(angle) < 0
+        turned = {"rotation": np.degrees(angle) + 180 * is_left, "rotation_mode": "anchor", "va": "center"}
+        ax.text(*(1.1 * places[gene]), names[gene], ha="right" if is_left else "left", fontsize=8.5, **turned, **PLAIN)
+    reach = 1.2 + 0.06 * max(len(names[gene]) for gene in genes)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set_axis_off()
+    direction_legend(ax, detail, f"{noun_of(detail)} ")
+    return ax
+
+
+def _around(first: Array, second: Array) -> list[int]:
+    """The genes in the order of a walk along the strongest pairs, so that partners stand near one another."""
+    order, pairs = list[int](), list(zip(first.tolist(), second.tolist(), strict=True))
+    waiting = [gene for pair in pairs for gene in pair][::-1]
+    while waiting:
+        if (gene := waiting.pop()) not in order:
+            order.append(gene)
+            waiting += [i + j - gene for i, j in pairs[::-1] if gene in (i, j)]
+    return order

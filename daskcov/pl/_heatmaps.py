@@ -1,0 +1,114 @@
+"""One set's matrices."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist
+
+from daskcov.arrays import Array
+from daskcov.checks import one_of
+from daskcov.inference.combinations import measure_of
+from daskcov.pl._detail import check, noun_of, sides
+from daskcov.pl._style import PLAIN, label, new_figure
+
+_MOST_LABELS = 32
+
+
+def _order(matrices: Array) -> Array:
+    """Genes whose rows are alike, in all these matrices, stand together."""
+    rows = np.nan_to_num(np.hstack(list(matrices)))
+    if not 2 < len(rows) <= 3000:
+        return np.arange(len(rows))
+    distances = pdist(rows / (np.abs(rows).max() or 1))
+    return leaves_list(linkage(distances, "ward", optimal_ordering=len(rows) <= 300))
+
+
+def _labelled(shares: Array) -> list[int]:
+    """All genes if they fit; else those with the largest shares that leave room for one another."""
+    chosen: list[int] = []
+    for at in np.argsort(-shares, kind="stable").tolist():
+        if all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen):
+            chosen.append(at)
+    return sorted(chosen)
+
+
+def _draw(ax: Axes, values: Array, title: str, ticks: dict[int, str], limit: float) -> AxesImage:
+    image = ax.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+    ax.set_title(title, fontsize=10, **PLAIN)
+    ax.set_yticks(list(ticks), list(ticks.values()), fontsize=6.5, **PLAIN)
+    ax.set_xticks(list(ticks), list(ticks.values()), fontsize=6.5, rotation=90, **PLAIN)
+    ax.tick_params(length=2, pad=1)
+    return image
+
+
+def _limit(values: Array) -> float:
+    """A few large variances would otherwise leave the rest white."""
+    sizes = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(sizes, 0.995) or sizes.max() or 1) if sizes.size else 1.0
+
+
+def _difference(detail: xr.Dataset, matrices: Array) -> Array:
+    """The rest are weighted by their sizes, as in the test."""
+    groups = detail["group"].to_numpy()
+    is_other = groups == detail.attrs.get("differing_group", groups[-1])
+    sizes = np.array([np.sum(detail["y"].to_numpy() == group) if "y" in detail.coords else 1 for group in groups])
+    return matrices[is_other][0] - np.average(matrices[~is_other], axis=0, weights=sizes[~is_other])
+
+
+def heatmaps(
+    detail: xr.Dataset, *, matrix: str = "correlation", fig: Figure | None = None, ax: Axes | None = None
+) -> Figure | Axes:
+    """Draw each group's correlations in one clustered order, and their signed difference.
+
+    For a continuous y, draw how each pair changes with it. In a large set, the genes with the largest shares are named.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    matrix
+        "correlation"; or "covariance", for the matrices that were tested.
+    fig
+        An empty figure or subfigure to fill; a new one by default.
+    ax
+        Draw the slope matrix alone, here. For two groups it is the difference of the matrices that were tested.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+        The Axes if ``ax`` was given.
+    """
+    check(detail)
+    one_of("correlation", "covariance").check("matrix", matrix)
+    matrix, is_alone = matrix if matrix in detail else "covariance", ax is not None or "covariance" not in detail
+    order = _order(detail["slope"].to_numpy()[None] if is_alone else detail[matrix].to_numpy())
+    detail = detail.isel(feature=order, other_feature=order)
+    slope, names = detail["slope"].to_numpy(), detail["feature"].to_numpy()
+    ticks = {at: label(names[at], 14) for at in _labelled(detail["share"].to_numpy())}
+    if is_alone:
+        own = ax or (fig or new_figure(*heatmap_size(detail))).add_subplot()
+        image = _draw(
+            own, slope, f"Slope of each {noun_of(detail)} on {label(detail.attrs['y'])}", ticks, _limit(slope)
+        )
+        own.figure.colorbar(image, ax=own, extend="both", shrink=0.8)
+        return ax or own.figure
+    is_plain = matrix == "correlation" and not measure_of(detail.attrs).of_counts
+    noun, groups = "correlation" if is_plain else noun_of(detail), detail["group"].to_numpy()
+    matrices = np.where(np.eye(len(names), dtype=bool) if is_plain else np.isnan(slope), np.nan, detail[matrix])
+    fig, rows = fig or new_figure(*heatmap_size(detail)), len(groups) // 3 + 1
+    *axes, last = (fig.add_subplot(rows, 3, at + 1) for at in range(len(groups) + 1))
+    for own, values, group in zip(axes, matrices, groups, strict=True):
+        image = _draw(own, values, f"{noun.capitalize()} in {label(group)}", ticks, _limit(matrices))
+    fig.colorbar(image, ax=axes[:3], extend="both", shrink=0.7, pad=0.01)
+    (reference, other), difference = sides(detail), _difference(detail, matrices)
+    image = _draw(last, difference, f"Difference: {other} minus {reference}", ticks, _limit(difference))
+    fig.colorbar(image, ax=last, extend="both", shrink=0.7, pad=0.02)
+    return fig
+
+
+def heatmap_size(detail: xr.Dataset) -> tuple[float, float]:
+    """Each group has a panel, and so has their difference. Three stand in a row."""
+    return (13, 0.2 + 4.2 * (detail.sizes["group"] // 3 + 1)) if "covariance" in detail else (6, 5)

@@ -1,0 +1,54 @@
+"""All pictures of one set on one page."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from daskcov.pl._detail import check
+from daskcov.pl._genes import draw_shares, network
+from daskcov.pl._heatmaps import heatmap_size, heatmaps
+from daskcov.pl._samples import pairs, sample_scores
+from daskcov.pl._style import PLAIN, new_figure, set_title, wrapped
+
+
+def overview(detail: xr.Dataset, *, fig: Figure | None = None) -> Figure:
+    """Draw one set's heatmaps, network, driving genes, sample scores and best pairs together.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    fig
+        An empty figure or subfigure to fill; a new one by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    check(detail, "values")
+    fig = fig or new_figure(*overview_size(detail))
+    top, middle, bottom = fig.subfigures(3, height_ratios=_heights(detail))
+    heatmaps(detail, fig=top)
+    axes = middle.subplots(1, 3)
+    network(detail, ax=axes[0])
+    draw_shares(detail, axes[1])
+    sample_scores(detail, ax=axes[2])
+    pairs(detail, fig=bottom)
+    fig.suptitle("\n".join(wrapped(line, 120) for line in title_lines(detail)), **PLAIN)
+    return fig
+
+
+def _heights(detail: xr.Dataset) -> tuple[float, ...]:
+    return heatmap_size(detail)[1], 4.4, 3.6
+
+
+def overview_size(detail: xr.Dataset) -> tuple[float, float]:
+    return 13, 0.6 + sum(_heights(detail))
+
+
+def title_lines(detail: xr.Dataset) -> list[str]:
+    """The set's name, and what the screen found. A set that came from no screen has neither."""
+    if "gene_set" not in (about := detail.attrs):
+        return []
+    title = f"{about['level']}: " * bool(about["level"]) + set_title(about["gene_set"], about["description"])
+    facts = f"{detail.sizes['feature']:,} genes; q {'≤' if about['qvalue_is_bound'] else '='} {about['qvalue']:.2g}"
+    return [title, facts + f"; caution: {about['caution']}" * bool(about["caution"])]

@@ -1,0 +1,109 @@
+"""One set's change as the samples show it."""
+
+import math
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from daskcov.arrays import Array
+from daskcov.inference.combinations import measure_of
+from daskcov.pl._detail import check, top_pairs
+from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, new_figure, plain_legend, wrapped
+
+
+def _classes(detail: xr.Dataset) -> dict[str, Array]:
+    """The points of each group; or, for a continuous y, those below and above its median."""
+    y = detail["shown_y"].to_numpy()
+    if "group" in detail.coords:
+        return {group: y == group for group in detail["group"].to_numpy()}
+    cut = min(np.median(y), y[y < y.max()].max(initial=y.min()))
+    name = label(detail.attrs["y"])
+    return {f"{name} ≤ {cut:.3g}": y <= cut, f"{name} > {cut:.3g}": y > cut}
+
+
+def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figure:
+    """Draw the pairs that change most as scatter plots, with a line and a correlation r for each group.
+
+    A continuous y is split at its median. With ``unit``, the points are up to 3,000 cells of all units together,
+    whereas the test looks within each unit. The best pairs of a set look striking even if nothing changed.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    n
+        How many pairs.
+    fig
+        An empty figure or subfigure to fill; a new one by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    check(detail, "values")
+    (first, second, _), values, classes = top_pairs(detail, n), detail["values"].to_numpy(), _classes(detail)
+    of_counts, columns = measure_of(detail.attrs).of_counts, min(len(first), 3)
+    values, rows = np.log1p(values) if of_counts else values, math.ceil(len(first) / columns)
+    fig = fig or new_figure(3.4 * columns, 3.6 * rows)
+    names = [label(name) + ", log(1 + count)" * of_counts for name in detail["feature"].to_numpy()]
+    style = {"s": 16, "alpha": 0.75} if len(values) <= 300 else {"s": 6, "alpha": 0.3, "rasterized": True}
+    for at, (i, j) in enumerate(zip(first, second, strict=True)):
+        ax, keys = axes_for(fig.add_subplot(rows, columns, at + 1), 0, 0), []
+        for (name, inside), colour in zip(classes.items(), cycle(GROUP_COLOURS), strict=False):
+            x, y, text = values[inside, i], values[inside, j], label(name, 30)
+            ax.scatter(x, y, color=colour, linewidths=0, **style)
+            if len(x) > 2 and np.ptp(x) and np.ptp(y):
+                r, ends = np.corrcoef(x, y)[0, 1], np.array([x.min(), x.max()])
+                ax.plot(ends, y.mean() + r * y.std() / x.std() * (ends - x.mean()), color=colour)
+                text += f": r = {r:.2f}".replace("-", "−")
+            keys.append(Line2D([], [], color=colour, marker="o", markersize=4, label=text))
+        ax.set_xlabel(names[i], **PLAIN)
+        ax.set_ylabel(names[j], **PLAIN)
+        plain_legend(ax, handles=keys, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2, labelspacing=0.2)
+    return fig
+
+
+def sample_scores(detail: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw each sample's or unit's score against y, to see whether many share the change or a few carry it.
+
+    A score says how far a sample shows the change that the other samples show. Far outliers are named.
+
+    Parameters
+    ----------
+    detail
+        Of `daskcov.explain`.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check(detail, "score")
+    ax, scores, y = axes_for(ax, 4.4, 3.6), detail["score"].to_numpy(), detail["y"].to_numpy()
+    style = {"s": 16, "alpha": 0.75, "linewidths": 0} if len(y) <= 300 else {"s": 5, "alpha": 0.3, "rasterized": True}
+    if "group" in detail.coords:
+        groups = detail["group"].to_numpy()
+        x = np.random.default_rng(0).uniform(-0.22, 0.22, len(y))
+        for at, (group, colour) in enumerate(zip(groups, cycle(GROUP_COLOURS), strict=False)):
+            x[inside := y == group] += at
+            ax.scatter(x[inside], scores[inside], color=colour, **style)
+            ax.plot([at - 0.32, at + 0.32], [np.median(scores[inside])] * 2, color="black", linewidth=1.5)
+        texts = [wrapped(group, 36 // len(groups), 3) for group in groups]
+        ax.set_xticks(range(len(groups)), texts, fontsize=8.5, rotation=90 * (len(groups) > 4), **PLAIN)
+        ax.set_xlim(-0.6, len(groups) - 0.4)
+    else:
+        ax.scatter(x := y, scores, color=GROUP_COLOURS[0], **style)
+        ax.axline((y.mean(), 0), slope=np.cov(y, scores)[0, 1] / y.var(ddof=1), color="black", linewidth=1.5)
+    ax.axhline(0, color="#DDDDDD", linewidth=0.8, zorder=0)
+    for at in {int(scores.argmin()), int(scores.argmax())} if len(y) <= 1000 else ():
+        if abs(scores[at]) > 3:
+            name = label(detail["sample"].to_numpy()[at], 16)
+            ax.annotate(name, (x[at], scores[at]), (4, 0), textcoords="offset points", va="center", size=7.5, **PLAIN)
+    ax.set_xlabel(label(detail.attrs["y"]), **PLAIN)
+    ax.set_ylabel(f"each {'unit' if measure_of(detail.attrs).of_units else 'sample'}'s score, in SDs")
+    return ax

@@ -1,0 +1,71 @@
+"""The size of each set's change against its significance."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from daskcov.checks import whole_number
+from daskcov.inference.across_sets import FDR
+from daskcov.pl._screen import check_tested
+from daskcov.pl._style import FALLS, GREY, LINK, PLAIN, RISES, axes_for, plain_legend, wrapped
+from daskcov.results.table import is_bound, label_columns, table_of
+from daskcov.results.themes import best_sets, with_themes
+
+
+def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
+    """Draw each set's ``change`` against its combined p-value, and name the best set of the first themes.
+
+    Hits are coloured by whether their mean correlation rises or falls. A triangle is a p-value that is only a bound.
+
+    Parameters
+    ----------
+    result
+        Of `daskcov.screen`.
+    n
+        How many themes to name.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check_tested(result)
+    if "gene_set" not in result.dims or "change" not in result:
+        raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")
+    table = with_themes(table_of(result)).dropna(subset="change")
+    table["height"], is_hit = -np.log10(table["combined_pvalue"]), table["theme"] != ""
+    ax, rises, bounds = axes_for(ax, 8, 4.8), table["correlation_to"] > table["correlation_from"], is_bound(table)
+    kinds = {
+        f"not a hit at an FDR of {FDR}": (~is_hit, "#C4C4C4"),
+        "mean correlation falls": (is_hit & ~rises, FALLS),
+        "mean correlation rises": (is_hit & rises, RISES),
+    }
+    style = {"s": 18, "linewidths": 0, "alpha": 0.8, "rasterized": len(table) > 2000}
+    for text, (chosen, colour) in kinds.items():
+        for rows, marker in ((table[chosen & ~bounds], "o"), (table[chosen & bounds], "^")):
+            ax.scatter(
+                rows["change"], rows["height"], color=colour, marker=marker, label=text * (marker == "o"), **style
+            )
+    ax.set(xlabel="size of the change", ylabel="−log₁₀ of the combined p-value" + " (▲: at least)" * bool(bounds.any()))
+    plain_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0.1, columnspacing=0.8)
+    _name(ax, best_sets(table).head(whole_number("n", n, 0)))
+    return ax
+
+
+def _name(ax: Axes, rows: pd.DataFrame) -> None:
+    """The names stand in a column beside the points, so none covers another."""
+    levels = label_columns(rows)[1:]
+    for at, (_, row) in enumerate(rows.sort_values("height", ascending=False, kind="stable").iterrows()):
+        text = "".join(f"{row[level]}: " for level in levels) + (LINK.sub("", row["description"]) or row["gene_set"])
+        ax.annotate(
+            wrapped(text, 36),
+            (row["change"], row["height"]),
+            (1.03, 1 - (at + 0.5) / max(len(rows), 8)),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=8,
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5), "shrinkB": 3},
+            **PLAIN,
+        )
