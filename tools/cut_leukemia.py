@@ -19,4 +19,4 @@ if __name__ == "__main__":
     values = adata.to_df()[sorted(set().union(*kept.values()))].T.rename_axis(index="gene", columns=None)
     (EXAMPLES / "go_leukemia.gmt.gz").write_bytes(gzip.compress("".join(lines).encode(), mtime=0))
     (EXAMPLES / "leukemia.csv.gz").write_bytes(gzip.compress(values.to_csv(float_format="%.2f").encode(), mtime=0))
-    adata.obs.rename_axis("sample").to_csv(EXAMPLES / "leukemia_samples.csv")
+    adata.obs[["lineage", "mol.biol", "age", "sex"]].rename_axis("sample").to_csv(EXAMPLES / "leukemia_samples.csv")

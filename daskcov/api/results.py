@@ -42,7 +42,7 @@ def to_table(result: xr.Dataset, *, themes: bool = False, gene_sets: GeneSetsLik
         Of `daskcov.screen` or `daskcov.covariance_test`.
     themes
         Group the hits that overlap under their best set. The column ``theme`` names that set, and ``theme_size``
-        counts its hits. Two hits overlap if they share half of the members, or of the drivers, of the smaller one.
+        counts its hits. Two hits overlap if they share a third of the smaller one's members or drivers.
     gene_sets
         Needed only for the themes of a result that has neither ``members`` nor the path of its sets.
 

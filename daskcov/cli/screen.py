@@ -48,7 +48,7 @@ def run(arguments: Arguments) -> None:
         if table:
             daskcov.write_table(result, table)
         if report:
-            sources = {name: arguments[name] for name in ("pheno", "client") if name in arguments}
+            sources = {name: arguments[name] for name in ("pheno", "client", "progress") if name in arguments}
             daskcov.pl.report(result, report, data=data, **sources)
     if not arguments.get("progress", True):
         say(contrast_of(result))

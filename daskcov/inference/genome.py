@@ -11,6 +11,7 @@ from daskcov.inference.set_test import SetTest
 
 SETS, LARGEST_SIZE, PERMUTATIONS = 40, 40, 399
 LEAST_FEATURES, LEAST_SETS = 100, 10
+MANY_SETS = 0.12  # The check runs once this share of a screen's own sets have p ≤ 0.05.
 CHANGES = "The genome as a whole changes"
 
 

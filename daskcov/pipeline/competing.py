@@ -121,7 +121,7 @@ def changing_share(staged: Staged, work: Work, pvalues: Array) -> float:
     if (
         len(pvalues) < genome.LEAST_SETS
         or len(staged.usable) < genome.LEAST_FEATURES
-        or (combined(pvalues) <= 0.05).mean() < 0.12
+        or (combined(pvalues) <= 0.05).mean() < genome.MANY_SETS
     ):
         return 0.0
     sets = genome.random_sets(model.arrangements.seed, len(staged.usable))

@@ -36,7 +36,7 @@ def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -
     """Those that give the same observed statistics, for any of its sets alone."""
     about = result.attrs
     settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
-    settings |= {"max_size": None, "competitive": False, "fwer": False, "progress": False}
+    settings |= {"max_size": None, "competitive": False, "fwer": False}
     settings["rng"] = int(about.get("rng") or 0)
     if about.get("mask_obs") == "(values)" and "mask_obs" not in given:
         raise ValueError("The screen was given mask_obs as values, which a result does not keep. Pass them again.")
@@ -44,7 +44,7 @@ def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -
         settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
     if about.get("pheno_path"):
         settings["pheno"] = about["pheno_path"]
-    return check_options(function, "screen", settings | dict(given))
+    return check_options(function, "screen", settings | dict(given) | {"progress": False})
 
 
 def table_with_members(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:

@@ -24,7 +24,9 @@ def noun_of(detail: xr.Dataset) -> str:
 def sides(detail: xr.Dataset) -> tuple[str, str]:
     """The reference, and what is set against it."""
     groups = detail["group"].to_numpy()
-    return ("the rest", label(detail.attrs["differing_group"])) if len(groups) > 2 else tuple(map(label, groups))
+    if len(groups) > 2:
+        return "the rest", label(detail.attrs["differing_group"])
+    return label(groups[0]), label(groups[1])
 
 
 def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False) -> tuple[Array, Array, Array]:

@@ -147,7 +147,9 @@ def report(
         "references": cited_in(methods),
         "fdr": FDR,
     }
-    sections, room = [], _MOST_BYTES - len(_render(**values, sections=[]))
+    sections, room = list[dict[str, Any]](), _MOST_BYTES - len(_render(**values, sections=[]))
+    if len(details) > 3 and options.get("progress", True):
+        notes.alert(f"Drawing the pictures of {len(details):,} sets for the report.")
     for (at, row), (_, detail) in zip(best.iterrows(), details, strict=False):
         section = _section(at, row, detail)
         if (room := room - sum(len(picture.url) for picture in section["pictures"])) < 0 and len(sections) >= 3:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daskcov.inference.tally import BOUND
-from daskcov.pl._style import LINK
+from daskcov.pl._style import LEAST_MOVE, LINK
 from daskcov.results.members import parted
 from daskcov.results.table import is_bound, label_columns
 from daskcov.results.variables import TESTED, leading_qvalue
@@ -89,6 +89,7 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         "columns": {name: values for name, values in columns.items() if any(each not in ("", None) for each in values)},
         "statistics": by_statistic,
         "genes": genes,
+        "leastMove": LEAST_MOVE,
         "members": list(packed.values()),
         "level": levels[0] if levels else "",
     }

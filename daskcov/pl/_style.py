@@ -15,6 +15,7 @@ from daskcov.words import examples, printable, shortened
 _MARKS = [("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#E69F00", "v"), ("#56B4E9", "P")]
 RISES, FALLS, GREY = "#B2182B", "#2166AC", "#8C8C8C"
 GROUP_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a direction
 LINK = re.compile(r"""https?://[^\s<>"]*[^\s<>".,;)]""", re.IGNORECASE)
 # A user's name may hold $ or a backslash.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

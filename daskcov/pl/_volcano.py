@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import FALLS, GREY, LINK, PLAIN, RISES, axes_for, plain_legend, wrapped
+from daskcov.pl._style import FALLS, GREY, LEAST_MOVE, LINK, PLAIN, RISES, axes_for, plain_legend, wrapped
 from daskcov.results.table import is_bound, label_columns, table_of
 from daskcov.results.themes import best_sets, with_themes
 
@@ -16,7 +16,8 @@ from daskcov.results.themes import best_sets, with_themes
 def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
     """Draw each set's ``change`` against its combined p-value, and name the best set of the first themes.
 
-    Hits are coloured by whether their mean correlation rises or falls. A triangle is a p-value that is only a bound.
+    Hits are coloured by whether their mean correlation rises or falls by 0.05 or more.
+    A triangle is a p-value that is only a bound.
 
     Parameters
     ----------
@@ -36,11 +37,12 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
         raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")
     table = with_themes(table_of(result)).dropna(subset="change")
     table["height"], is_hit = -np.log10(table["combined_pvalue"]), table["theme"] != ""
-    ax, rises, bounds = axes_for(ax, 8, 4.8), table["correlation_to"] > table["correlation_from"], is_bound(table)
+    ax, moves, bounds = axes_for(ax, 8, 4.8), table["correlation_to"] - table["correlation_from"], is_bound(table)
     kinds = {
-        f"not a hit at an FDR of {FDR}": (~is_hit, "#C4C4C4"),
-        "mean correlation falls": (is_hit & ~rises, FALLS),
-        "mean correlation rises": (is_hit & rises, RISES),
+        f"no hit at an FDR of {FDR}": (~is_hit, "#C4C4C4"),
+        "hit: mean correlation hardly moves": (is_hit & ~(moves.abs() >= LEAST_MOVE), "#333333"),
+        "hit: mean correlation falls": (is_hit & (moves <= -LEAST_MOVE), FALLS),
+        "hit: mean correlation rises": (is_hit & (moves >= LEAST_MOVE), RISES),
     }
     style = {"s": 18, "linewidths": 0, "alpha": 0.8, "rasterized": len(table) > 2000}
     for text, (chosen, colour) in kinds.items():
@@ -49,7 +51,7 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
                 rows["change"], rows["height"], color=colour, marker=marker, label=text * (marker == "o"), **style
             )
     ax.set(xlabel="size of the change", ylabel="−log₁₀ of the combined p-value" + " (▲: at least)" * bool(bounds.any()))
-    plain_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0.1, columnspacing=0.8)
+    plain_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, handletextpad=0.1, columnspacing=0.8)
     _name(ax, best_sets(table).head(whole_number("n", n, 0)))
     return ax
 

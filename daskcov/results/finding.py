@@ -45,4 +45,9 @@ def _genome(result: xr.Dataset, tested: pd.DataFrame) -> str:
     genes = set(parted(",".join(tested["members"]))) if "members" in result else ()
     if tested["gene_set"].nunique() < genome.LEAST_SETS or len(genes) < genome.LEAST_FEATURES:
         return "This result cannot tell whether the genome as a whole changes."
-    return "There is no sign that the genome as a whole changes."
+    if about.get("competitive") or (share := (tested["combined_pvalue"] <= 0.05).mean()) < genome.MANY_SETS:
+        return "There is no clear sign that the genome as a whole changes."
+    return (
+        f"A check of {genome.SETS} random sets could not show that the genome as a whole changes. Still, {share:.0%} of "
+        "the sets have p ≤ 0.05, so the weaker hits need not be special. A competitive test would tell."
+    )

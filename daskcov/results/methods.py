@@ -85,7 +85,8 @@ def _collection(result: xr.Dataset) -> str:
     if not count:
         return f"none of {whole}"
     sizes = result["n_features"].to_numpy()[tested.to_numpy()]
-    return f"the {count:,} sets, of {whole}, that had {sizes.min():,} to {sizes.max():,} usable features"
+    some = f"{count:,} sets from " * (count < result.sizes["gene_set"])
+    return f"{some}{whole}, with {sizes.min():,} to {sizes.max():,} usable features each"
 
 
 def methods_paragraph(result: xr.Dataset) -> str:

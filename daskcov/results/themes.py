@@ -14,7 +14,7 @@ from daskcov.results.members import parted
 from daskcov.results.table import label_columns
 from daskcov.results.variables import leading_qvalue
 
-LEAST_OVERLAP = 0.5
+LEAST_OVERLAP = 1 / 3
 
 
 class _Leaders:

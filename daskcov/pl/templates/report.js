@@ -1,7 +1,7 @@
 "use strict";
 // One page of rows is in the document at a time, and all of the user's text is set as text.
 const PAGE = 25;
-const { columns, statistics, genes, members, level } = JSON.parse(document.getElementById("table").textContent);
+const { columns, statistics, genes, members, level, leastMove } = JSON.parse(document.getElementById("table").textContent);
 const [head, body] = ["#sets thead tr", "#sets tbody"].map((selector) => document.querySelector(selector));
 const [search, view] = ["search", "view"].map((id) => document.getElementById(id));
 const all = columns.name.map((_, at) => at);
@@ -36,7 +36,7 @@ function formatted(number, isBound = false) {
 function direction(at) {
   if (value("from", at) === null || value("to", at) === null) return "";
   const [from, to] = ["from", "to"].map((name) => value(name, at).toFixed(2).replace(/^-(?=0.00)/, "").replace("-", "−"));
-  const sign = from === to ? "=" : value("to", at) > value("from", at) ? "▲" : "▼";
+  const sign = Math.abs(value("to", at) - value("from", at)) < leastMove ? "≈" : value("to", at) > value("from", at) ? "▲" : "▼";
   return `${sign} ${from} to ${to}` + (value("group", at) ? ` in ${value("group", at)}` : "");
 }
 
