@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo generated test test-oldest test-install test-slurm
+.PHONY: demo docs generated test test-oldest test-install test-slurm
 
 demo: $(VENV)/.installed
 	$(BIN)/daskcov demo
@@ -14,6 +14,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The manual as a site, in build/site. It runs the notebooks, and a warning is an error.
+docs: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
 
 # What follows from the declarations of options and result variables.
 generated: $(VENV)/.installed

@@ -51,7 +51,7 @@ def product_seconds():
 
 
 @contextmanager
-def warm_cluster(workers=2, memory_limit="1GB"):
+def warm_cluster(workers=2, memory_limit="2GB"):
     """Workers that have imported daskcov and loaded its compiled loops."""
     with daskcov.local_client(workers=workers, memory_limit=memory_limit, dashboard_port=0) as client:
         x, y = null_data(464, 1000)

@@ -44,7 +44,10 @@ def genome():
             with ProcessPoolExecutor(2, get_context("spawn")) as pool:
                 pool.submit(write, path, features).result()
                 bare = min(max(pool.map(bare_loop, [path] * 2, range(2))) for _ in range(2))
-            with warm_cluster() as client, peak_memory(client) as memory:
+            with (
+                daskcov.local_client(workers=2, memory_limit="1GB", dashboard_port=0) as client,
+                peak_memory(client) as memory,
+            ):
                 wall = min(
                     seconds(lambda: daskcov.covariance_test(path, np.arange(N) % 2, progress=False)) for _ in range(2)
                 )

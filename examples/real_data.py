@@ -26,21 +26,12 @@ def screen(*arguments, **options):
     return result, table
 
 
-def leukemia(data, pictures):
+def leukemia(data, _):
     path, sets = data / "all_leukemia.h5ad", daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     screen(path, "lineage", sets)
     screen(path, "lineage", sets, competitive=True)
     screen(path, "lineage", sets, measure="correlation", competitive=True)
-    result, table = screen(path, "lineage", sets, measure="correlation")
-    best = table.set_index("gene_set", drop=False).loc["GO:0050853"]
-    figure = plt.figure(figsize=(11, 7.6), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(3.7, 3.9))
-    axes = top.subplots(1, 2, width_ratios=(3, 2))
-    daskcov.pl.top_sets(result, n=8, ax=axes[0])
-    daskcov.pl.qq(result, ax=axes[1])
-    daskcov.pl.heatmaps(daskcov.explain(path, "lineage", sets[best["gene_set"]], measure="correlation"), fig=bottom)
-    bottom.suptitle(f"{best['description']} ({best['gene_set']})")
-    figure.savefig(pictures / "leukemia.png", dpi=100)
+    screen(path, "lineage", sets, measure="correlation")
 
 
 def fusion(data, _):

@@ -49,3 +49,9 @@ def _no_work_is_brief():
     """Or no test would be long enough to reach the loops for float32."""
     with mock.patch("daskcov.engine.plan.BRIEF_SECONDS", 0):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _compiling_is_not_said(monkeypatch):
+    """Which test compiles first depends on their order."""
+    monkeypatch.setattr("daskcov.engine.progress._COMPILING.has_said", True)

@@ -1,13 +1,17 @@
 import re
+import subprocess
+import sys
 from functools import reduce
 
 import pytest
+import yaml
 from helpers import ROOT
+from run_page import run_page
 
 import daskcov
 from daskcov.options import OPTIONS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"]
 
 
 def test_the_reference_names_every_function_option_and_variable(study):
@@ -28,3 +32,36 @@ def test_links_and_names_lead_somewhere(page):
                 for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
             ]
     assert all(reduce(getattr, name.split("."), daskcov) for name in re.findall(r"(?<![\w/])daskcov\.([\w.]*\w)", text))
+
+
+def test_the_readme_runs(tmp_path):
+    run_page(ROOT / "README.md", tmp_path)
+    assert (tmp_path / "result.png").exists()
+    assert "B cell receptor signaling pathway (GO:0050853)" in (tmp_path / "result.html").read_text()
+
+
+def test_the_tutorial_runs_and_finds_what_it_says(tmp_path):
+    names = run_page(page := ROOT / "docs/tutorial.md", tmp_path)
+    best, detail = names["best"], names["detail"]
+    assert f"The {best['theme_size'].sum()} hits fall into {len(best)} themes" in page.read_text()
+    assert not names["table"].query("theme != ''")["caution"].any()
+    assert {"LCK", "LYN"} <= set(detail["share"].to_series().nlargest(3).index)
+    assert (tmp_path / "receptor.png").exists()
+
+
+def test_the_site_builds_without_a_warning(tmp_path):
+    """`test_examples` runs the notebooks."""
+    flags = "--quiet --fail-on-warning --conf-dir docs --define nb_execution_mode=off".split()
+    subprocess.run([sys.executable, "-m", "sphinx", *flags, ".", tmp_path / "site"], cwd=ROOT, check=True)
+    api = (tmp_path / "site/docs/api.html").read_text()
+    functions = [name for name in daskcov.__all__ if callable(getattr(daskcov, name))]
+    assert all(f'id="daskcov.{name}"' in api for name in functions + [f"pl.{name}" for name in daskcov.pl.__all__])
+
+
+def test_the_version_is_the_same_everywhere_and_the_workflow_calls_real_targets():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == daskcov.__version__
+    assert re.search("## (.*)", (ROOT / "CHANGELOG.md").read_text())[1] == daskcov.__version__
+    for schema, path in (("citation-file-format", "CITATION.cff"), ("github-workflows", ".github/workflows/test.yml")):
+        subprocess.run([sys.executable, "-m", "check_jsonschema", "--builtin-schema", schema, ROOT / path], check=True)
+    targets = re.findall(r"target: ([\w-]+)", (ROOT / ".github/workflows/test.yml").read_text())
+    assert set(targets) <= set(re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text()))

@@ -10,6 +10,7 @@ from daskcov.inference import methods
 from daskcov.inference.combinations import table
 from daskcov.measures import MEASURES
 from daskcov.options import OPTIONS, options_of
+from daskcov.results.references import REFERENCES
 from daskcov.results.variables import VARIABLES
 
 ROOT = Path(__file__).parent.parent
@@ -79,14 +80,18 @@ def tables():
 
 def generated():
     """Each file's path, and the text that it should have."""
-    reference = ROOT / "docs/reference.md"
-    text = reference.read_text()
-    for name, rows in tables().items():
-        start, end = f"<!-- generated: {name} -->\n", "<!-- end -->"
-        text, found = re.subn(f"(?s){start}.*?{end}", lambda _, new=f"{start}\n{rows}\n{end}": new, text)
-        if found != 1:
-            raise ValueError(f"{reference} needs one table between {start!r} and {end!r}.")
-    return {ROOT / "daskcov/api/keywords.py": keywords(), reference: text}
+    files = {ROOT / "daskcov/api/keywords.py": keywords()}
+    references = {"references": "".join(f"- {text}\n" for text in REFERENCES.values())}
+    for page, parts in ((ROOT / "docs/reference.md", tables()), (ROOT / "docs/citing.md", references)):
+        files[page] = page.read_text()
+        for name, rows in parts.items():
+            start, end = f"<!-- generated: {name} -->\n", "<!-- end -->"
+            files[page], found = re.subn(
+                f"(?s){start}.*?{end}", lambda _, new=f"{start}\n{rows}\n{end}": new, files[page]
+            )
+            if found != 1:
+                raise ValueError(f"{page} needs one part between {start!r} and {end!r}.")
+    return files
 
 
 if __name__ == "__main__":

@@ -82,7 +82,9 @@ class Arrangements:
         most = math.ceil((stop - start) / math.ceil((stop - start) / self.batch_rows))  # batches of like size
         while start < stop:
             stopping.check()
-            end = min(stop, start + (min(max(start // 2, 128, 2**14 // self.design.n), most) if growing else most))
+            # The very first batch is always short, since a set's score has evaluated it already.
+            size = min(max(start // 2, 128, 2**14 // design.n), most) if growing or not start else most
+            end = min(stop, start + size)
             if (batch := made.get((start, end))) is None:
                 batch = self.batch(
                     listed(design, start, end) if self.is_listed else permuted(design, self.seed, start, end, stream)

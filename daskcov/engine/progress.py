@@ -41,4 +41,5 @@ class _Compiling(event.Listener):
         pass
 
 
-event.register("numba:compile", _Compiling())
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

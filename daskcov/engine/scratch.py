@@ -30,15 +30,15 @@ def make_folder(folder: Place) -> Place:
     return folder
 
 
-def _trouble(folder: Place) -> Exception | None:
-    """What keeps this worker from using the folder."""
+def _trouble(folder: Place) -> list[Exception]:
+    """What keeps this worker from using the folder. It is in a list, or it could pass for a worker that has left."""
     try:
         if not (folder / SCRATCH_MARK).exists():
-            return unseen_scratch(folder)
+            return [unseen_scratch(folder)]
         (folder / f"trial-{uuid.uuid4().hex}").write(b"")
     except (OSError, ValueError, ImportError) as error:
-        return type(error)(f"A worker cannot use the scratch folder. {error}")
-    return None
+        return [type(error)(f"A worker cannot use the scratch folder. {error}")]
+    return []
 
 
 @contextmanager
@@ -57,8 +57,8 @@ def scratch_folder(parent: Place, size: float, runner: Runner) -> Iterator[Place
     folder = new_folder(parent)
     try:
         for trouble in runner.on_each_worker(_trouble, make_folder(folder)):
-            if trouble is not None:
-                raise trouble
+            if trouble:
+                raise trouble[0] if isinstance(trouble, list) else trouble
         yield folder
     finally:
         folder.discard()

@@ -18,7 +18,7 @@ from daskcov.words import counted
 TASK_SECONDS = 1.0  # the longest, on a small cluster
 _LEAST_SECONDS = 0.02
 _SCHEDULER_SECONDS = 0.002  # that the scheduler spends on a task
-_SCHEDULER_SHARE = 0.04  # of its time, which a large cluster's tasks may take
+_SCHEDULER_SHARE = 0.03  # of its time, which a large cluster's tasks may take
 
 Result = TypeVar("Result")
 

@@ -75,7 +75,7 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, t
     scores = slopes.scores()
     found = {
         "values": (("shown", "feature"), shown),
-        "score": (("sample",), scores / (scores.std() or 1)),
+        "score": (("sample",), (scores - scores.mean()) / (scores.std() or 1)),
         "slope": (PAIR, sums[0] / design.length),
         "t": (PAIR, t),
         "share": (("feature",), share / (share.sum() or 1)),

@@ -29,7 +29,7 @@ def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Fi
     matplotlib.figure.Figure
     """
     check(detail)
-    (first, second, t), names = top_pairs(detail, n, variances=True), _names(detail)
+    (first, second, t), names = top_pairs(detail, n, variances=True, by_t=True), _names(detail)
     fig = fig or new_figure(9, max(3.8, 1 + 0.22 * n))
     genes, pairs = (axes_for(ax, 0, 0) for ax in fig.subplots(1, 2))
     draw_shares(detail, genes, n)
@@ -61,7 +61,7 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
 def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     """Draw the pairs that change most as lines between their genes.
 
-    A line's colour is the direction of the change, and its width is the pair's t. A gene's dot is its share of Q.
+    A line's colour is the direction of the change, and its width is the size. A gene's dot is its share of Q.
 
     Parameters
     ----------

@@ -29,7 +29,8 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     """Draw the pairs that change most as scatter plots, with a line and a correlation r for each group.
 
     A continuous y is split at its median. With ``unit``, the points are up to 3,000 cells of all units together,
-    whereas the test looks within each unit. The best pairs of a set look striking even if nothing changed.
+    whereas the test looks within each unit. Counts are jittered, and get no r, which depth would inflate.
+    The best pairs of a set look striking even if nothing changed.
 
     Parameters
     ----------
@@ -47,7 +48,9 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     check(detail, "values")
     (first, second, _), values, classes = top_pairs(detail, n), detail["values"].to_numpy(), _classes(detail)
     of_counts, columns = measure_of(detail.attrs).of_counts, min(len(first), 3)
-    values, rows = np.log1p(values) if of_counts else values, math.ceil(len(first) / columns)
+    rows = math.ceil(len(first) / columns)
+    if of_counts:  # equal counts would hide one another
+        values = np.log1p(values) + np.random.default_rng(0).uniform(-0.12, 0.12, values.shape)
     fig = fig or new_figure(3.4 * columns, 3.6 * rows)
     names = [label(name) + ", log(1 + count)" * of_counts for name in detail["feature"].to_numpy()]
     style = {"s": 16, "alpha": 0.75} if len(values) <= 300 else {"s": 6, "alpha": 0.3, "rasterized": True}
@@ -56,7 +59,7 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
         for (name, inside), colour in zip(classes.items(), cycle(GROUP_COLOURS), strict=False):
             x, y, text = values[inside, i], values[inside, j], label(name, 30)
             ax.scatter(x, y, color=colour, linewidths=0, **style)
-            if len(x) > 2 and np.ptp(x) and np.ptp(y):
+            if not of_counts and len(x) > 2 and np.ptp(x) and np.ptp(y):
                 r, ends = np.corrcoef(x, y)[0, 1], np.array([x.min(), x.max()])
                 ax.plot(ends, y.mean() + r * y.std() / x.std() * (ends - x.mean()), color=colour)
                 text += f": r = {r:.2f}".replace("-", "−")

@@ -48,6 +48,6 @@ def _genome(result: xr.Dataset, tested: pd.DataFrame) -> str:
     if about.get("competitive") or (share := (tested["combined_pvalue"] <= 0.05).mean()) < genome.MANY_SETS:
         return "There is no clear sign that the genome as a whole changes."
     return (
-        f"A check of {genome.SETS} random sets could not show that the genome as a whole changes. Still, {share:.0%} of "
-        "the sets have p ≤ 0.05, so the weaker hits need not be special. A competitive test would tell."
+        f"A check of {genome.SETS} random sets could not show that the genome as a whole changes. Still, "
+        f"{share:.0%} of the sets have p ≤ 0.05, so the weaker hits need not be special. A competitive test would tell."
     )

@@ -2,6 +2,7 @@ import os
 import signal
 
 import dask.array as da
+import numba
 import numpy as np
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from sources import make_source, screen_of
 from threadpoolctl import threadpool_info
 
 import daskcov
+from daskcov import notes
 from daskcov.engine import rounds
 from daskcov.engine.cluster import Resources
 from daskcov.engine.runner import Runner
@@ -144,6 +146,16 @@ def test_compiling_needs_no_writable_cache(monkeypatch):
 
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert compiled(lambda x: x + 1)(1) == 2
+
+
+def test_compiling_is_said_once_and_only_with_progress(monkeypatch, capsys):
+    monkeypatch.setattr("daskcov.engine.progress._COMPILING.has_said", False)
+    said = []
+    for show in (False, True, True):
+        with notes.recording(show=show):
+            numba.njit(lambda x: x + 1)(1)
+        said.append("Compiling" in capsys.readouterr().err)
+    assert said == [False, True, False]
 
 
 def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch):

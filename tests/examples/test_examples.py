@@ -16,6 +16,10 @@ def test_notebooks_run(name, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": ROOT / "examples"}}).execute()
     shown = {kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
     assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= shown  # a picture, and a progress bar
+    for cell in notebook.cells:
+        outputs = [output.get("data", {}) for output in cell.get("outputs", ())]
+        assert sum("image/png" in each for each in outputs) == min(cell.source.count("daskcov.pl."), 1)
+        assert not any(each.get("text/plain", "").startswith("'") for each in outputs)  # a summary as a quoted string
 
 
 def test_the_paper_in_quick_mode(tmp_path):

@@ -4,10 +4,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK
+from helpers import QUICK, make_counts
 
 import daskcov
 from daskcov.pl._screen import attainable
+from daskcov.pl._style import wrapped
 
 HARD_NAME = r"$\frac$ <b> " + "regulation of a very long process " * 6
 
@@ -65,9 +66,11 @@ def test_heatmaps_and_drivers(p):
     frame = pd.DataFrame(x).add_prefix("GENE").rename(columns={"GENE0": HARD_NAME})
     detail = daskcov.explain(frame, np.where(y, "$b", "$a^$"), frame.columns)
     figure = daskcov.pl.heatmaps(detail)
-    first, second, squared = (ax.images[0] for ax in figure.axes[:3])
+    first, second, difference = (ax.images[0] for ax in figure.axes[:3])
     assert first.get_clim() == second.get_clim()
-    np.testing.assert_allclose(squared.get_array(), (second.get_array() - first.get_array()) ** 2, atol=1e-9)
+    np.testing.assert_allclose(difference.get_array(), second.get_array() - first.get_array(), atol=1e-9)
+    expected = np.corrcoef(x[y == 0], rowvar=False)[~np.eye(p, dtype=bool)]
+    np.testing.assert_allclose(np.sort(first.get_array().compressed()), np.sort(expected), atol=1e-9)
     assert_readable(figure, figure.axes[0].get_yticklabels(), figure.axes[0].get_xticklabels())
     figure = daskcov.pl.drivers(detail)
     assert figure.axes[0].patches[0].get_width() == pytest.approx(100 * detail["share"].max())
@@ -85,3 +88,44 @@ def test_the_null_distribution_marks_the_observed_value(study):
     ax = daskcov.pl.null_distribution(null, statistic="C")
     assert ax.lines[0].get_xdata()[0] == null["observed"].sel(statistic="C")
     assert sum(bar.get_height() for bar in ax.patches) == 300
+
+
+def test_labels_break_only_between_words():
+    assert wrapped("HALLMARK_EPITHELIAL_MESENCHYMAL_TRANSITION", 25) == "HALLMARK_EPITHELIAL_\nMESENCHYMAL_TRANSITION"
+    assert wrapped("a phosphatidylinositol-mediated signalling path", 20) == "a\nphosphatidylinositol-mediated…"
+
+
+def test_the_network_the_pairs_and_the_scores_show_the_data(study):
+    detail = daskcov.explain(study.x, study.y, study.sets["hit"])
+    t = detail["t"].to_series().abs()
+    first, second = t[[i != j for i, j in t.index]].idxmax()
+    ax = daskcov.pl.network(detail, n=1)
+    assert ({text.get_text() for text in ax.texts}, len(ax.patches)) == ({first, second}, 1)
+    ax = daskcov.pl.pairs(detail).axes[0]
+    normal = study.x.loc[study.y == "normal", [ax.get_xlabel(), ax.get_ylabel()]]
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), normal)
+    assert set(normal) == {first, second}
+    assert f"{abs(normal.corr().iloc[0, 1]):.2f}" in ax.get_legend().get_texts()[0].get_text()
+    ax = daskcov.pl.sample_scores(detail)
+    np.testing.assert_allclose(ax.collections[1].get_offsets()[:, 1], detail["score"][study.y.to_numpy() == "tumour"])
+
+
+@pytest.mark.parametrize("kind", ["trend", "several", "counts"])
+def test_the_overview_of_other_designs(study, kind):
+    if kind == "counts":
+        detail = daskcov.explain(make_counts(p=8), "condition", None, measure="counts", unit="donor")
+    else:
+        y = study.obs["age"] if kind == "trend" else np.resize(["$a", "b", HARD_NAME], 36)
+        detail = daskcov.explain(study.x, y, study.sets["hit"])
+    (figure := daskcov.pl.overview(detail)).canvas.draw()
+    assert sum(len(ax.images) for ax in figure.axes) == {"trend": 1, "several": 4, "counts": 3}[kind]
+
+
+def test_the_volcano_marks_bounds_and_names_themes(study):
+    x, y = daskcov.simulate.model(3, 60, 100)
+    result = daskcov.screen(
+        x, y, {HARD_NAME: range(60), "within": range(50), "apart": range(0, 100, 9)}, min_pvalue=1e-5
+    )
+    ax = daskcov.pl.volcano(result)
+    assert sum(len(each.get_offsets()) for each in ax.collections[1::2]) == 2
+    assert (len(ax.texts), "at least" in ax.get_ylabel()) == (1, True)
