@@ -108,7 +108,7 @@ class _Climbed(NamedTuple):
 def _climb(members: Population, floor: float) -> _Climbed:
     """Halve the population until most of it is extreme, or until the floor.
 
-    If the swaps mixed perfectly, each halving would add 1/size to that variance. Where they do not, a few of the first
+    If the swaps mixed perfectly, each halving would add 1/size to the variance of log p. Where they do not, a few first
     members leave most of the descendants, and their shares give the variance (Chan and Lai, 2013).
     """
     size, scores, tie, target = len(members.scores), members.scores, members.tie, members.tail.limit.threshold
