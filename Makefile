@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo docs generated test test-oldest test-install test-slurm
+.PHONY: demo docs generated test test-long test-oldest test-install test-slurm
 
 demo: $(VENV)/.installed
 	$(BIN)/daskcov demo
@@ -14,6 +14,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m long
 
 # The manual as a site, in build/site. It runs the notebooks, and a warning is an error.
 docs: $(VENV)/.installed-dev

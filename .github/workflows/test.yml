@@ -16,6 +16,7 @@ jobs:
         include:
           - {python: "3.11", target: test}
           - {python: "3.13", target: test}
+          - {python: "3.11", target: test-long}
           - {python: "3.11", target: test-install}
           - {python: "3.11", target: docs}
     steps:

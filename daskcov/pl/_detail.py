@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from daskcov.arrays import Array
 from daskcov.checks import whole_number
 from daskcov.inference.combinations import measure_of
-from daskcov.pl._style import FALLS, RISES, label, plain_legend
+from daskcov.pl._style import FALLS, RISES, label, legend_above
 
 
 def check(dataset: object, variable: str = "slope", maker: str = "explain") -> None:
@@ -59,4 +59,4 @@ def direction_legend(ax: Axes, detail: xr.Dataset, start: str = "") -> None:
     else:
         words = [f"{verb} with {label(detail.attrs['y'])}" for verb in ("falls", "rises")]
     handles = [Patch(color=colour, label=start + word) for colour, word in zip((FALLS, RISES), words, strict=True)]
-    plain_legend(ax, handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=1 if start else 2)
+    legend_above(ax, handles, columns=1 if start else 2, centred=True)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from daskcov.arrays import Array
 from daskcov.inference.combinations import measure_of
 from daskcov.pl._detail import check, top_pairs
-from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, new_figure, plain_legend, wrapped
+from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, legend_above, new_figure, wrapped
 
 
 def _classes(detail: xr.Dataset) -> dict[str, Array]:
@@ -66,7 +66,7 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
             keys.append(Line2D([], [], color=colour, marker="o", markersize=4, label=text))
         ax.set_xlabel(names[i], **PLAIN)
         ax.set_ylabel(names[j], **PLAIN)
-        plain_legend(ax, handles=keys, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2, labelspacing=0.2)
+        legend_above(ax, keys)
     return fig
 
 

@@ -1,9 +1,11 @@
 """What all pictures share."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -74,8 +76,10 @@ def wrapped(text: str, width: int = 46, lines: int = 2) -> str:
     return "\n".join(rows[:lines]) + "…" * (len(rows) > lines)
 
 
-def plain_legend(ax: Axes, **settings: Any) -> None:
-    for text in ax.legend(frameon=False, fontsize=8.5, **settings).get_texts():
+def legend_above(ax: Axes, handles: Sequence[Artist], *, columns: int = 1, centred: bool = False) -> None:
+    place = {"loc": "lower center" if centred else "lower left", "bbox_to_anchor": (0.5 * centred, 1)}
+    spacing = {"borderaxespad": 0.2, "labelspacing": 0.3, "handletextpad": 0.5, "columnspacing": 1}
+    for text in ax.legend(handles=handles, ncols=columns, frameon=False, fontsize=8.5, **place, **spacing).get_texts():
         text.set(**PLAIN)
 
 

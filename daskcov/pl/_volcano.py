@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import FALLS, GREY, LEAST_MOVE, LINK, PLAIN, RISES, axes_for, plain_legend, wrapped
+from daskcov.pl._style import FALLS, GREY, LEAST_MOVE, LINK, PLAIN, RISES, axes_for, legend_above, wrapped
 from daskcov.results.table import is_bound, label_columns, table_of
 from daskcov.results.themes import best_sets, with_themes
 
@@ -51,7 +51,7 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
                 rows["change"], rows["height"], color=colour, marker=marker, label=text * (marker == "o"), **style
             )
     ax.set(xlabel="size of the change", ylabel="−log₁₀ of the combined p-value" + " (▲: at least)" * bool(bounds.any()))
-    plain_legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, handletextpad=0.1, columnspacing=0.8)
+    legend_above(ax, ax.get_legend_handles_labels()[0], columns=2)
     _name(ax, best_sets(table).head(whole_number("n", n, 0)))
     return ax
 

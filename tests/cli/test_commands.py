@@ -99,8 +99,8 @@ def test_convert_then_report(study, run, tmp_path):
     assert run("screen", "x.zarr", *SCREEN[2:], "--out", "r.zarr", "--workers", "0")[0] == 0
     assert_same(daskcov.open_result("r.zarr"), study.screen())
     (tmp_path / "x.zarr").rename("moved.zarr")
-    assert "no heatmaps" in run("report", "r.zarr")[2]
-    assert "no heatmaps" not in run("report", "r.zarr", "--data", "moved.zarr", "--top", "1")[2]
+    assert "no pictures of single sets" in run("report", "r.zarr")[2]
+    assert "no pictures of single sets" not in run("report", "r.zarr", "--data", "moved.zarr", "--top", "1")[2]
     assert (tmp_path / "r.html").read_text().count("Heatmaps of the set") == 1
 
 

@@ -9,7 +9,9 @@ from helpers import ROOT
 from nbclient import NotebookClient
 
 
-@pytest.mark.parametrize("name", ["first_screen", "out_of_core", "scanpy_workflow"])
+@pytest.mark.parametrize(
+    "name", ["first_screen", pytest.param("out_of_core", marks=pytest.mark.long), "scanpy_workflow"]
+)
 def test_notebooks_run(name, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "examples" / f"{name}.ipynb", as_version=4)
@@ -22,6 +24,7 @@ def test_notebooks_run(name, monkeypatch):
         assert not any(each.get("text/plain", "").startswith("'") for each in outputs)  # a summary as a quoted string
 
 
+@pytest.mark.long
 def test_the_paper_in_quick_mode(tmp_path):
     subprocess.run(
         [sys.executable, ROOT / "examples/paper", "--quick", "--out", tmp_path], check=True, capture_output=True
