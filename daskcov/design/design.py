@@ -184,7 +184,8 @@ class Design:
 
     def directions(self, arrangements: Array) -> Array:
         """The u of each arrangement, as rows. The contrasts of one arrangement follow one another."""
-        u = _gather(np.ascontiguousarray(self.y.T), arrangements.astype(np.int32, copy=False))
+        u = np.empty((len(arrangements) * self.width, self.n))  # NumPy asks for huge pages, and numba would not
+        _gather(u, np.ascontiguousarray(self.y.T), arrangements.astype(np.int32, copy=False))
         if self.linear:
             return u
         u -= (u @ self.numeric) @ self.numeric.T
@@ -192,11 +193,9 @@ class Design:
 
 
 @compiled
-def _gather(values: Array, positions: Array) -> Array:
-    out = np.empty((len(positions) * len(values), positions.shape[1]))
+def _gather(out: Array, values: Array, positions: Array) -> None:
     for k in range(len(positions)):
         for c in range(len(values)):
             row, own = out[k * len(values) + c], values[c]
             for j in range(len(row)):
                 row[j] = own[np.uint32(positions[k, j])]
-    return out

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
-from itertools import count
+from itertools import count, cycle
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import cloudpickle
@@ -106,17 +106,22 @@ class Runner:
         if self._watch is None:
             get = dask.get if self.slots == 1 or (len(tasks) <= 1 and len(graph) <= 3) else dask.threaded.get
             return _on_threads(partial(get, graph, keys, num_workers=self.slots), positions, collect)[len(tasks) :]
-        return _on_cluster(self._watch, graph, keys, positions, collect)[len(tasks) :]
+        futures = self._watch.client.get(graph, keys, sync=False)
+        return _on_cluster(self._watch, futures, positions, collect)[len(tasks) :]
 
     def weighed(self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector) -> None:
-        """As `run`, with a progress bar that knows how long each task should take."""
+        """Run tasks that need only handles, with a progress bar that knows how long each should take."""
         with progress_bar(title, sum(seconds), show=self.shows_progress) as advance:
 
             def collect_and_advance(position: int, result: object) -> None:
                 collect(position, result)
                 advance(seconds[position])
 
-            self.run(tasks, collect_and_advance)
+            if self._watch is None or not 1 < len(tasks) <= 2 * self.slots:
+                self.run(tasks, collect_and_advance)
+            else:
+                positions = {task.key: position for position, task in enumerate(tasks)}
+                _on_cluster(self._watch, _dealt_out(self._watch, tasks), positions, collect_and_advance)
 
     def results(
         self, tasks: Sequence[Task], *, hold: Sequence[Task] = (), needs: Graph | None = None, title: str = ""
@@ -151,13 +156,21 @@ def _on_threads(get: Callable[..., Sequence[Handle]], positions: dict[object, in
         over.set()
 
 
-def _on_cluster(
-    watch: Watch, graph: Graph, keys: list[object], positions: dict[object, int], collect: Collector
-) -> list[Handle]:
+def _dealt_out(watch: Watch, tasks: Sequence[Task]) -> list[Handle]:
+    """Start tasks, suggesting a worker for each.
+
+    Dask puts up to two tasks a thread where their data is, all on one worker, and takes seconds to move them.
+    """
+    client, threads = watch.client, watch.result(watch.client.nthreads)
+    turns = sorted((turn, address) for address, count in threads.items() for turn in range(count))
+    hints = cycle([{"workers": [address], "allow_other_workers": True} for _, address in turns] or [{}])
+    return [client.get({task.key: task}, task.key, sync=False, **next(hints)) for task in tasks]
+
+
+def _on_cluster(watch: Watch, futures: list[Handle], positions: dict[object, int], collect: Collector) -> list[Handle]:
     from distributed import as_completed
 
     client, left = watch.client, len(positions)
-    futures = client.get(graph, keys, sync=False)
 
     async def next_results() -> list[tuple[Handle, object]]:
         ready = [await anext(ended), *ended.next_batch(block=False)]

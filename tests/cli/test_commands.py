@@ -101,7 +101,7 @@ def test_convert_then_report(study, run, tmp_path):
     (tmp_path / "x.zarr").rename("moved.zarr")
     assert "no pictures of single sets" in run("report", "r.zarr")[2]
     assert "no pictures of single sets" not in run("report", "r.zarr", "--data", "moved.zarr", "--top", "1")[2]
-    assert (tmp_path / "r.html").read_text().count("Heatmaps of the set") == 1
+    assert (tmp_path / "r.html").read_text().count('alt="Heatmaps of the set') == 1
 
 
 def test_simulate(run):

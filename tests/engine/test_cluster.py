@@ -192,3 +192,13 @@ def test_a_cluster_that_changes_its_size_gets_other_tasks_and_the_same_result(st
     (title, before), (again, after) = planned[:2]
     assert title == again
     assert (after > before) == (sizes[1] > sizes[0])
+
+
+def test_a_few_tasks_start_on_different_workers(client):
+    """Left to Dask, both would go to the worker that has their data."""
+    runner, found = Runner(client), []
+    shared = runner.share("data", b"x" * 10**6)
+    shared.result()
+    tasks = [runner.task("where", lambda _: os.getpid(), shared) for _ in range(2)]
+    runner.weighed("", tasks, [1, 1], lambda _, pid: found.append(pid))
+    assert len(set(found)) == 2
