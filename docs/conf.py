@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from jupyter_client import KernelManager
+
 import daskcov
 
 project, author, release = "daskcov", "the daskcov developers", daskcov.__version__
@@ -14,10 +16,14 @@ exclude_patterns = [".*", "build"]
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "cache", 600, True
 nb_output_stderr = "remove"  # notes and progress; each notebook prints the summary that it needs
-nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_ipywidgets_js = {}  # the only widgets are progress bars, which stay hidden without it
 default_role, autodoc_typehints, napoleon_use_rtype = "literal", "none", False
+if hasattr(KernelManager, "transport_encryption"):  # or each notebook's kernel warns that it has none
+    KernelManager.transport_encryption.default_value = "auto"
 
 html_theme, html_title = "sphinx_book_theme", "daskcov"
+html_theme_options = {"navbar_persistent": []}  # the sidebar has the search box
+html_static_path, html_css_files = ["site"], ["tables.css"]
 
 
 def setup(app):
