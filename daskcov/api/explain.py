@@ -55,7 +55,8 @@ def explain(
         - ``share``: each feature's part of the summed squared slopes, which is Q.
         - ``correlation`` and ``covariance``: each group's matrices. The second is the one that was tested.
         - ``score`` and ``y`` over ``sample``: how far each sample or unit shows the change that the others show.
-        - ``values`` and ``shown_y``: the data of up to 3,000 samples or cells.
+        - ``values`` and ``shown_y``: the data of up to 3,000 samples or cells. Unless they are counts, the covariates,
+          a trend in y and each unit's means are taken out, as in the test.
         - ``observed``: the statistics.
 
     Examples

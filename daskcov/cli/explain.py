@@ -6,7 +6,7 @@ from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import print_table, say
-from daskcov.cli.running import check_paths
+from daskcov.cli.running import check_output_of
 
 _KINDS = ("png", "pdf", "svg")
 
@@ -34,8 +34,8 @@ def run(arguments: Arguments) -> None:
     source, name, out, top = (arguments.pop(key) for key in ("result", "name", "out", "top"))
     if out and suffix(out) not in _KINDS:
         raise ValueError(f"A picture cannot be written as {out!r}. End its name with .png, .pdf or .svg.")
-    check_paths([source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())], report=out)
-    detail = daskcov.explain(arguments.pop("data", None), daskcov.open_result(source), name, **arguments)
+    check_output_of(result := daskcov.open_result(source), source, arguments, out)
+    detail = daskcov.explain(arguments.pop("data", None), result, name, **arguments)
     shares = detail["share"].to_series().nlargest(5)
     for line in (*title_lines(detail), detail.attrs["contrast"]):
         say(line)

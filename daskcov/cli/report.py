@@ -7,7 +7,7 @@ from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import say
-from daskcov.cli.running import check_paths
+from daskcov.cli.running import check_output_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,6 +28,6 @@ def run(arguments: Arguments) -> None:
     if not out:
         place = place_of(resolve(source))
         out = str(Path("" if place.is_remote else place.parent.address, place.name).absolute().with_suffix(".html"))
-    check_paths([source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())], report=out)
+    check_output_of(result, source, arguments, out)
     daskcov.pl.report(result, out, **arguments)
     say(f"Wrote {place_of(out)}.")

@@ -13,6 +13,7 @@ from daskcov.cli.messages import say
 from daskcov.options import OPTIONS, check_options
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
 
 
@@ -102,8 +103,16 @@ def check_paths(inputs: list[str | None], *, table: str | None = None, report: s
         if Path(target).is_dir():
             raise ValueError(f"{path!r} is a folder. Name the file to write.")
         if target in taken:
-            raise ValueError(f"{path!r} is named twice, and would be written over. Choose another name for the output.")
+            raise ValueError(f"{path!r} is an input or is named twice, and would be written over. Choose another name.")
         taken.append(target)
+
+
+def check_output_of(result: "xr.Dataset", source: str, arguments: Arguments, out: str | None) -> None:
+    """As `check_paths`, for a command on a stored result. The files that its screen read count as inputs too."""
+    given = [source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())]
+    recorded = [result.attrs.get(f"{name}_path") or [] for name in ("data", "pheno", "gene_sets")]
+    paths = [path for each in recorded for path in ([each] if isinstance(each, str) else each)]
+    check_paths([*given, *(path for path in paths if "://" in path or Path(path).exists())], report=out)
 
 
 def library_options(arguments: Arguments) -> Arguments:

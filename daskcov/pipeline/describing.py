@@ -9,6 +9,7 @@ from daskcov.measures.costs import Costs
 from daskcov.measures.sizes import Description, Descriptions
 from daskcov.pipeline.inputs import Inputs
 from daskcov.results.cautions import cautions_of
+from daskcov.results.members import joined_names
 from daskcov.results.variables import VARIABLES
 from daskcov.study import checks
 from daskcov.study.prepare import Study
@@ -38,7 +39,7 @@ def described_values(found: Descriptions, inputs: Inputs, study: Study, members:
     checks.about_lacking(numbers, inputs.variables.y.name)
     features = (members.indices[start + places] for start, places in zip(members.indptr, found.drivers, strict=False))
     return {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields} | {
-        "drivers": np.array([",".join(map(str, names.array[each])) for each in features], object),
+        "drivers": np.array([joined_names(names.array[each]) for each in features], object),
         "caution": cautions_of(numbers, study.model.measure, study.names),
         "score": found.scores,
         "differing_group": np.array([*study.groups, "", ""], object)[np.asarray(numbers.group, int)],

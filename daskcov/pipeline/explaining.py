@@ -8,55 +8,30 @@ import xarray as xr
 
 from daskcov import notes
 from daskcov.argument_types import DataLike, GeneSetsLike
-from daskcov.arrays import Array, Values, dense
+from daskcov.arrays import Array
 from daskcov.engine.panels import Stage
 from daskcov.engine.plan import check_need
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 from daskcov.io.places import using
-from daskcov.numerics.linear import unit_columns
 from daskcov.pipeline import recalling
 from daskcov.pipeline.inputs import Inputs, gather
 from daskcov.pipeline.provenance import attributes_of
 from daskcov.pipeline.staging import Staged, staged
-from daskcov.results.table import is_bound, label_columns, table_of
+from daskcov.pipeline.views import kind_of_values, shown_rows, views
+from daskcov.results.table import is_bound, level_column, table_of
 from daskcov.results.variables import TESTED, check_result, leading_qvalue
 from daskcov.statistics.m import t_from_r
 from daskcov.words import counted, did_you_mean, examples
 
 PAIR = ("feature", "other_feature")
-MOST_SHOWN = 3000  # samples or cells whose values are kept for scatter plots
+_AGAIN = "y goes to explain as variable=, and to report as y="
 
 
 def check_pairs(inputs: Inputs) -> None:
     p, n = int(np.diff(inputs.selection.members.indptr).max()), len(inputs.layout.read_rows)
     need = 100.0 * p * p + 5 * n * p * max(inputs.layout.entry_bytes, 8 * (not inputs.variables.unit))
     check_need(need, f"Explaining {counted(p, 'feature')} pair by pair", "Pass fewer features", inputs.runner.resources)
-
-
-def _shown(count: int) -> Array:
-    return np.sort(np.random.default_rng(0).permutation(count)[:MOST_SHOWN])
-
-
-def _as_correlations(covariances: Array) -> Array:
-    deviations = np.sqrt(np.einsum("gii->gi", covariances).clip(0))
-    deviations[deviations <= 1e-9 * deviations.max(axis=0, initial=0)] = np.nan  # constant within the group
-    return (covariances / deviations[:, :, None] / deviations[:, None]).clip(-1, 1)
-
-
-def _plain_views(values: Values, groups: list[Array], matrices: Array, model: Model) -> tuple[Array, Array]:
-    """The values to plot, and each group's correlations. Those of counts stay as they were tested.
-
-    Dividing them by a group's own SDs would bring back what that test keeps out: the counting noise of low means.
-    """
-    shown = _shown(values.shape[0])
-    if model.measure.of_units:
-        return dense(values[shown]).astype(float), matrices if model.measure.of_counts else _as_correlations(matrices)
-    x = dense(values).astype(float)
-    x -= model.design.covariates @ (model.design.covariates.T @ x)
-    scaled = unit_columns(x - x.mean(axis=0))
-    covariances = np.reshape([np.cov(scaled[group], rowvar=False) for group in groups], matrices.shape)
-    return x[shown], _as_correlations(covariances)
 
 
 def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, tuple[tuple[str, ...], Array]]]:
@@ -71,7 +46,7 @@ def _pairs(stage: Stage, columns: Array, model: Model) -> tuple[int, dict[str, t
     if not model.measure.diagonal:
         np.fill_diagonal(sums[0], np.nan)
         np.fill_diagonal(t, np.nan)
-    shown, correlations = _plain_views(values, groups, sums[1:], model)
+    shown, correlations = views(values, groups, sums[1:], model)
     scores = slopes.scores()
     found = {
         "values": (("shown", "feature"), shown),
@@ -94,14 +69,14 @@ def explained(inputs: Inputs, one: Staged, at: int) -> xr.Dataset:
     ((differing, variables),) = runner.results([runner.task("explain", _pairs, one.handle, columns, one.study.model)])
     coordinates: dict[str, object] = dict.fromkeys(PAIR, inputs.selection.names[columns].to_numpy())
     coordinates["statistic"] = np.array(inputs.options.statistics, object)
-    about = attributes_of(inputs) | {"contrast": one.study.contrast}
+    about = attributes_of(inputs) | {"contrast": one.study.contrast, "values_are": kind_of_values(one.study.model)}
     y, units = inputs.variables.y, one.study.model.measure.units
     each_y = y.values[one.study.rows]
     if groups:
         each_y = np.array(groups, object)[np.unique(each_y, return_inverse=True)[1]]
     coordinates["sample"] = np.array([str(name) for name in one.study.names], object)
     coordinates["y"] = "sample", each_y if units is None else each_y[units.bounds[:-1]]
-    coordinates["shown_y"] = "shown", each_y[_shown(len(each_y))]
+    coordinates["shown_y"] = "shown", each_y[shown_rows(len(each_y))]
     if groups:
         coordinates["group"] = np.array(groups, object)
     return xr.Dataset(
@@ -128,11 +103,11 @@ def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
         rows = described
     if rows.empty:
         raise KeyError(f"The result has no set {name!r}.{did_you_mean(name, table['gene_set'])}")
-    if by := label_columns(table)[1:]:
-        levels = examples(map(repr, rows[by[0]]), 20)
-        rows = rows if level is None else rows[rows[by[0]] == str(level)]
+    if by := level_column(table):
+        levels = examples(map(repr, rows[by]), 20)
+        rows = rows if level is None else rows[rows[by] == str(level)]
         if len(rows) != 1:
-            raise ValueError(f"The screen ran in each level of {by[0]}. Pass level=, one of {levels}.")
+            raise ValueError(f"The screen ran in each level of {by}. Pass level=, one of {levels}.")
     elif level is not None:
         raise ValueError("The screen had no levels. Leave level= out.")
     if (status := rows["status"].iloc[0]) != TESTED:
@@ -151,18 +126,22 @@ def explain_again(
     """The level and the detail of some rows of a result's table, from one reading of the data."""
     about, statistics = result.attrs, np.atleast_1d(result["statistic"])
     data, gene_sets = recalling.source_of(result, "data", data), recalling.sets_of(result, rows, gene_sets)
-    options = recalling.options_of(result, "explain", given)
+    options, by = recalling.options_of(result, "explain", given), level_column(rows)
+    if about.get("by") and by is None:
+        raise ValueError("The result no longer says which level it is of. Select the level without drop=True.")
     with notes.recording(show=False, warn=False), using(options.storage_options):
         sets, y, found = list(dict.fromkeys(rows["gene_set"])), about["y"] if y is None else y, []
         try:
             inputs = gather(data, y, options, purpose="pairs", gene_sets=gene_sets, only=sets)
         except KeyError as error:
-            raise KeyError(f"{error.args[0]} If the screen was given a variable as values, pass them again.") from None
+            raise KeyError(
+                f"{error.args[0]} If the screen was given a variable as values, pass them again ({_AGAIN})."
+            ) from None
         check_pairs(inputs)
         with staged(inputs) as studies:
             levels = {each.study.level: each for each in studies}
             for _, row in rows.iterrows():
-                level, at = row.iloc[1] if about.get("by") else None, sets.index(row["gene_set"])
+                level, at = by and row[by], sets.index(row["gene_set"])
                 one, observed = levels.get(level), [row[f"{name}_observed"] for name in statistics]
                 detail = explained(inputs, one, at) if one and one.sizes[at] == row["n_features"] else None
                 if detail is None or not np.allclose(detail["observed"].sel(statistic=statistics), observed, 1e-6, 0):

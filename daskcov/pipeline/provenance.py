@@ -29,7 +29,7 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
         "groups": options.groups and [text_of(level) for level in options.groups],
         "statistics": list(options.statistics),
         "categorical": [name for name in options.categorical if name in named],
-        "mask_obs": mask if isinstance(mask, str | None) else "(values)",
+        "mask_obs": _recorded_mask(mask, len(variables.y.values)),
         "where": where,
         "rng": options.rng if options.rng < 2**53 else str(options.rng),
     }
@@ -48,6 +48,13 @@ def attributes_of(inputs: Inputs) -> dict[str, object]:
         out[f"{kind}_left_out_counts"] = [len(each.names) for each in left_out]
     out |= {f"{name}_path": path for name, path in inputs.paths.items()}
     return out | {"notes": list(record.notes), "warnings": list(record.warnings)}
+
+
+def _recorded_mask(mask: object, samples: int) -> str | list[str] | None:
+    """The names of its columns, if it was given by those."""
+    if isinstance(mask, list | tuple) and len(mask) != samples and all(isinstance(each, str) for each in mask):
+        return list(mask)
+    return mask if isinstance(mask, str | None) else "(values)"
 
 
 def _contrasts(texts: list[str]) -> str:

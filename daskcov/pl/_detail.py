@@ -47,10 +47,14 @@ def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
     first, second, _ = top_pairs(detail, n, variances=True)
     names, noun = detail["feature"].to_numpy(), noun_of(detail) if measure_of(detail.attrs).of_counts else "correlation"
     table = {"gene": names[first], "other_gene": names[second], "t": detail["t"].to_numpy()[first, second]}
+    table["slope"] = detail["slope"].to_numpy()[first, second]
     if "correlation" not in detail:
-        return pd.DataFrame(table | {"slope": detail["slope"].to_numpy()[first, second]})
-    groups = zip(detail["group"].to_numpy(), detail["correlation"].to_numpy(), strict=True)
-    return pd.DataFrame(table | {f"{noun}_in_{group}": matrix[first, second] for group, matrix in groups})
+        return pd.DataFrame(table)
+    entries = np.where(
+        first == second, np.nan, detail["correlation"].to_numpy()[:, first, second]
+    )  # a variance has none
+    groups = zip(detail["group"].to_numpy(), entries, strict=True)
+    return pd.DataFrame(table | {f"{noun}_in_{group}": values for group, values in groups})
 
 
 def direction_legend(ax: Axes, detail: xr.Dataset, start: str = "") -> None:

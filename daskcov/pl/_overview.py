@@ -8,6 +8,7 @@ from daskcov.pl._genes import draw_shares, network
 from daskcov.pl._heatmaps import heatmap_size, heatmaps
 from daskcov.pl._samples import pairs, sample_scores
 from daskcov.pl._style import PLAIN, new_figure, set_title, wrapped
+from daskcov.words import counted
 
 
 def overview(detail: xr.Dataset, *, fig: Figure | None = None) -> Figure:
@@ -29,10 +30,13 @@ def overview(detail: xr.Dataset, *, fig: Figure | None = None) -> Figure:
     top, middle, bottom = fig.subfigures(3, height_ratios=_heights(detail))
     heatmaps(detail, fig=top)
     axes = middle.subplots(1, 3)
-    network(detail, ax=axes[0])
     draw_shares(detail, axes[1])
     sample_scores(detail, ax=axes[2])
-    pairs(detail, fig=bottom)
+    if detail.sizes["feature"] > 1:
+        network(detail, ax=axes[0])
+        pairs(detail, fig=bottom)
+    else:
+        axes[0].remove()
     fig.suptitle("\n".join(wrapped(line, 120) for line in title_lines(detail)), **PLAIN)
     return fig
 
@@ -50,5 +54,6 @@ def title_lines(detail: xr.Dataset) -> list[str]:
     if "gene_set" not in (about := detail.attrs):
         return []
     title = f"{about['level']}: " * bool(about["level"]) + set_title(about["gene_set"], about["description"])
-    facts = f"{detail.sizes['feature']:,} genes; q {'≤' if about['qvalue_is_bound'] else '='} {about['qvalue']:.2g}"
+    sign = "≤" if about["qvalue_is_bound"] else "="
+    facts = f"{counted(detail.sizes['feature'], 'gene')}; q {sign} {about['qvalue']:.2g}"
     return [title, facts + f"; caution: {about['caution']}" * bool(about["caution"])]

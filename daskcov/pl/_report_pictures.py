@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
+from daskcov.inference.combinations import measure_of
 from daskcov.pl._genes import draw_shares, network
 from daskcov.pl._heatmaps import heatmap_size, heatmaps
 from daskcov.pl._samples import pairs, sample_scores
@@ -62,13 +63,14 @@ def of_screen(result: xr.Dataset) -> list[Picture]:
 
 
 def of_set(detail: xr.Dataset) -> list[Picture]:
-    has_pairs = detail.sizes["feature"] > 1
+    has_pairs, caption = detail.sizes["feature"] > 1, "The best pairs. Being the best, they overstate the change."
+    if measure_of(detail.attrs).of_counts:
+        caption += " These are raw counts, in which depth and donors add a likeness that the test leaves out."
     drawings: list[tuple[tuple[float, float], str, Callable[[Figure], object]]] = [
         (heatmap_size(detail), "Heatmaps of the set's matrices.", lambda fig: heatmaps(detail, fig=fig)),
         *[((4.3, 4.3), "The pairs that change most.", lambda fig: network(detail, ax=fig.add_subplot()))] * has_pairs,
         ((4.2, 3.8), "The genes that carry the change.", lambda fig: draw_shares(detail, fig.add_subplot())),
         ((4.2, 3.8), "How far each sample shows the change.", lambda fig: sample_scores(detail, ax=fig.add_subplot())),
-        *[((10, 3.5), "The best pairs. Being the best, they overstate the change.", lambda fig: pairs(detail, fig=fig))]
-        * has_pairs,
+        *[((10, 3.5), caption, lambda fig: pairs(detail, fig=fig))] * has_pairs,
     ]
     return [_picture(*each) for each in drawings]

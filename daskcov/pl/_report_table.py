@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from daskcov.inference.tally import BOUND
-from daskcov.pl._style import LEAST_MOVE, LINK
+from daskcov.pl._style import LINK, words_of
 from daskcov.results.members import parted
-from daskcov.results.table import is_bound, label_columns
+from daskcov.results.summary import LEAST_MOVE
+from daskcov.results.table import is_bound, level_column
 from daskcov.results.variables import TESTED, leading_qvalue
 from daskcov.words import examples
 
@@ -47,7 +48,7 @@ def _members(table: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
 
 def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
     """Column by column. ``table`` has the themes and the members."""
-    (genes, packed), levels = _members(table), label_columns(table)[1:]
+    (genes, packed), level = _members(table), level_column(table) or ""
     places = {name: at for at, name in enumerate(packed)}
 
     def texts(name: str) -> list[str]:
@@ -60,8 +61,8 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
     starts = np.arange(len(table)) * (table["gene_set"] == table["theme"])  # a theme's rows follow its best set
     columns: dict[str, list[Any]] = {
         "name": texts("gene_set"),
-        "level": texts(levels[0] if levels else ""),
-        "description": [" ".join(LINK.sub("", text).replace("()", "").split()) for text in texts("description")],
+        "level": texts(level),
+        "description": [words_of(text) for text in texts("description")],
         "links": [" ".join(each) for each in links],
         "status": ["" if status == TESTED else status for status in texts("status")],
         "theme": np.where(table["theme"] == "", -1, np.maximum.accumulate(starts)).tolist(),
@@ -69,7 +70,7 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         "q": numbers(leading_qvalue(table)),
         "p": numbers("combined_pvalue"),
         "isBound": is_bound(table).astype(int).tolist(),
-        "drivers": [examples(text.split(","), 5) for text in texts("drivers")],
+        "drivers": [examples(parted(text), 5) for text in texts("drivers")],
         "members": [places.get(name, -1) for name in texts("gene_set")],
         "group": texts("differing_group"),
         "caution": texts("caution"),
@@ -91,5 +92,5 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         "genes": genes,
         "leastMove": LEAST_MOVE,
         "members": list(packed.values()),
-        "level": levels[0] if levels else "",
+        "level": level,
     }

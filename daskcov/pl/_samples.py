@@ -28,8 +28,8 @@ def _classes(detail: xr.Dataset) -> dict[str, Array]:
 def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figure:
     """Draw the pairs that change most as scatter plots, with a line and a correlation r for each group.
 
-    A continuous y is split at its median. With ``unit``, the points are up to 3,000 cells of all units together,
-    whereas the test looks within each unit. Counts are jittered, and get no r, which depth would inflate.
+    As in the test, the covariates, a trend in y and each unit's means are taken out. A continuous y is split at its
+    median. Counts are shown as they are, jittered, and get no r, since depth and donors would inflate it.
     The best pairs of a set look striking even if nothing changed.
 
     Parameters
@@ -52,7 +52,8 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     if of_counts:  # equal counts would hide one another
         values = np.log1p(values) + np.random.default_rng(0).uniform(-0.12, 0.12, values.shape)
     fig = fig or new_figure(3.4 * columns, 3.6 * rows)
-    names = [label(name) + ", log(1 + count)" * of_counts for name in detail["feature"].to_numpy()]
+    kind = "log(1 + count)" if of_counts else detail.attrs["values_are"]
+    names = [label(name) + f", {kind}" * bool(kind) for name in detail["feature"].to_numpy()]
     style = {"s": 16, "alpha": 0.75} if len(values) <= 300 else {"s": 6, "alpha": 0.3, "rasterized": True}
     for at, (i, j) in enumerate(zip(first, second, strict=True)):
         ax, keys = axes_for(fig.add_subplot(rows, columns, at + 1), 0, 0), []
@@ -103,10 +104,17 @@ def sample_scores(detail: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.scatter(x := y, scores, color=GROUP_COLOURS[0], **style)
         ax.axline((y.mean(), 0), slope=np.cov(y, scores)[0, 1] / y.var(ddof=1), color="black", linewidth=1.5)
     ax.axhline(0, color="#DDDDDD", linewidth=0.8, zorder=0)
-    for at in {int(scores.argmin()), int(scores.argmax())} if len(y) <= 1000 else ():
-        if abs(scores[at]) > 3:
-            name = label(detail["sample"].to_numpy()[at], 16)
-            ax.annotate(name, (x[at], scores[at]), (4, 0), textcoords="offset points", va="center", size=7.5, **PLAIN)
+    if len(y) <= 1000:
+        _name_outliers(ax, x, scores, detail["sample"].to_numpy())
     ax.set_xlabel(label(detail.attrs["y"]), **PLAIN)
     ax.set_ylabel(f"each {'unit' if measure_of(detail.attrs).of_units else 'sample'}'s score, in SDs")
     return ax
+
+
+def _name_outliers(ax: Axes, x: Array, scores: Array, names: Array) -> None:
+    """Up to two at each end. Their names point away from each other."""
+    for sign in (1, -1):
+        far = sorted((at for at in np.argsort(-sign * scores)[:2] if sign * scores[at] > 3), key=lambda at: -x[at])
+        for at, (offset, side) in zip(far, ((4, "left"), (-4, "right")), strict=False):
+            place = {"xytext": (offset, 0), "textcoords": "offset points", "ha": side, "va": "center"}
+            ax.annotate(label(names[at], 16), (x[at], scores[at]), size=7.5, **place, **PLAIN)

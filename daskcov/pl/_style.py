@@ -17,7 +17,6 @@ from daskcov.words import examples, printable, shortened
 _MARKS = [("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#E69F00", "v"), ("#56B4E9", "P")]
 RISES, FALLS, GREY = "#B2182B", "#2166AC", "#8C8C8C"
 GROUP_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
-LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a direction
 LINK = re.compile(r"""https?://[^\s<>"]*[^\s<>".,;)]""", re.IGNORECASE)
 # A user's name may hold $ or a backslash.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -59,9 +58,14 @@ def label(name: object, most: int = 24) -> str:
     return wrapped(str(name), most, 1)
 
 
+def words_of(description: str) -> str:
+    """Without its links, which say nothing in a picture."""
+    words = " ".join(LINK.sub("", description).replace("()", "").split()).strip(" ,;")
+    return words if any(map(str.isalnum, words)) else ""
+
+
 def set_title(name: str, description: str) -> str:
-    """A link says nothing in a picture."""
-    words = LINK.sub("", description).strip(" ,;()")
+    words = words_of(description)
     return name if not words or words == name else f"{words} ({name})"
 
 

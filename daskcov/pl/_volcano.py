@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import FALLS, GREY, LEAST_MOVE, LINK, PLAIN, RISES, axes_for, legend_above, wrapped
-from daskcov.results.table import is_bound, label_columns, table_of
+from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, legend_above, words_of, wrapped
+from daskcov.results.summary import LEAST_MOVE
+from daskcov.results.table import is_bound, level_column, table_of
 from daskcov.results.themes import best_sets, with_themes
 
 
@@ -52,15 +53,17 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
             )
     ax.set(xlabel="size of the change", ylabel="−log₁₀ of the combined p-value" + " (▲: at least)" * bool(bounds.any()))
     legend_above(ax, ax.get_legend_handles_labels()[0], columns=2)
-    _name(ax, best_sets(table).head(whole_number("n", n, 0)))
+    words = table.drop_duplicates("gene_set").set_index("gene_set")["description"].map(words_of)
+    telling = words[(words != "") & ~words.duplicated(keep=False)]  # "curated" on every set tells none apart
+    _name(ax, best_sets(table).head(whole_number("n", n, 0)), telling.to_dict())
     return ax
 
 
-def _name(ax: Axes, rows: pd.DataFrame) -> None:
+def _name(ax: Axes, rows: pd.DataFrame, descriptions: dict[str, str]) -> None:
     """The names stand in a column beside the points, so none covers another."""
-    levels = label_columns(rows)[1:]
+    by = level_column(rows)
     for at, (_, row) in enumerate(rows.sort_values("height", ascending=False, kind="stable").iterrows()):
-        text = "".join(f"{row[level]}: " for level in levels) + (LINK.sub("", row["description"]) or row["gene_set"])
+        text = (f"{row[by]}: " if by else "") + descriptions.get(row["gene_set"], row["gene_set"])
         ax.annotate(
             wrapped(text, 36),
             (row["change"], row["height"]),

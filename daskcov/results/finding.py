@@ -8,7 +8,7 @@ from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
 from daskcov.results.members import parted
-from daskcov.results.methods import comparison
+from daskcov.results.methods import chosen_level, comparison
 from daskcov.results.themes import best_sets
 from daskcov.results.variables import TESTED, level_dimension
 from daskcov.words import counted, listed
@@ -20,12 +20,15 @@ def finding(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     what = counted(len(tested), "set") if level_dimension(result) is None else counted(len(tested), "test")
     found = f"The {measure_of(about).noun} between genes changes"
     found += " more than in random sets" * bool(about.get("competitive"))
-    if hits.empty:
+    if tested.empty:
+        reasons = listed(f"“{status}” for {count:,}" for status, count in table["status"].value_counts().items())
+        outcome = f"No set could be tested, so nothing is known of any. The reason is {reasons}."
+    elif hits.empty:
         outcome = f"None of the {what} is a hit at a false discovery rate of {FDR:.0%}. A small change may go unseen."
     else:
         outcome = f"{found} in {len(hits):,} of {what}, at a false discovery rate of {FDR:.0%}."
         outcome += f" These hits fall into {counted(len(best_sets(table)), 'theme')}." * (len(hits) > 1)
-    lines = [f"The samples were compared by {about['y']}: {comparison(result)}.", outcome]
+    lines = [f"The samples were compared by {about['y']}: {comparison(result)}.{chosen_level(result)}", outcome]
     return [*lines, *([_cautions(hits)] if len(hits) and "caution" in hits else []), _genome(result, tested)]
 
 

@@ -16,7 +16,7 @@ from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
 from daskcov.measures.kernel import Kernel
 from daskcov.results.migrations import contrast_of
-from daskcov.results.variables import TESTED
+from daskcov.results.variables import DIMENSIONS, TESTED, level_dimension
 from daskcov.words import counted, listed
 
 
@@ -89,9 +89,25 @@ def _collection(result: xr.Dataset) -> str:
     return f"{some}{whole}, with {sizes.min():,} to {sizes.max():,} usable features each"
 
 
+def _selection(options: Mapping[str, Any]) -> str:
+    mask, conditions = options.get("mask_obs") or [], list(options.get("where") or [])
+    if mask == "(values)":
+        conditions.append("a mark from the analyst")
+    else:
+        conditions += [f"{name} true" for name in ([mask] if isinstance(mask, str) else mask)]
+    return f" The samples were those with {listed(conditions)}." if conditions else ""
+
+
+def chosen_level(result: xr.Dataset) -> str:
+    """A sentence for a result that was cut down to one level, whose attributes still describe all of them."""
+    if not result.attrs.get("by") or level_dimension(result) is not None:
+        return ""
+    level = next((f" ({each.item()})" for name, each in result.coords.items() if name not in DIMENSIONS), "")
+    return f" Only one level of {listed(result.attrs['by'])}{level} is reported here."
+
+
 def methods_paragraph(result: xr.Dataset) -> str:
-    options = result.attrs
-    chosen = f" The samples were those with {listed(options['where'])}." if options.get("where") else ""
+    options, chosen = result.attrs, _selection(result.attrs) + chosen_level(result)
     sentences = [
         f"We asked in which gene sets the {measure_of(options).noun} between genes changes with {options['y']}, in "
         f"{_material(options)}: {comparison(result)}.{chosen} We tested {_collection(result)}. We used daskcov "

@@ -8,9 +8,12 @@ from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
 from daskcov.results.cautions import CAUTIONS
+from daskcov.results.members import parted
 from daskcov.results.table import table_of
 from daskcov.results.variables import TESTED, leading_qvalue, level_dimension
 from daskcov.words import counted, examples, listed
+
+LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a direction
 
 
 def outcome_lines(result: xr.Dataset) -> list[str]:
@@ -66,6 +69,8 @@ def reading_lines(result: xr.Dataset) -> list[str]:
     if hits["correlation_to"].notna().any():
         rises, grows = hits["correlation_to"] - hits["correlation_from"], hits["variance_ratio"] - 1
         text = f"Among the hits, the mean correlation rises in {(rises > 0).sum():,} and falls in {(rises < 0).sum():,}"
+        if slight := int((rises.abs() < LEAST_MOVE).sum()):
+            text += f" (in {slight:,} of them by less than {LEAST_MOVE})"
         if grows.notna().any() and result.attrs.get("diagonal"):
             text += f"; the total variance rises in {(grows > 0).sum():,} and falls in {(grows < 0).sum():,}"
         lines.append(f"{text}.")
@@ -84,7 +89,7 @@ def _sizes(row: pd.Series) -> str:
         f"the mean correlation goes from {row['correlation_from']:.2f} to {row['correlation_to']:.2f}": row[
             "correlation_to"
         ],
-        f"half of Q is from {examples(row['drivers'].split(','))}": row["top_share"],
+        f"half of Q is from {examples(parted(row['drivers']))}": row["top_share"],
     }
     start = f"For {row['differing_group']} against the rest" if "differing_group" in row else "In size"
     return f"{start}, {listed(text for text, value in known.items() if not np.isnan(value)) or 'nothing is known'}."

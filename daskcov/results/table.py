@@ -48,6 +48,11 @@ def label_columns(table: pd.DataFrame) -> list[str]:
     return list(table.columns[: table.columns.get_loc("status")])
 
 
+def level_column(table: pd.DataFrame) -> str | None:
+    """Of a screen's table, the column that holds the level of ``by``."""
+    return next(iter(label_columns(table)[1:]), None)
+
+
 def result_of(table: pd.DataFrame, attributes: Mapping[str, object], statistics: list[str]) -> xr.Dataset:
     labels = label_columns(table)[::-1]
     coordinates = {name: table[name].unique() for name in labels}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from daskcov.inference.across_sets import FDR
 from daskcov.results.members import parted
-from daskcov.results.table import label_columns
+from daskcov.results.table import level_column
 from daskcov.results.variables import leading_qvalue
 
 LEAST_OVERLAP = 1 / 3
@@ -30,7 +30,7 @@ class _Leaders:
 
     def overlaps(self, genes: set[str]) -> Iterable[tuple[float, int]]:
         shared = Counter(at for gene in genes for at in self._holders.get(gene, ()))
-        return ((count / min(len(genes), self._sizes[at]), -at) for at, count in shared.items())
+        return ((count / min(len(genes), self._sizes[at]), at) for at, count in shared.items())
 
 
 def _leaders_of(hits: Iterable[Sequence[set[str]]]) -> list[int]:
@@ -38,18 +38,20 @@ def _leaders_of(hits: Iterable[Sequence[set[str]]]) -> list[int]:
     views, found = (_Leaders(), _Leaders()), list[int]()
     for at, lists in enumerate(hits):
         pairs = list(zip(views, lists, strict=True))
-        overlap, leader = max((each for view, genes in pairs for each in view.overlaps(genes)), default=(0, 0))
-        found.append(-leader if overlap >= LEAST_OVERLAP else at)
-        for view, genes in pairs if found[-1] == at else ():
-            view.add(at, genes)
+        overlaps = (each for view, genes in pairs for each in view.overlaps(genes))
+        overlap, leader = max(overlaps, key=lambda each: (each[0], -each[1]), default=(0, at))  # ties go to the better
+        found.append(leader if overlap >= LEAST_OVERLAP else at)
+        if found[-1] == at:
+            for view, genes in pairs:
+                view.add(at, genes)
     return found
 
 
 def with_themes(table: pd.DataFrame) -> pd.DataFrame:
     """Each theme's hits follow its best set, and the sets that are no hits come last. Each level has its own themes."""
+    table = table.rename(columns={"theme": "by", "theme_size": "by"})  # should the levels have such a name
     hits, leaders = table[table[leading_qvalue(table)] <= FDR], np.arange(len(table))
-    levels = label_columns(table)[1:]
-    for _, rows in hits.groupby(levels, sort=False) if levels else [(None, hits)]:
+    for _, rows in hits.groupby(by, sort=False) if (by := level_column(table)) else [(None, hits)]:
         texts = rows.reindex(columns=["members", "drivers"], fill_value="").to_numpy()
         found = _leaders_of([set(parted(text)) for text in row] for row in texts)
         leaders[rows.index] = rows.index[found]

@@ -51,7 +51,8 @@ VARIABLES = [
     Variable("correlation_from", False, np.nan, "The mean correlation among the set's features in the reference.", 2),
     Variable("correlation_to", False, np.nan, "The same in the other group.", 2),
     Variable("variance_share", False, np.nan, "The share of Q that comes from variances, not covariances.", 2),
-    Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined by commas.", 2),
+    Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined as `members` are.",
+             2),
     Variable("top_share", False, np.nan, "The first driver's share of Q.", 2),
     Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
     Variable("score", True, np.nan, "How far the statistic stands out, in permutation SDs. It ranks the sets whose "

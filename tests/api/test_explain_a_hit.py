@@ -109,3 +109,29 @@ def test_the_command_finds_data_that_has_moved(study, tmp_path, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert (lines[0].split("\t")[-1], len(lines)) == ("correlation_in_tumour", 3)
     assert (tmp_path / "hit.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_names_with_commas_join_no_themes(study):
+    x = study.x.iloc[:, [*range(8)] * 2].set_axis([f"1,2-diol {at}" for at in range(16)], axis=1)
+    table = daskcov.to_table(study.screen(x, sets={"a": x.columns[:8], "b": x.columns[8:]}), themes=True)
+    assert set(table["theme"]) == {"a", "b"}
+    assert set(parted(table["drivers"][0])) <= set(x.columns)
+
+
+def test_masks_by_name_are_recalled_and_levels_may_have_any_name(study):
+    adata = study.adata()
+    adata.obs = study.obs.assign(keep=np.arange(36) > 1, clean=np.arange(36) < 35, theme=study.obs["batch"])
+    result = study.screen(adata, "group", mask_obs=["keep", "clean"], by="theme")
+    assert daskcov.explain(adata, result, "hit", level="0").sizes["sample"] == 17
+    assert set(daskcov.to_table(result, themes=True)["by"]) == {"0", "1"}
+    with pytest.raises(ValueError, match="without drop=True"):
+        daskcov.explain(adata, result.sel(theme="0", drop=True), "hit")
+
+
+@pytest.mark.parametrize("command", [["report"], ["explain", "hit"]])
+def test_a_file_that_the_screen_read_is_not_written_over(study, tmp_path, capsys, command):
+    study.obs.to_csv(pheno := tmp_path / "samples.svg")
+    study.screen(y="group", pheno=pheno, out=tmp_path / "r.zarr")
+    assert cli.main([command[0], str(tmp_path / "r.zarr"), *command[1:], "--out", str(pheno)]) == 1
+    assert "would be written over" in capsys.readouterr().err
+    assert len(pd.read_csv(pheno)) == 36

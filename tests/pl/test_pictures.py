@@ -129,3 +129,23 @@ def test_the_volcano_marks_bounds_and_names_themes(study):
     ax = daskcov.pl.volcano(result)
     assert sum(len(each.get_offsets()) for each in ax.collections[1::2]) == 2
     assert (len(ax.texts), "at least" in ax.get_ylabel()) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("description", "shown"), [("curated", "wide"), ("> http://a.org/{}", "wide"), ("of {} (x)", "of wide (x)")]
+)
+def test_the_volcano_takes_a_description_only_if_it_tells_sets_apart(study, tmp_path, description, shown):
+    lines = ["\t".join([name, description.format(name), *genes]) for name, genes in study.sets.items()]
+    (tmp_path / "sets.gmt").write_text("\n".join(lines))
+    assert daskcov.pl.volcano(study.screen(sets=tmp_path / "sets.gmt")).texts[0].get_text() == shown
+
+
+def test_two_outliers_at_one_end_are_both_named(study):
+    detail = daskcov.explain(study.x, study.y, study.sets["hit"])
+    detail["score"][:] = [7.8, 7.5, *[0] * 34]
+    assert {text.get_text() for text in daskcov.pl.sample_scores(detail).texts} == {"s0", "s1"}
+
+
+def test_the_overview_of_one_gene(study):
+    result = study.screen(sets={"one": ["G0"]}, min_size=1)
+    assert "1 gene;" in daskcov.pl.overview(daskcov.explain(study.x, result, "one", variable=study.y)).get_suptitle()

@@ -128,3 +128,14 @@ def test_ten_thousand_large_sets_take_less_than_ten_megabytes(study, tmp_path):
     result["members"][:], result["description"][:] = members, "a description that is as long as most of them are"
     result["combined_qvalue"][100:] = 1
     assert daskcov.pl.report(result, tmp_path / "r.html", top=0).stat().st_size < 7_000_000  # pictures fill the rest
+
+
+def test_the_words_say_what_was_not_tested_or_not_shown(study, tmp_path):
+    adata = study.adata()
+    adata.obs["keep"] = np.arange(36) > 1
+    result = study.screen(adata, "group", by="batch", mask_obs="keep")
+    text = daskcov.pl.report(result.sel(batch="1"), tmp_path / "a.html", top=0).read_text()
+    assert text.count("Only one level of batch (1) is reported here.") == 2
+    assert "The samples were those with keep true." in text
+    text = daskcov.pl.report(study.screen(min_size=100), tmp_path / "b.html").read_text()
+    assert "No set could be tested, so nothing is known of any. The reason is “too few features” for 4." in text
