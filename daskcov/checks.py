@@ -60,6 +60,8 @@ def output_address(name: str, path: object) -> str:
         raise TypeError(f"{name} must be a path or a URL, not {type(path).__name__}.")
     if not (text := local_part(str(os.fspath(path)))):
         raise ValueError(f"{name} is empty. Give a path or a URL.")
+    if isinstance(path, os.PathLike) and re.match("(s3|gc?s|https?):/", text):
+        raise ValueError(f"{name} is a URL in a Path, which drops one of its slashes. Pass it as a string.")
     return text if "://" in text else os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111 - links stay
 
 

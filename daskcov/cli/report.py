@@ -12,7 +12,9 @@ from daskcov.cli.running import check_output_of
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
-    parser.add_argument("--out", "--report", "-o", metavar="FILE.html", help="The report (beside the result).")
+    parser.add_argument(
+        "--out", "--report", "-o", metavar="FILE.html", help="Default: beside the result; or here, if that is a URL."
+    )
     add = flags.group(parser, "pictures")
     add("--top", type=count, metavar="N", help="How many themes get pictures of their best set. Default: 12.")
     flags.add_moved(parser)

@@ -86,7 +86,8 @@ def _close(client: "Client") -> None:
 
 def canonical(address: str) -> str:
     """One spelling for each file."""
-    return address.rstrip("/") if "://" in address else str(Path(address).resolve())
+    protocol, mark, path = address.rstrip("/").partition("://")
+    return {"s3a": "s3", "gcs": "gs"}.get(protocol, protocol) + mark + path if mark else str(Path(address).resolve())
 
 
 def check_paths(inputs: list[str | None], *, table: str | None = None, report: str | None = None) -> None:

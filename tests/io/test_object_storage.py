@@ -4,6 +4,7 @@ import json
 import logging
 import uuid
 from itertools import count
+from pathlib import Path
 
 import fsspec
 import pytest
@@ -169,3 +170,40 @@ def test_converting_again_needs_overwrite(study, bucket, keys):
         daskcov.convert(twice, f"{bucket}/data.zarr", **keys)
     daskcov.convert(twice, f"{bucket}/data.zarr", overwrite=True, **keys)
     assert_same(study.screen(f"{bucket}/data.zarr", "group", **keys), study.screen(twice, "group"))
+
+
+@pytest.mark.parametrize("form", ["{}//d.zarr", "{}/what?/d.zarr", "{}/a/../d.zarr"])
+def test_a_name_that_lists_other_keys_is_refused_and_nothing_is_written(study, bucket, s3, keys, form):
+    before = s3.find(bucket)
+    for write in (study.screen, lambda **options: daskcov.convert(study.adata(), **options)):
+        with pytest.raises(ValueError, match="Write to a plain name"):
+            write(out=form.format(bucket), **keys)
+    assert s3.find(bucket) == before
+
+
+def test_a_folder_whose_listing_fails_is_not_taken_for_empty(study, bucket, s3, keys, monkeypatch):
+    s3.pipe(f"{bucket}/d.zarr/zarr.json", b"mine")
+    monkeypatch.setattr(UrlPlace, "entries", lambda _: [])
+    for write in (study.screen, lambda **options: daskcov.convert(study.adata(), **options)):
+        with pytest.raises(ValueError, match="lacks a file that was just written"):
+            write(out=f"{bucket}/d.zarr", **keys)
+    assert list(s3.cat(s3.find(f"{bucket}/d.zarr")).values()) == [b"mine"]
+
+
+def test_folder_markers_do_not_block_overwriting(study, bucket, s3, keys):
+    study.screen(out=f"{bucket}/r.zarr", **keys)
+    for key in ("r.zarr/pvalue/", "r.zarr/pvalue/c/"):
+        s3.call_s3("put_object", Bucket=bucket.removeprefix("s3://"), Key=key)
+    assert_same(study.screen(out=f"{bucket}/r.zarr", rng=4, overwrite=True, **keys), study.screen(rng=4))
+
+
+def test_outputs_that_are_folders_inputs_or_no_urls_are_refused(study, bucket, s3, endpoint, tmp_path, capsys):
+    s3.pipe(f"{bucket}/sets.tsv", b"hit\t\tG0\tG1\tG2\tG3\tG4\n")
+    (path := tmp_path / "keys.json").write_text(json.dumps(options(endpoint)))
+    words = ["screen", f"{bucket}/data.zarr", "--y=group", f"--sets={bucket}/sets.tsv", f"--storage-options={path}"]
+    alias = bucket.replace("s3:", "s3a:")
+    for flag, cause in ((f"--report={bucket}", "is a folder"), (f"--table={alias}/sets.tsv", "written over")):
+        assert cli.main([*words, flag]) == 1
+        assert cause in capsys.readouterr().err
+    with pytest.raises(ValueError, match="Pass it as a string"):
+        study.screen(out=Path(f"{bucket}/r.zarr"))

@@ -85,3 +85,18 @@ def test_a_password_or_a_token_in_a_url_is_never_repeated(study, files, capsys):
     daskcov.pl.report(result, files / "r.html")
     seen = [str(caught.value), str(result.attrs), *capsys.readouterr(), (files / "r.html").read_text()]
     assert not [text for text in seen if "hunter22" in text or "abcd1234" in text]
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "converted.zarr"])
+def test_a_zipped_store_behind_a_url(study, files, name):
+    study.screen(out=files / "r.zarr")
+    shutil.make_archive(files / "data", "zip", files, name)
+    shutil.make_archive(files / "r", "zip", files, "r.zarr")
+    with web_server(files) as url:
+        for place in (f"{url}/data.zip", f"zip://{name}::{url}/data.zip"):
+            assert_same(study.screen(place, "group"), study.screen())
+        assert_same(daskcov.open_result(f"zip://r.zarr::{url}/r.zip"), study.screen())
+        with pytest.raises(FileNotFoundError, match="not there"):
+            study.screen(f"zip://b.h5ad::{url}/data.zip", "group")
+        with pytest.raises(ValueError, match="archive is a zip"):
+            study.screen(f"zip://a.h5ad::{url}/a.h5ad", "group")

@@ -61,6 +61,8 @@ def held(folder: "UrlPlace") -> Iterator[None]:
     mark.write(repr(time.time()).encode())
     (renewing := threading.Thread(target=renew, daemon=True)).start()
     try:
+        if mark.name not in folder.entries():  # or a folder full of the user's files could pass for empty
+            raise ValueError(f"A listing of {folder} lacks a file that was just written there. Check the URL.")
         _wait_for_turn(folder, mark.name)
         _own[folder] = mark
         yield

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 from urllib.parse import quote, quote_plus, unquote
+from zipfile import BadZipFile
 
 from daskcov.words import shortened, without_secrets
 
@@ -42,10 +43,17 @@ def _explained(error: BaseException, what: str, sources: object) -> Exception:
     error = _root(error)
     status = getattr(error, "status", None) or getattr(error, "code", None)
     reason = _scrubbed(f"status {status}" if status else str(error) or type(error).__name__, sources)
-    if isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError) or status in (404, 410):
+    is_absent = isinstance(error, KeyError) and "no item named" in reason  # in a zip
+    if (
+        is_absent
+        or isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError)
+        or status in (404, 410)
+    ):
         return FileNotFoundError(f"Could not {what}: it is not there. Check the URL.")
     if isinstance(error, PermissionError) or status in (401, 403) or "Credentials" in type(error).__name__:
         return PermissionError(f"Not allowed to {what} ({reason}). Check the keys in storage_options.")
+    if isinstance(error, BadZipFile):
+        return ValueError(f"Could not {what} ({reason}). Check that the archive is a zip, and whole.")
     if isinstance(error, NotImplementedError | TypeError) or type(error) is ValueError:
         return ValueError(
             f"Could not {what} ({reason}). Check that such a URL allows it, and that storage_options fits it."

@@ -62,7 +62,7 @@ class UrlPlace:
     def __repr__(self) -> str:
         """A web address may have a token among its folders too."""
         first, *links = (re.sub(r"^(https?://[^/]*)/.*/(?=.)", r"\1/…/", without_secrets(link)) for link in self._links)
-        return "::".join([f"{first.rstrip('/')}/{self.key}" if self.key else first, *links])
+        return "::".join([f"{re.sub('(?<![:/])/*$', '/', first, count=1)}{self.key}" if self.key else first, *links])
 
     def __truediv__(self, name: str) -> "UrlPlace":
         child = replace(self, key=f"{self.key}/{name}".strip("/"))
@@ -221,7 +221,17 @@ class UrlPlace:
         """Only a trial tells. A folder gets one as soon as it is held."""
         if len(self._links) > 1 or self._is_web:
             raise ValueError(f"{self} can only be read. Write to a disk, or to storage such as s3://.")
+        path = self.address.partition("://")[2]
+        if "?" in path or {"", ".", ".."} & set(
+            path.strip("/").split("/")
+        ):  # fsspec would list other keys than it writes
+            raise ValueError(
+                f"{self} has a doubled slash, a ? or a folder called . or .. in it. Write to a plain name."
+            )
         if not makes_folders:
+            with suppress(PermissionError):  # one may be allowed to write and not to look
+                if path.endswith("/") or (self.exists() and not self.is_file()):
+                    raise ValueError(f"{self} is a folder. Name the file to write.")
             (trial := self.parent / f".daskcov-trial-{os.urandom(4).hex()}").write(b"")
             with suppress(PermissionError):
                 trial.remove()
@@ -235,11 +245,12 @@ class UrlPlace:
     def remove(self) -> None:
         """A file or a whole folder, if it is there. fsspec's own `rm` would take a * in a name for a pattern."""
 
-        def remove_file(place: UrlPlace) -> None:
+        def remove_file(ending: str) -> None:
             with suppress(FileNotFoundError):
-                place._ask("remove", lambda system, path: system.rm_file(path))
+                self._ask("remove", lambda system, path: system.rm_file(path.rstrip("/") + ending))
 
-        side_by_side(remove_file, [self] if self.is_file() else [self / each for each in self.files() or ()])
+        # Some tools mark a folder by an empty object whose key ends in a slash.
+        side_by_side(remove_file, [""] if self.is_file() else [f"/{each}" for each in self.files() or ()])
         self.prune()
 
     def discard(self) -> None:
