@@ -6,11 +6,12 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 from functools import cache, partial
 from itertools import count, cycle
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import cloudpickle
 import dask
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 Handle: TypeAlias = Any
 Collector: TypeAlias = Callable[[int, Any], None]
 Graph: TypeAlias = dict[object, object]
+Result = TypeVar("Result")
 
 # Dask warns of graphs above 10 MB.
 _MESSAGE_BYTES = 8_000_000
@@ -104,8 +106,8 @@ class Runner:
         if not keys:
             return []
         if self._watch is None:
-            get = dask.get if self.slots == 1 or (len(tasks) <= 1 and len(graph) <= 3) else dask.threaded.get
-            return _on_threads(partial(get, graph, keys, num_workers=self.slots), positions, collect)[len(tasks) :]
+            threads = 1 if len(tasks) <= 1 and len(graph) <= 3 else self.slots
+            return _on_threads(threads, graph, keys, positions, collect)[len(tasks) :]
         futures = self._watch.client.get(graph, keys, sync=False)
         return _on_cluster(self._watch, futures, positions, collect)[len(tasks) :]
 
@@ -138,8 +140,18 @@ class Runner:
         return [*(found[position] for position in range(len(tasks))), *handles]
 
 
-def _on_threads(get: Callable[..., Sequence[Handle]], positions: dict[object, int], collect: Collector) -> list[Handle]:
-    over = threading.Event()
+class _Threads(ThreadPoolExecutor):
+    """Their tasks see the caller's context, which says when to stop. Older versions of Dask do not pass it on."""
+
+    def submit(self, function: Callable[..., Result], /, *arguments: object, **options: object) -> Future[Result]:
+        return super().submit(copy_context().run, partial(function, *arguments, **options))
+
+
+def _on_threads(
+    threads: int, graph: Graph, keys: list[object], positions: dict[object, int], collect: Collector
+) -> list[Handle]:
+    over, pool = threading.Event(), _Threads(threads)
+    get = dask.get if threads == 1 else partial(dask.threaded.get, pool=pool)
 
     def ended(key: object, result: object, *_: object) -> None:
         if key in positions:
@@ -151,9 +163,10 @@ def _on_threads(get: Callable[..., Sequence[Handle]], positions: dict[object, in
 
     try:
         with _one_blas_thread(), stopping.checked_by(stop_if_over):
-            return list(get(callbacks=[(None, None, None, ended, None)]))
+            return list(get(graph, keys, callbacks=[(None, None, None, ended, None)]))
     finally:
         over.set()
+        pool.shutdown(wait=False)
 
 
 def _dealt_out(watch: Watch, tasks: Sequence[Task]) -> list[Handle]:

@@ -1,6 +1,7 @@
 """Interrupts, and clusters that lose their workers or their scheduler."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -132,7 +133,8 @@ def test_a_lost_scheduler_gets_one_line(study, tmp_path, how, said):
         while not (tmp_path / "r.zarr/.work/counts-0.npz").exists() and screen.poll() is None:
             time.sleep(0.05)
         scheduler.send_signal(how)
-        lines = [line for line in screen.communicate(timeout=60)[1].splitlines() if not line.startswith("Warning")]
+        text = re.sub(r".*DeprecationWarning.*\n.*\n", "", screen.communicate(timeout=60)[1])  # of older libraries
+        lines = [line for line in text.splitlines() if not line.startswith("Warning")]
     finally:
         for process in (scheduler, worker):
             process.kill()
