@@ -22,7 +22,7 @@ from daskcov.arrays import Array
 from daskcov.inference.model import Model
 from daskcov.io.matrices.stores import Location, Refusal, unwritten_chunks
 from daskcov.io.paths import check_store_name, file_name, is_folder, suffix
-from daskcov.io.places import lease, place_of
+from daskcov.io.places import Place, UrlPlace, lease, place_of
 from daskcov.results import migrations
 from daskcov.results.variables import FORMAT_VERSION
 
@@ -65,6 +65,13 @@ def read_result(address: str) -> xr.Dataset:
     result.attrs.pop(_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
     return migrations.opened(result.assign(texts).drop_encoding())
+
+
+def _holds_anything(place: Place) -> bool:
+    """The empty objects by which some tools mark folders do not count. Older versions of s3fs cannot remove them."""
+    if not isinstance(place, UrlPlace) or place.is_file():
+        return True
+    return any(name and not name.endswith("/") for name in place.files() or ())
 
 
 class ResultStore:
@@ -187,7 +194,7 @@ class ResultStore:
 
     def finish(self, result: xr.Dataset, data: str) -> None:
         entries, files = [str(name) for name in result.variables], dict[str, Any]()
-        if taken := set(entries) & set(self.path.entries()):
+        if taken := [name for name in set(entries) & set(self.path.entries()) if _holds_anything(self.path / name)]:
             raise ValueError(f"{self.path / min(taken)} is not ours, and is in the way. Move it, and repeat the call.")
         with zarr.config.set({"array.write_empty_chunks": True}):
             result.drop_attrs(deep=False).to_zarr(
