@@ -107,7 +107,10 @@ def test_a_worker_that_leaves_during_a_check_is_no_error(client):
     leaving, pid = next(iter(client.run(os.getpid).items()))
     answers = Runner(client).on_each_worker(lambda: os.kill(pid, signal.SIGKILL) if os.getpid() == pid else "here")
     assert answers == ["here"]
-    assert leaving not in client.nthreads()
+    end = time.monotonic() + 20
+    while leaving in client.nthreads():  # the scheduler learns of it a little later
+        assert time.monotonic() < end
+        time.sleep(0.05)
 
 
 @pytest.mark.parametrize(
