@@ -30,17 +30,28 @@ def small_chunks(monkeypatch):
     monkeypatch.setattr(matrix, "CHUNK_BYTES", 2048)
 
 
+def _new_cluster():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **settings)
+
+
 @pytest.fixture(scope="session")
 def _cluster():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1GB", **settings) as cluster:
+    with _new_cluster() as cluster:
         yield cluster
+
+
+@pytest.fixture
+def own_client():
+    """For a test that kills workers. Dask does not always restart one, and later tests would wait for it."""
+    with _new_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
 
 
 @pytest.fixture
 def client(_cluster):
     with Client(_cluster, set_as_default=False) as client:
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=60)
         yield client
 
 

@@ -46,9 +46,9 @@ def test_runs_on_one_cluster_do_not_share_results(study, client, tmp_path):
     np.testing.assert_allclose(screen_of(study, path, client=client)["observed"], first["observed"] * [4, 16, 16])
 
 
-def test_a_killed_worker_changes_nothing(study, client, monkeypatch):
+def test_a_killed_worker_changes_nothing(study, own_client, monkeypatch):
     options = {"n_permutations": 100_000, "stop_after": None, "min_pvalue": 1e-12}
-    expected, add, victims = study.screen(**options), rounds.Tally.add, list(client.run(os.getpid).values())
+    expected, add, victims = study.screen(**options), rounds.Tally.add, list(own_client.run(os.getpid).values())
 
     def kill_then_add(*arguments):
         # One after the other, so that whichever held the data loses it.
@@ -58,7 +58,7 @@ def test_a_killed_worker_changes_nothing(study, client, monkeypatch):
 
     monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 0.005)
     monkeypatch.setattr(rounds.Tally, "add", kill_then_add)
-    assert_same(study.screen(client=client, **options), expected)
+    assert_same(study.screen(client=own_client, **options), expected)
     assert not victims
 
 

@@ -103,14 +103,10 @@ def test_another_cluster_is_waited_for_aloud(study, impatient, capsys):
     assert capsys.readouterr().err.count("has had no workers") >= 2
 
 
-def test_a_worker_that_leaves_during_a_check_is_no_error(client):
-    leaving, pid = next(iter(client.run(os.getpid).items()))
-    answers = Runner(client).on_each_worker(lambda: os.kill(pid, signal.SIGKILL) if os.getpid() == pid else "here")
+def test_a_worker_that_leaves_during_a_check_is_no_error(own_client):
+    pid = min(own_client.run(os.getpid).values())
+    answers = Runner(own_client).on_each_worker(lambda: os.kill(pid, signal.SIGKILL) if os.getpid() == pid else "here")
     assert answers == ["here"]
-    end = time.monotonic() + 20
-    while leaving in client.nthreads():  # the scheduler learns of it a little later
-        assert time.monotonic() < end
-        time.sleep(0.05)
 
 
 @pytest.mark.parametrize(
