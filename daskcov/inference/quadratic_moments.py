@@ -37,7 +37,8 @@ class Invariants(NamedTuple):
         d, rows = np.diag(A), np.einsum("jk,jk->j", A, A)
         rough = A.astype(np.float32) if len(A) > 1024 else A  # only the skewness needs it, to a few digits
         cube = np.einsum("jk,jk->", rough @ rough.T, A)
-        return cls(d.sum(), d @ d, d**2 @ d, rows.sum(), np.einsum("jk,jk,jk->", A, A, A), rows @ d, d @ A @ d, cube)
+        cubes = np.einsum("jk,jk,jk->", A, A, A)
+        return cls._make([d.sum(), d @ d, d**2 @ d, rows.sum(), cubes, rows @ d, d @ A @ d, cube])
 
     @classmethod
     def of_columns(cls, U: Array) -> "Invariants":

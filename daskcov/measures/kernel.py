@@ -52,7 +52,7 @@ class Kernel(Evaluator):
         self.corrections: Sequence[Correction] = ()  # none, where the kernel is fixed
         # u sums to 0, so centring changes no value and tightens the error bounds.
         linear = np.stack([w - w.mean(), b - b.mean()])
-        self._linear = {np.float64: linear, np.float32: linear.astype(np.float32)}
+        self._linear: dict[Precision, Array] = {np.float64: linear, np.float32: linear.astype(np.float32)}
         self._lengths = np.linalg.norm(linear, axis=1)
         self._tries_float32 = SINGLE_PRECISION_SAMPLES > 0
         self._previewed: tuple[Batch, set[str], bool, dict[str, Array]] | None = None

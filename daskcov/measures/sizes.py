@@ -159,7 +159,7 @@ def _distance(lengths: Array, two: Array, design: Design) -> float:
 
 def is_estimable(design: Design) -> bool:
     """The two residuals of a group of two are mirror images, so its noise cannot be told from its change."""
-    return not design.contrast.has_groups or np.bincount(design.ranks).min() > 2
+    return not design.contrast.has_groups or int(np.bincount(design.ranks).min()) > 2
 
 
 def describe(sums: Sums, products: Products | None, design: Design, diagonal: bool) -> Described:

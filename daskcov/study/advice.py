@@ -35,7 +35,7 @@ def about_cell_counts(design: Design, counts: Array, name: str) -> None:
     logs = np.log(counts) - np.log(counts).mean()
     design = max(design.single_contrasts, key=lambda each: abs(each.u @ logs))
     along = abs(design.u @ logs)
-    r = min(along / np.linalg.norm(logs), 1 - 1e-12)
+    r = min(float(along / np.linalg.norm(logs)), 1 - 1e-12)
     chance = 2 * stdtr(design.n - 2, -r * np.sqrt((design.n - 2) / (1 - r * r)))
     ratio = np.exp(along * design.span)
     if ratio >= 1.8 or (ratio >= 1.2 and chance < 0.05):
@@ -61,7 +61,7 @@ def about_nesting(variables: Variables, rows: Array) -> None:
         levels, cells = int(codes.max()) + 1, len(np.unique(codes[known] * len(rows) + y[known]))
         if 2 * known.sum() < len(rows):
             continue
-        if cells == levels >= max(4, y.max() + 1 + (not named)) and known.sum() >= levels * (2 if named else 15):
+        if cells == levels >= max(4, int(y.max()) + 1 + (not named)) and known.sum() >= levels * (2 if named else 15):
             found.append((not named, levels, f"{label!r} ({levels} levels) is nested in {name}", f"unit={label!r}"))
         elif named and levels >= 2 and cells > levels and y.max() < 5 and known.sum() >= 10 * cells:
             call = f"unit={[label, name]!r} and strata={label!r}"
