@@ -44,7 +44,7 @@ class Invariants(NamedTuple):
     def of_columns(cls, U: Array) -> "Invariants":
         """Of UUᵀ, for orthonormal columns."""
         d, k, triples = (U * U).sum(axis=1), U.shape[1], np.einsum("ja,jb,jc->abc", U, U, U)
-        return cls(k, d @ d, d**2 @ d, k, (triples**2).sum(), d @ d, ((d @ U) ** 2).sum(), k)
+        return cls._make([k, d @ d, d**2 @ d, k, (triples**2).sum(), d @ d, ((d @ U) ** 2).sum(), k])
 
 
 _GRAPHS = [[(1, 0)], [(2, 0)], [(3, 0)], [(0, 2)] * 2, [(0, 3)] * 2, [(0, 2), (1, 2)], [(1, 1)] * 2, [(0, 2)] * 3]
