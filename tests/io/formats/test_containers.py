@@ -77,7 +77,10 @@ def test_loom(study, tmp_path, client):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kept", ["memory", "a.h5mu", "a.zarr"])
 def test_one_modality_of_a_mudata(study, tmp_path, kept):
-    mudata = pytest.importorskip("mudata")
+    try:
+        import mudata
+    except TypeError:
+        pytest.skip("this mudata cannot be imported beside this anndata")
     rna = anndata.AnnData(sparse.csr_matrix(study.x), study.obs[[]], study.adata().var)
     data = mudata.MuData({"protein": anndata.AnnData(2 * study.x[::-1].add_prefix("P")), "rna": rna})
     data.obs["group"] = study.y
@@ -148,8 +151,7 @@ def test_an_open_file_with_no_path(study, tmp_path, client):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("version", [2, 3])
 def test_stale_consolidated_metadata_is_not_brought_back(study, tmp_path, version):
-    with anndata.settings.override(zarr_write_format=version):
-        study.adata().write_zarr(path := tmp_path / "a.zarr")
+    anndata.io.write_elem(zarr.open_group(path := tmp_path / "a.zarr", zarr_format=version), "/", study.adata())
     zarr.consolidate_metadata(path)
     group = zarr.open_group(path, mode="r+", use_consolidated=False)
     anndata.io.write_elem(group, "obs", study.obs.assign(group=np.roll(study.y, 1), new=study.y))
