@@ -33,13 +33,13 @@ def affordable(costs: Costs, sizes: Array, n: int, memory: float) -> Array:
 
 
 def described_values(found: Descriptions, inputs: Inputs, study: Study, members: sparse.csr_array) -> dict[str, Array]:
-    numbers, names = Description(*found.numbers.T), inputs.selection.names
+    numbers, names = Description(*found.numbers.T), inputs.selection.names.to_numpy(object)
     checks.about_samples(found.shares / max(np.isfinite(numbers.two_share).sum(), 1), numbers, study)
     checks.about_curves(numbers, study.model.design, inputs.variables.y.name)
     checks.about_lacking(numbers, inputs.variables.y.name)
     features = (members.indices[start + places] for start, places in zip(members.indptr, found.drivers, strict=False))
     return {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields} | {
-        "drivers": np.array([joined_names(names.array[each]) for each in features], object),
+        "drivers": np.array([joined_names(names[each]) for each in features], object),
         "caution": cautions_of(numbers, study.model.measure, study.names),
         "score": found.scores,
         "differing_group": np.array([*study.groups, "", ""], object)[np.asarray(numbers.group, int)],
