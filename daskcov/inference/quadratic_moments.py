@@ -36,9 +36,9 @@ class Invariants(NamedTuple):
     def of(cls, A: Array) -> "Invariants":
         d, rows = np.diag(A), np.einsum("jk,jk->j", A, A)
         rough = A.astype(np.float32) if len(A) > 1024 else A  # only the skewness needs it, to a few digits
-        cube = np.einsum("jk,jk->", rough @ rough.T, A)
+        trace_of_cube = np.einsum("jk,jk->", rough @ rough.T, A)
         cubes = np.einsum("jk,jk,jk->", A, A, A)
-        return cls._make([d.sum(), d @ d, d**2 @ d, rows.sum(), cubes, rows @ d, d @ A @ d, cube])
+        return cls._make([d.sum(), d @ d, d**2 @ d, rows.sum(), cubes, rows @ d, d @ A @ d, trace_of_cube])
 
     @classmethod
     def of_columns(cls, U: Array) -> "Invariants":
