@@ -5,6 +5,7 @@ import gzip
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 
 import anndata
 import fsspec
@@ -16,6 +17,7 @@ import scipy.io
 import xarray as xr
 import zarr
 from helpers import QUICK, assert_same, said
+from packaging.version import Version
 from scipy import sparse
 
 import daskcov
@@ -80,7 +82,9 @@ def test_one_modality_of_a_mudata(study, tmp_path, kept):
     try:
         import mudata
     except TypeError:
-        pytest.skip("this mudata cannot be imported beside this anndata")
+        if Version(metadata.version("anndata")).release < (0, 14):
+            raise
+        pytest.skip("this mudata cannot be imported beside anndata 0.14 or later")
     rna = anndata.AnnData(sparse.csr_matrix(study.x), study.obs[[]], study.adata().var)
     data = mudata.MuData({"protein": anndata.AnnData(2 * study.x[::-1].add_prefix("P")), "rna": rna})
     data.obs["group"] = study.y
