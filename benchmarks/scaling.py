@@ -23,7 +23,7 @@ from daskcov.engine.work import Work
 from daskcov.inference.counting import Extremes
 from daskcov.inference.set_test import Reference
 from daskcov.inference.tally import Tally
-from daskcov.measures.sizes import Descriptions
+from daskcov.measures.describing.sizes import Descriptions
 from daskcov.options import check_options
 from daskcov.pipeline.inputs import gather
 

@@ -17,7 +17,7 @@ from daskcov.engine.reading import Reading, read
 from daskcov.engine.runner import Runner
 from daskcov.engine.scratch import scratch_folder, scratch_parent
 from daskcov.io.sources import open_data
-from daskcov.measures.features import centred_sums
+from daskcov.measures.kernels.features import centred_sums
 from daskcov.pipeline import effects
 from daskcov.pipeline.inputs import call, hints_of, layout_of, one_set, select, settled
 from daskcov.pipeline.staging import report_features

@@ -9,7 +9,7 @@ from scipy import sparse
 from daskcov.arrays import Array, Values
 from daskcov.engine.runner import Graph, Handle, Runner
 from daskcov.io.matrices.matrix import Matrix, as_numbers
-from daskcov.measures.features import Sums
+from daskcov.measures.kernels.features import Sums
 
 Index = Array | slice
 

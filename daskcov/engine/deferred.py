@@ -16,7 +16,7 @@ from daskcov.engine.reading import Reading, Reducer, scan
 from daskcov.engine.runner import Graph, Runner
 from daskcov.engine.scratch import make_folder, new_folder
 from daskcov.io.places import Place
-from daskcov.measures.features import Sums
+from daskcov.measures.kernels.features import Sums
 from daskcov.options import Options
 from daskcov.words import counted
 

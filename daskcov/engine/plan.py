@@ -14,8 +14,8 @@ from daskcov.engine.layout import Layout
 from daskcov.engine.runner import Runner
 from daskcov.inference.family import FAMILY_COST
 from daskcov.inference.model import Model
-from daskcov.measures.costs import NOMINAL_FLOPS
-from daskcov.measures.kernel import first_precision
+from daskcov.measures.budget.costs import NOMINAL_FLOPS
+from daskcov.measures.kernels.kernel import first_precision
 from daskcov.options import Options
 from daskcov.words import counted, size_text
 

@@ -20,7 +20,7 @@ from daskcov.engine.runner import Graph, Handle, Runner
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.places import Place
 from daskcov.measures import Measure
-from daskcov.measures.features import Sums
+from daskcov.measures.kernels.features import Sums
 
 _FAN_IN = 4
 Reducer = Callable[[Values], Sums]

@@ -17,7 +17,7 @@ from daskcov.inference.base import Counting, Estimate, Estimating
 from daskcov.inference.counting import Extremes
 from daskcov.inference.model import Model
 from daskcov.inference.tally import Tally
-from daskcov.measures.sizes import Descriptions
+from daskcov.measures.describing.sizes import Descriptions
 from daskcov.words import counted
 
 # The work that may be spent on one set, for each slot, before its counts are looked at.

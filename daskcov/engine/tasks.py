@@ -16,8 +16,8 @@ from daskcov.inference.counting import Extremes, find_extremes
 from daskcov.inference.model import Model
 from daskcov.inference.scores import Scorer
 from daskcov.inference.set_test import Reference, SetTest
-from daskcov.measures.features import Sums
-from daskcov.measures.sizes import Described
+from daskcov.measures.describing.sizes import Described
+from daskcov.measures.kernels.features import Sums
 
 
 class Job(NamedTuple):

@@ -12,7 +12,7 @@ from dask.task_spec import Task
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.runner import Collector, Handle, Runner
-from daskcov.measures.costs import Costs
+from daskcov.measures.budget.costs import Costs
 from daskcov.words import counted
 
 TASK_SECONDS = 1.0  # the longest, on a small cluster

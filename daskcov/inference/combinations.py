@@ -6,7 +6,7 @@ from typing import Any
 from daskcov import statistics
 from daskcov.inference import INFERENCES, methods
 from daskcov.measures import MEASURES, Measure
-from daskcov.measures.kernel import Kernel
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.words import listed
 
 

@@ -12,7 +12,7 @@ from daskcov.design.design import Design
 from daskcov.inference import INFERENCES
 from daskcov.inference.base import Counting, Estimating, Inference
 from daskcov.measures import Measure
-from daskcov.measures.costs import CENTRE_PERMUTATIONS, NOMINAL_FLOPS, Costs
+from daskcov.measures.budget.costs import CENTRE_PERMUTATIONS, NOMINAL_FLOPS, Costs
 from daskcov.numerics.batch import Batch
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from daskcov.arrays import Array
 from daskcov.design.arrangements import shuffled
 from daskcov.inference.set_test import SetTest
-from daskcov.measures.evaluator import Limit
+from daskcov.measures.kernels.evaluator import Limit
 from daskcov.numerics import stopping
 from daskcov.numerics.swaps import Terms, Walkers, swap_several
 

@@ -14,8 +14,8 @@ from daskcov.design.arrangements import Arrangements, Stream
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest, whole
 from daskcov.measures import Measure
-from daskcov.measures.evaluator import Evaluator
-from daskcov.measures.kernel import Kernel
+from daskcov.measures.kernels.evaluator import Evaluator
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.statistics import Statistic
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.

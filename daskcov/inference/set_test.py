@@ -9,12 +9,12 @@ import numpy as np
 
 from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
-from daskcov.measures.across_contrasts import AcrossContrasts
 from daskcov.measures.base import Matrices
-from daskcov.measures.evaluator import TIE, Evaluator, Limit
-from daskcov.measures.features import Sums
-from daskcov.measures.kernel import Kernel
-from daskcov.measures.maximum import Maximum
+from daskcov.measures.kernels.across_contrasts import AcrossContrasts
+from daskcov.measures.kernels.evaluator import TIE, Evaluator, Limit
+from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.kernel import Kernel
+from daskcov.measures.kernels.maximum import Maximum
 from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
 

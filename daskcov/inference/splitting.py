@@ -18,7 +18,7 @@ from daskcov.inference.base import Estimate, Estimating
 from daskcov.inference.populations import Population, Tail, population
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.inference.tally import Tally
-from daskcov.measures.kernel import Kernel
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.statistics import Statistic
 
 # With fewer extreme values than this, splitting estimates the tail.

@@ -9,13 +9,13 @@ from typing import ClassVar
 from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
 from daskcov.design.units import UnitLayout
-from daskcov.measures.costs import Costs
-from daskcov.measures.evaluator import Evaluator
-from daskcov.measures.features import Sums
-from daskcov.measures.kernel import Kernel
-from daskcov.measures.maximum import Maximum
-from daskcov.measures.sizes import Described
-from daskcov.measures.slopes import Slopes
+from daskcov.measures.budget.costs import Costs
+from daskcov.measures.describing.sizes import Described
+from daskcov.measures.kernels.evaluator import Evaluator
+from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.kernel import Kernel
+from daskcov.measures.kernels.maximum import Maximum
+from daskcov.measures.kernels.slopes import Slopes
 from daskcov.numerics.batch import Batch
 
 

@@ -11,16 +11,21 @@ from types import MappingProxyType
 import numpy as np
 
 from daskcov.arrays import Array, Values
-from daskcov.measures import sizes
 from daskcov.measures.base import Matrices
-from daskcov.measures.costs import NOMINAL_FLOPS, Costs
+from daskcov.measures.budget.costs import NOMINAL_FLOPS, Costs
 from daskcov.measures.covariance import Samples
-from daskcov.measures.features import Features, Sums, gram_terms, sum_features
-from daskcov.measures.influence import Spikes, TallForm, influence_kernel, influence_terms
-from daskcov.measures.kernel import Kernel, tie_widths
+from daskcov.measures.describing import sizes
+from daskcov.measures.describing.residual_sums import (
+    describing_terms,
+    products_of_gram,
+    products_of_rows,
+    residual_terms,
+)
+from daskcov.measures.kernels.features import Features, Sums, gram_terms, sum_features
+from daskcov.measures.kernels.influence import Spikes, TallForm, influence_kernel, influence_terms
+from daskcov.measures.kernels.kernel import Kernel, tie_widths
+from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.once import Once, needs_correction
-from daskcov.measures.residual_sums import describing_terms, products_of_gram, products_of_rows, residual_terms
-from daskcov.measures.slopes import SampleSlopes, Slopes
 from daskcov.numerics.linear import gram, remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace, in_sample_space
 

@@ -17,8 +17,8 @@ import numpy as np
 from daskcov.arrays import Array, Values, dense
 from daskcov.design.units import UnitLayout
 from daskcov.measures.base import Matrices
-from daskcov.measures.cells import Cells, Uncentred, sparse_loadings
-from daskcov.measures.unit_matrices import UnitMatrices, UnitMeasure
+from daskcov.measures.units.cells import Cells, Uncentred, sparse_loadings
+from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
 from daskcov.numerics.linear import remove
 
 LEAST_CELLS = 25

@@ -10,15 +10,20 @@ from typing import ClassVar
 import numpy as np
 
 from daskcov.arrays import Array, Precision, Values
-from daskcov.measures import sizes
-from daskcov.measures.across_contrasts import LargestF
 from daskcov.measures.base import Matrices, Measure
-from daskcov.measures.costs import Costs, sample_costs
-from daskcov.measures.features import Features, Sums, gram_terms, sum_features
-from daskcov.measures.kernel import Kernel, tie_widths
-from daskcov.measures.maximum import Maximum, OverSamples
-from daskcov.measures.residual_sums import describing_terms, products_of_gram, products_of_rows, residual_terms
-from daskcov.measures.slopes import SampleSlopes, Slopes
+from daskcov.measures.budget.costs import Costs, sample_costs
+from daskcov.measures.describing import sizes
+from daskcov.measures.describing.residual_sums import (
+    describing_terms,
+    products_of_gram,
+    products_of_rows,
+    residual_terms,
+)
+from daskcov.measures.kernels.across_contrasts import LargestF
+from daskcov.measures.kernels.features import Features, Sums, gram_terms, sum_features
+from daskcov.measures.kernels.kernel import Kernel, tie_widths
+from daskcov.measures.kernels.maximum import Maximum, OverSamples
+from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.linear import gram, remove
 from daskcov.numerics.quadratic import FeatureSpace, QuadraticForm, SampleSpace, in_sample_space

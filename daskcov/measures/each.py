@@ -8,7 +8,7 @@ import numpy as np
 from daskcov.arrays import Array
 from daskcov.measures.base import Measure
 from daskcov.measures.covariance import Covariance
-from daskcov.measures.kernel import Kernel, first_precision
+from daskcov.measures.kernels.kernel import Kernel, first_precision
 from daskcov.measures.once import Once
 from daskcov.numerics.linear import gram
 from daskcov.numerics.refit import Refit, TallRefit, WithoutVariances

@@ -11,10 +11,10 @@ from typing import ClassVar
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.costs import Costs, sample_costs
+from daskcov.measures.budget.costs import Costs, sample_costs
 from daskcov.measures.covariance import Covariance, kernel_of_features, square_form
-from daskcov.measures.features import Sums
-from daskcov.measures.kernel import Kernel
+from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.numerics.linear import gram, remove_exactly
 from daskcov.words import counted
 

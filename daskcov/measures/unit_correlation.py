@@ -11,7 +11,7 @@ from daskcov.arrays import Array, Values
 from daskcov.design.units import UnitLayout
 from daskcov.measures.base import Matrices
 from daskcov.measures.unit_covariance import CentredCells
-from daskcov.measures.unit_matrices import UnitMatrices, UnitMeasure
+from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
 
 
 class UnitCorrelation(UnitMeasure):

@@ -11,8 +11,8 @@ from scipy import sparse
 from daskcov.arrays import Array, Values, dense
 from daskcov.design.units import UnitLayout
 from daskcov.measures.base import Matrices
-from daskcov.measures.cells import Cells, Uncentred, sparse_loadings
-from daskcov.measures.unit_matrices import UnitMatrices, UnitMeasure
+from daskcov.measures.units.cells import Cells, Uncentred, sparse_loadings
+from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
 from daskcov.numerics.compiled import compiled
 from daskcov.numerics.linear import centre_columns, remove
 

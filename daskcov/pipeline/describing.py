@@ -5,8 +5,8 @@ from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.measures.costs import Costs
-from daskcov.measures.sizes import Description, Descriptions
+from daskcov.measures.budget.costs import Costs
+from daskcov.measures.describing.sizes import Description, Descriptions
 from daskcov.pipeline.inputs import Inputs
 from daskcov.results.cautions import cautions_of
 from daskcov.results.members import joined_names

@@ -10,7 +10,7 @@ from daskcov.engine.work import Work
 from daskcov.inference.family import FAMILY_COST, Family, best_values
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
-from daskcov.measures.features import Sums
+from daskcov.measures.kernels.features import Sums
 from daskcov.results.store import ResultStore
 
 

@@ -18,7 +18,7 @@ from daskcov.engine.work import Work
 from daskcov.inference.background import POOLED_SIZES
 from daskcov.inference.tally import Tally
 from daskcov.io.matrices import matrix as matrices
-from daskcov.measures.sizes import Descriptions
+from daskcov.measures.describing.sizes import Descriptions
 from daskcov.pipeline import competing
 from daskcov.pipeline.describing import affordable, described_values
 from daskcov.pipeline.family_wise import family_pvalues

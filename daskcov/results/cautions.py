@@ -7,7 +7,7 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.measures import Measure
-from daskcov.measures.sizes import Description
+from daskcov.measures.describing.sizes import Description
 
 
 class Caution(NamedTuple):

@@ -14,7 +14,7 @@ from daskcov.inference.permutation import Permutation
 from daskcov.inference.splitting import Splitting
 from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
-from daskcov.measures.kernel import Kernel
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.results.migrations import contrast_of
 from daskcov.results.variables import DIMENSIONS, TESTED, level_dimension
 from daskcov.words import counted, listed

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from daskcov.arrays import Array
-from daskcov.measures.slopes import Slopes
+from daskcov.measures.kernels.slopes import Slopes
 
 
 @dataclass(frozen=True, kw_only=True)

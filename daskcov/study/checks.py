@@ -7,7 +7,7 @@ from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.inference import genome
 from daskcov.inference.model import Model
-from daskcov.measures.sizes import Description
+from daskcov.measures.describing.sizes import Description
 from daskcov.results.cautions import curved, few_samples, lacking
 from daskcov.study.prepare import Study
 from daskcov.words import counted, listed

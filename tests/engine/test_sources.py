@@ -16,7 +16,7 @@ from sources import KINDS, make_source, screen_of, write_zarr
 import daskcov
 from daskcov.arrays import dense
 from daskcov.engine.cluster import Resources
-from daskcov.measures import costs
+from daskcov.measures.budget import costs
 
 
 @pytest.fixture(params=KINDS)

@@ -75,9 +75,9 @@ def test_updated_and_rough_scores_give_the_tails_of_exact_ones(residualize, cont
         return np.log10(result["pvalue"]), result["log10_error"]
 
     updated = tails()
-    monkeypatch.setattr("daskcov.measures.kernel.Kernel.terms", lambda *_: None)
+    monkeypatch.setattr("daskcov.measures.kernels.kernel.Kernel.terms", lambda *_: None)
     rough = tails()
-    monkeypatch.setattr("daskcov.measures.kernel._ROUGH_SAMPLES", 1000)
+    monkeypatch.setattr("daskcov.measures.kernels.kernel._ROUGH_SAMPLES", 1000)
     exact, error = tails()
     for found, own in (updated, rough):
         assert (abs(found - exact) < 3 * np.hypot(error, own)).all()

@@ -10,7 +10,8 @@ from daskcov.design.blocks import make_design
 from daskcov.design.units import UnitLayout, fit_unit
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import ByFormula, SetTest
-from daskcov.measures import Covariance, Each, Once, UnitCovariance, cells
+from daskcov.measures import Covariance, Each, Once, UnitCovariance
+from daskcov.measures.units import cells
 from daskcov.numerics import pairs
 
 MEASURES = {"each": Each, "none": Covariance, "once": Once, "units": UnitCovariance}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import daskcov
 from daskcov.design.arrangements import permuted
 from daskcov.design.blocks import make_design
-from daskcov.measures import costs
+from daskcov.measures.budget import costs
 
 
 def grouped(sizes=(7, 9, 12, 8), p=6, seed=0, factor=0.0):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from measures.designs import KINDS, changing_study
 
 import daskcov
-from daskcov.measures import costs
+from daskcov.measures.budget import costs
 from daskcov.pipeline import describing
 
 NUMBERS = ["change", "variance_ratio", "correlation_from", "correlation_to", "variance_share", "top_share"]

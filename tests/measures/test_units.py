@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import daskcov
-from daskcov.measures import cells as cells_module
+from daskcov.measures.units import cells as cells_module
 
 MEASURES = {
     "counts": {"measure": "counts"},

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daskcov
-from daskcov.measures import kernel
+from daskcov.measures.kernels import kernel
 
 HARD = {
     "plain": lambda x, rng: x,

@@ -1,7 +1,7 @@
 """Three or more unordered groups, tested at once through K − 1 orthonormal contrasts. No result depends on which.
 
 Q is the sum of its values for the contrasts, which is Σ_g n_g‖Σ_g − Σ‖². S and C are the sums of their squares, and M
-is the largest F. `measures/across_contrasts.py` adds them up.
+is the largest F. `measures/kernels/across_contrasts.py` adds them up.
 """
 
 from collections.abc import Mapping

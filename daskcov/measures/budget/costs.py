@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.cells import BAND_ENTRIES
-from daskcov.measures.features import band_width
-from daskcov.measures.kernel import Kernel, first_precision
-from daskcov.measures.maximum import Maximum
+from daskcov.measures.kernels.features import band_width
+from daskcov.measures.kernels.kernel import Kernel, first_precision
+from daskcov.measures.kernels.maximum import Maximum
+from daskcov.measures.units.cells import BAND_ENTRIES
 from daskcov.numerics.pairs import HELD_BYTES
 
 if TYPE_CHECKING:

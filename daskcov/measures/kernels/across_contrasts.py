@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.evaluator import TIE, Evaluator
-from daskcov.measures.maximum import Maximum
+from daskcov.measures.kernels.evaluator import TIE, Evaluator
+from daskcov.measures.kernels.maximum import Maximum
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.linear import NEGLIGIBLE, remove, unit_columns
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from daskcov.arrays import Array, Precision
-from daskcov.measures.evaluator import TIE, Evaluator, Limit
+from daskcov.measures.kernels.evaluator import TIE, Evaluator, Limit
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, rounding
 from daskcov.numerics.quadratic import QuadraticForm, SampleSpace

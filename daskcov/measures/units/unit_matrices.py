@@ -14,14 +14,14 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.design.design import Design
-from daskcov.measures import sizes
 from daskcov.measures.base import Matrices, Measure
-from daskcov.measures.cells import Cells
-from daskcov.measures.costs import Costs, unit_costs
-from daskcov.measures.kernel import Kernel, tie_widths
-from daskcov.measures.maximum import Maximum, OverUnits
-from daskcov.measures.residual_sums import LEAST_VARIANCE
-from daskcov.measures.slopes import Slopes
+from daskcov.measures.budget.costs import Costs, unit_costs
+from daskcov.measures.describing import sizes
+from daskcov.measures.describing.residual_sums import LEAST_VARIANCE
+from daskcov.measures.kernels.kernel import Kernel, tie_widths
+from daskcov.measures.kernels.maximum import Maximum, OverUnits
+from daskcov.measures.kernels.slopes import Slopes
+from daskcov.measures.units.cells import Cells
 from daskcov.numerics.linear import centre_columns, gram, standardise_entries
 from daskcov.numerics.quadratic import SampleSpace
 

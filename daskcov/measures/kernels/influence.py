@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from daskcov.arrays import Array
-from daskcov.measures.features import Sums
+from daskcov.measures.kernels.features import Sums
 from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
 from daskcov.numerics.quadratic import QuadraticForm

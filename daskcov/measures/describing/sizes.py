@@ -14,8 +14,8 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.design.design import Design
-from daskcov.measures.features import Sums
-from daskcov.measures.residual_sums import Products, weights_of
+from daskcov.measures.describing.residual_sums import Products, weights_of
+from daskcov.measures.kernels.features import Sums
 
 
 class Description(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.evaluator import Evaluator, Limit
-from daskcov.measures.kernel import first_precision
+from daskcov.measures.kernels.evaluator import Evaluator, Limit
+from daskcov.measures.kernels.kernel import first_precision
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.largest_correlation import PairSearch
 from daskcov.numerics.linear import remove, unit_columns

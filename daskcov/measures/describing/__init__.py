@@ -1,0 +1,1 @@
+"""The size and the source of a set's change, which need no permutations."""
