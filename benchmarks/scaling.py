@@ -25,7 +25,7 @@ from daskcov.inference.set_test import Reference
 from daskcov.inference.tally import Tally
 from daskcov.measures.describing.sizes import Descriptions
 from daskcov.options import check_options
-from daskcov.pipeline.inputs import gather
+from daskcov.pipeline.inputs import check_inputs
 
 # Light workers share one event loop, so what each does on a timer would add up.
 QUIET = {
@@ -56,8 +56,8 @@ def sleep(costs, source, jobs, start, stop, together):
     sets = [job.at for job in jobs]
     time.sleep(setup[sets].sum() + (stop - start) * (permutation[sets].sum() + drawing))
     numbers = dict.fromkeys(jobs[0].statistics, 1.0)
-    found = tasks.Found(Reference(numbers, numbers, numbers, numbers, 0, 0.0), None)
-    return [(None if start else found, {name: Extremes(0, []) for name in numbers}) for _ in jobs]
+    reference = None if start else Reference(numbers, numbers, numbers, numbers, 0, 0.0)
+    return [tasks.Counted(reference, None, {name: Extremes(0, []) for name in numbers}) for _ in jobs]
 
 
 def simulate(workers, permutations, at_first=None):
@@ -65,7 +65,7 @@ def simulate(workers, permutations, at_first=None):
     (x, y), at_first = null_data(), at_first or workers
     sets = go_sized_sets(4512, x.shape[1])
     options = {"n_permutations": permutations, "stop_after": None, "min_pvalue": None, "progress": False}
-    (model,) = gather(x, y, check_options("screen", "screen", options), gene_sets=sets).models
+    (model,) = check_inputs(x, y, check_options("screen", "screen", options), gene_sets=sets).study.models
     costs, context = (
         model.costs(np.array([len(each) for each in sets.values()]), 8),
         multiprocessing.get_context("spawn"),
@@ -84,7 +84,8 @@ def simulate(workers, permutations, at_first=None):
         runner, tally, descriptions = Runner(client), Tally(len(sets), model), Descriptions(len(sets), len(y), 3)
         shared = runner.share("design", (costs.setup, costs.permutation, model.arrangements.drawing_seconds))
         descriptions.known[:], tasks.count = True, sleep
-        rounds = Rounds(Work(runner, costs, shared, None, {}, 1e9), tally, Checkpoints(None, 0, tally), descriptions)
+        work = Work(runner=runner, costs=costs, screen=shared, stage=None, reduced={}, memory=1e9)
+        rounds = Rounds(work, tally, Checkpoints(None, 0, tally), descriptions)
         starts[1].set()
         begin = time.perf_counter()
         rounds.run()

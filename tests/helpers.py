@@ -82,6 +82,10 @@ def assert_same(found, expected):
     np.testing.assert_allclose(found["observed"], expected["observed"], rtol=1e-9, atol=1e-12)
 
 
+def never_called(*arguments, **options):
+    raise AssertionError("The run should not have come this far.")
+
+
 def said(result, text):
     return any(text in line for line in (*result.attrs["notes"], *result.attrs["warnings"]))
 

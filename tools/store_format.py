@@ -19,8 +19,8 @@ STORED = Path(__file__).parent.parent / "tests/stored"
 OPTIONS = {"statistics": "SQCM", "covariates": "age", "n_permutations": 5000, "stop_after": 200, "progress": False}
 
 
-def stop_after_one_round(rounds, way, sets, count=Rounds._count):
-    count(rounds, way, sets)
+def stop_after_one_round(rounds, way, count=Rounds._count):
+    count(rounds, way)
     raise KeyboardInterrupt
 
 

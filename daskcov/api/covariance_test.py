@@ -7,7 +7,8 @@ import xarray as xr
 from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike
-from daskcov.pipeline.inputs import call, gather
+from daskcov.pipeline import planning
+from daskcov.pipeline.inputs import call, check_inputs
 from daskcov.pipeline.screening import run
 
 
@@ -39,4 +40,6 @@ def covariance_test(
     True
     """
     with call("covariance_test", "set", options) as checked:
-        return run(gather(data, y, checked, features=features), one_set=True)
+        inputs = check_inputs(data, y, checked, features=features)
+        inputs, runner = planning.start(inputs)
+        return run(inputs, runner)

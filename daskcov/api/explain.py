@@ -7,9 +7,12 @@ import xarray as xr
 from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
-from daskcov.pipeline.explaining import check_pairs, explain_again, explained, row_of
-from daskcov.pipeline.inputs import call, gather
-from daskcov.pipeline.staging import check_testable, staged
+from daskcov.pipeline import planning
+from daskcov.pipeline.explaining import check_pairs_fit, explain_set
+from daskcov.pipeline.inputs import Inputs, call, check_inputs
+from daskcov.pipeline.preparing import check_testable, staged
+from daskcov.pipeline.provenance import attributes_of
+from daskcov.pipeline.revisiting import explain_again, row_of
 
 
 @with_options()
@@ -69,11 +72,22 @@ def explain(
     True
     """
     if isinstance(y, xr.Dataset):
-        return explain_again(y, row_of(y, features, level), data, variable, gene_sets, options)[0][1]
+        row = row_of(y, features, level)
+        (detail,) = explain_again(y, row, data=data, y=variable, gene_sets=gene_sets, given=options)
+        return detail
     if any(each is not None for each in (level, variable, gene_sets)):
         raise TypeError("level, variable and gene_sets go with a screen's result, as in explain(data, result, name).")
     with call("explain", "set", options) as checked:
-        check_pairs(inputs := gather(data, y, checked, purpose="pairs", features=features))
-        with staged(inputs) as (one,):
-            check_testable(inputs, one)
-            return explained(inputs, one, 0)
+        return _explain_features(check_inputs(data, y, checked, purpose="pairs", features=features))
+
+
+def _explain_features(inputs: Inputs) -> xr.Dataset:
+    inputs, runner = planning.start(inputs)
+    study = inputs.study
+    selection = inputs.sets.selection
+    check_pairs_fit(selection.sizes, inputs.values.layout, runner.resources, of_units=bool(study.variables.unit))
+    with staged(study, selection, inputs.values, inputs.options, runner) as (one,):
+        check_testable(one, inputs.sets.least)
+        attributes = attributes_of(inputs.options, study, inputs.origin)
+        y = study.variables.y.values
+        return explain_set(one, 0, runner, feature_names=selection.names, y=y, attributes=attributes)

@@ -10,18 +10,46 @@ from daskcov import notes
 from daskcov.api.keywords import KernelOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import DataLike, FeaturesLike
-from daskcov.engine.deferred import kernel_arrays, lazy_arrays
-from daskcov.engine.plan import check_need, check_reading, on_disk
-from daskcov.engine.quality import USABLE
-from daskcov.engine.reading import Reading, read
+from daskcov.engine.deferred import KernelArrays, kernel_arrays, lazy_kernel_arrays
+from daskcov.engine.layout import Layout
+from daskcov.engine.memory import check_need, check_reading, scratch_need
+from daskcov.engine.reading import Source
 from daskcov.engine.runner import Runner
 from daskcov.engine.scratch import scratch_folder, scratch_parent
+from daskcov.engine.staging import Request, prepare_values
 from daskcov.io.sources import open_data
 from daskcov.measures.kernels.features import centred_sums
+from daskcov.options import Options
 from daskcov.pipeline import effects
-from daskcov.pipeline.inputs import call, hints_of, layout_of, one_set, select, settled
-from daskcov.pipeline.staging import report_features
-from daskcov.study.variables import sample_mask
+from daskcov.pipeline.features import choose_set_layout, hints_of, read_one_set, select_features, step_options
+from daskcov.pipeline.inputs import call, layout_of
+from daskcov.study.cohort import sample_mask
+from daskcov.study.sets import Selection
+from daskcov.values.recipe import Recipe
+
+_BYTES_AN_ENTRY = 56.0  # of A, with the sums that it is made from
+
+
+def _compute(layout: Layout, selection: Selection, options: Options, runner: Runner) -> KernelArrays:
+    """Return the arrays themselves for data in memory, and Dask arrays for data that is stored or lazy."""
+    n = len(layout.samples)
+    check_reading(layout, runner.resources)
+    remedy = "Use covariance_test, which can do without it"
+    check_need(_BYTES_AN_ENTRY * n**2, f"A kernel of {n:,} samples", remedy, runner.resources)
+    request = Request(layout.samples, Recipe.of(step_options(options)))
+    reducer = partial(centred_sums, scale=options.scale)
+    scratch_bytes = scratch_need(layout, 0, runner.resources).total
+    if not layout.matrix.on_client:
+        scratch = scratch_parent(options.scratch) if scratch_bytes else None
+        return lazy_kernel_arrays(layout, runner, request, reducer, missing=options.missing, scratch=scratch)
+    with scratch_folder(scratch_parent(options.scratch), scratch_bytes, runner) as folder:
+        source = Source(layout, runner, folder)
+        source.load()
+        (prepared,) = prepare_values(source, [request], reducer=reducer)
+        prepared.recipe.report(prepared.findings, selection.reported_names)
+        task = runner.task("kernel", kernel_arrays, prepared.handle, n, prepared.findings.usable)
+        (arrays,) = runner.results([task])
+    return arrays
 
 
 @with_options()
@@ -49,33 +77,23 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
     array([1., 1., 9., 9.])
     """
     with call("kernel", "kernel", options) as checked:
-        runner, wanted = Runner(checked.client, progress=checked.progress), one_set(features, checked)
+        runner = Runner(checked.client, progress=checked.progress)
+        wanted = read_one_set(features, checked)
         opened = open_data(data, checked, hints_of(None, wanted, None, checked))
-        effects.report(checked, effects.of_reading(checked, opened, [features]))
-        wanted = settled(wanted, opened, checked)
-        rows, selection = np.flatnonzero(sample_mask(checked.mask_obs, opened.obs)), select(opened, wanted, checked)
-        check_reading(layout := layout_of(opened, [rows], selection, checked), runner.resources)
-        what, remedy = f"A kernel of {len(rows):,} samples", "Use covariance_test, which can do without it"
-        check_need(56.0 * len(rows) ** 2, what, remedy, runner.resources)
-        reducer = partial(centred_sums, scale=checked.scale)
-        spilled = on_disk(layout, runner.resources, streams=True)[0]
-        if opened.matrix.on_client:
-            with scratch_folder(scratch_parent(checked.scratch), spilled, runner) as folder:
-                ((sums, quality, _),) = read(
-                    layout, runner, Reading(checked.missing == "mean", checked.log, chunk_folder=folder), reducer
-                )
-                report_features(quality, selection, checked)
-                arrays = [
-                    *runner.results([runner.task("kernel", kernel_arrays, sums, len(rows))])[0],
-                    quality.status == USABLE,
-                ]
-        else:
-            scratch = scratch_parent(checked.scratch) if spilled else None
-            arrays = lazy_arrays(layout, runner, reducer, checked, scratch)
-        record, samples = notes.recorded(), opened.obs.index[rows].to_numpy()
-    dimensions = {"A": ("sample", "other_sample"), "w": "sample", "b": "sample", "used": "feature"}
+        effects.report(checked, effects.unused_in_reading(checked, opened, [features]))
+        wanted = choose_set_layout(wanted, opened, checked)
+        rows = np.flatnonzero(sample_mask(checked.mask_obs, opened.obs))
+        selection = select_features(opened, wanted, checked)
+        arrays = _compute(layout_of(opened, rows, selection, checked), selection, checked, runner)
+        record = notes.recorded()
+    samples = opened.obs.index[rows].to_numpy()
     return xr.Dataset(
-        {name: (each, values) for (name, each), values in zip(dimensions.items(), arrays, strict=True)},
+        {
+            "A": (("sample", "other_sample"), arrays.A),
+            "w": ("sample", arrays.w),
+            "b": ("sample", arrays.b),
+            "used": ("feature", arrays.used),
+        },
         {"sample": samples, "other_sample": samples, "feature": selection.names.to_numpy()},
         {"scale": checked.scale, "log": checked.log, "notes": record.notes, "warnings": record.warnings},
     )

@@ -9,26 +9,31 @@ from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike
 from daskcov.arrays import Array
+from daskcov.engine.memory import check_memory, check_need
 from daskcov.engine.panels import Stage
-from daskcov.engine.plan import check_memory, check_need
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
-from daskcov.pipeline.inputs import call, gather
+from daskcov.pipeline import planning
+from daskcov.pipeline.inputs import call, check_inputs
+from daskcov.pipeline.preparing import check_testable, staged
 from daskcov.pipeline.provenance import attributes_of
-from daskcov.pipeline.staging import check_testable, staged
+
+_BYTES_A_VALUE = 36.0  # a set is never reduced here, so all its values are held, in several forms
 
 
-def _null(stage: Stage, columns: Array, model: Model, total: int) -> Array:
-    """A row of observed values, a row of those that are compared, a row of centres, and a row for each arrangement."""
+def _permute(stage: Stage, columns: Array, model: Model, total: int) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """Return the result's variables, each with its dimensions."""
     test = SetTest(stage.take(columns), model)
     reference = test.reference()
-    rows = [np.column_stack([*test.values(batch).values()]) for batch in model.arrangements.batches(0, total)]
-    return model.reported(
-        np.vstack(
-            [[*reference.observed.values()], [*reference.compared.values()], [*reference.centre.values()], *rows]
-        ),
-        reference.exponent,
-    )
+    rows = []
+    for batch in model.arrangements.batches(0, total):
+        rows.append(np.column_stack(list(test.values(batch).values())))
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {}
+    for name in ("observed", "compared", "centre"):
+        values = np.array(list(getattr(reference, name).values()))
+        variables[name] = ("statistic",), model.reported(values, reference.exponent)
+    variables["null"] = ("statistic", "permutation"), model.reported(np.vstack(rows), reference.exponent).T
+    return variables
 
 
 @with_options()
@@ -57,15 +62,19 @@ def null_distribution(
     {'statistic': 3, 'permutation': 99}
     """
     with call("null_distribution", "set", options) as checked:
-        inputs = gather(data, y, checked, purpose="null", features=features)
-        runner, (model,) = inputs.runner, inputs.models
-        check_memory(inputs.layout, [model], inputs.sizes, runner.resources)
-        need = 36.0 * model.design.n * inputs.selection.members.nnz * (not model.measure.of_units)
-        check_need(need, "Holding these features", "Pass fewer", runner.resources)
-        with staged(inputs) as (one,):
-            check_testable(inputs, one)
-            arguments = one.handle, one.members.indices, model, model.total or checked.n_permutations
-            (rows,) = runner.results([runner.task("permute", _null, *arguments)])
-        variables = {"observed": rows[0], "compared": rows[1], "centre": rows[2], "null": rows[3:].T}
-        labelled = {name: (("statistic", "permutation")[: values.ndim], values) for name, values in variables.items()}
-        return xr.Dataset(labelled, {"statistic": np.array(checked.statistics, object)}, attributes_of(inputs))
+        inputs = check_inputs(data, y, checked, purpose="null", features=features)
+        inputs, runner = planning.start(inputs)
+        study = inputs.study
+        selection = inputs.sets.selection
+        (model,) = study.models
+        check_memory(inputs.values.layout, [model], inputs.sets.sizes, runner.resources)
+        if not model.measure.of_units:
+            need = _BYTES_A_VALUE * model.design.n * selection.members.nnz
+            check_need(need, "Holding these features", "Pass fewer", runner.resources)
+        with staged(study, selection, inputs.values, checked, runner) as (one,):
+            check_testable(one, inputs.sets.least)
+            total = model.total or checked.n_permutations
+            task = runner.task("permute", _permute, one.handle, one.columns(0), one.comparison.model, total)
+            (variables,) = runner.results([task])
+        coordinates = {"statistic": np.array(checked.statistics, object)}
+        return xr.Dataset(variables, coordinates, attributes_of(checked, study, inputs.origin))

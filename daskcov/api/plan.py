@@ -6,9 +6,8 @@ from daskcov.api.keywords import ScreenOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
 from daskcov.engine.plan import Plan, make_plan
-from daskcov.pipeline.inputs import call, gather
-from daskcov.pipeline.screening import about_floors
-from daskcov.pipeline.staging import streams
+from daskcov.pipeline import planning, preparing
+from daskcov.pipeline.inputs import call, check_inputs
 
 
 @with_options()
@@ -45,8 +44,12 @@ def plan(
     if gene_sets is not None and features is not None:
         raise TypeError("plan() takes gene_sets or features, not both.")
     with call("plan", "set" if gene_sets is None else "screen", options) as checked:
-        inputs = gather(data, y, checked, gene_sets=gene_sets, features=features)
-        about_floors(inputs)
-        return make_plan(
-            inputs.layout, inputs.models, inputs.sizes, inputs.runner, streams=streams(inputs), fwer=checked.fwer
-        )
+        inputs = check_inputs(data, y, checked, gene_sets=gene_sets, features=features)
+        inputs, runner = planning.start(inputs)
+        study = inputs.study
+        sets = inputs.sets
+        layout = inputs.values.layout
+        planning.warn_of_floors(study, len(sets.sizes))
+        has_no_stage = planning.reduces_as_read(study, sets, checked)
+        stage_bytes = 0 if has_no_stage else preparing.stage_bytes(study, layout, checked)
+        return make_plan(layout, study.models, sets.sizes, runner, stage_bytes=stage_bytes, fwer=checked.fwer)

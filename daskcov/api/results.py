@@ -11,7 +11,7 @@ from daskcov.io.places import using
 from daskcov.io.table_files import write_table_file
 from daskcov.pipeline.recalling import themed_table
 from daskcov.results.migrations import contrast_of
-from daskcov.results.store import read_result
+from daskcov.results.store_reading import read_result
 from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import table_of
 from daskcov.results.variables import check_result
@@ -95,4 +95,5 @@ def summary(result: xr.Dataset) -> str:
     """
     attributes = check_result(result).attrs
     lines = [contrast_of(result), *outcome_lines(result), *reading_lines(result), *attributes["notes"]]
-    return _Text("\n".join(map(printable, [*lines, *(f"Warning: {text}" for text in attributes["warnings"])])))
+    lines += [f"Warning: {text}" for text in attributes["warnings"]]
+    return _Text("\n".join(map(printable, lines)))

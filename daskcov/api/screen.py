@@ -7,7 +7,8 @@ import xarray as xr
 from daskcov.api.keywords import ScreenOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, GeneSetsLike
-from daskcov.pipeline.inputs import call, gather
+from daskcov.pipeline import planning
+from daskcov.pipeline.inputs import call, check_inputs
 from daskcov.pipeline.screening import run
 
 
@@ -44,4 +45,6 @@ def screen(data: DataLike, y: Column | None, gene_sets: GeneSetsLike, **options:
     if gene_sets is None:
         raise TypeError("screen() needs gene_sets. To test all features as one set, use covariance_test().")
     with call("screen", "screen", options) as checked:
-        return run(gather(data, y, checked, gene_sets=gene_sets), one_set=False)
+        inputs = check_inputs(data, y, checked, gene_sets=gene_sets)
+        inputs, runner = planning.start(inputs)
+        return run(inputs, runner)

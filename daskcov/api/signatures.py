@@ -16,8 +16,10 @@ def with_options(defaults: Mapping[str, object] | None = None) -> Callable[[Func
     def spell_out(function: Function) -> Function:
         signature = inspect.signature(function)
         *own, options = signature.parameters.values()
-        parameters, lines = [], []
-        for name, annotation in get_args(options.annotation)[0].__annotations__.items():
+        (keywords,) = get_args(options.annotation)
+        parameters = []
+        lines = []
+        for name, annotation in keywords.__annotations__.items():
             default = (defaults or {}).get(name, OPTIONS[name].default)
             parameters.append(
                 inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
@@ -27,9 +29,8 @@ def with_options(defaults: Mapping[str, object] | None = None) -> Callable[[Func
                 *(f"    {line}" for line in textwrap.wrap(OPTIONS[name].help, 100)),
             ]
         function.__signature__ = signature.replace(parameters=[*own, *parameters])  # type: ignore[attr-defined]
-        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace(
-            "\n**options\n", "\n".join(["", *lines, ""])
-        )
+        docstring = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = docstring.replace("\n**options\n", "\n".join(["", *lines, ""]))
         return function
 
     return spell_out

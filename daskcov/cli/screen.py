@@ -33,9 +33,15 @@ def run(arguments: Arguments) -> None:
     from daskcov.results.table import label_columns
     from daskcov.results.variables import leading_qvalue
 
-    data, y, sets = (arguments.pop(name) for name in ("data", "y", "sets"))
-    table, report, top, dry_run = (arguments.pop(name, None) for name in ("table", "report", "top", "dry_run"))
-    if out := arguments.get("out"):
+    data = arguments.pop("data")
+    y = arguments.pop("y")
+    sets = arguments.pop("sets")
+    table = arguments.pop("table", None)
+    report = arguments.pop("report", None)
+    top = arguments.pop("top", None)
+    dry_run = arguments.pop("dry_run", None)
+    out = arguments.get("out")
+    if out:
         check_store_name(out)
     check_paths([data, *sets, arguments.get("pheno")], table=table, report=report)
     if out and any(canonical(path) == canonical(out) for path in (table, report) if path):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from daskcov import notes
 from daskcov.inference.family import Family
@@ -10,38 +10,51 @@ from daskcov.inference.tally import Tally
 from daskcov.results.store import ResultStore
 from daskcov.words import counted
 
-LEAST_SECONDS = 1.0
+LEAST_SECONDS = 1.0  # between two checkpoints
+_SAVING_SHARE = 1 / 20  # of the client's time, at most
 
 
 class Checkpoints:
     """Entering restores the tally, and leaving saves it. Without a store, nothing is done."""
 
-    def __init__(self, store: ResultStore | None, study: int | str, tally: Tally | Family) -> None:
-        self._store, self._study, self._tally = store, study, tally
-        self._due, self._is_whole = time.monotonic() + LEAST_SECONDS, True
+    def __init__(self, store: ResultStore | None, name: int | str, tally: Tally | Family) -> None:
+        """``name`` tells this tally from the others in the store."""
+        self._store = store
+        self._name = name
+        self._tally = tally
+        self._next_due = time.monotonic() + LEAST_SECONDS
+        self._is_changing = False
 
     def _save(self) -> None:
-        if self._store is not None and self._is_whole:
-            self._store.save(self._study, self._tally.arrays())
+        if self._store is not None and not self._is_changing:
+            self._store.save(self._name, self._tally.arrays())
 
     def __enter__(self) -> "Checkpoints":
-        if self._store and (saved := self._store.load(self._study, self._tally.model)) is not None:
+        if self._store is None:
+            return self
+        saved = self._store.load(self._name, self._tally.model)
+        if saved is not None:
             self._tally.restore(saved)
-            sets, left = len(self._tally.observed), len(self._tally.undecided())
-            notes.say(f"Resuming: {sets - left:,} of {counted(sets, 'set')} have all their permutations.")
+            sets = len(self._tally.observed)
+            finished = sets - len(self._tally.undecided())
+            notes.say(f"Resuming: {finished:,} of {counted(sets, 'set')} have all their permutations.")
         return self
 
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        with suppress(*[OSError] * (error is not None)):  # a full disk must not hide the first error
+    def __exit__(self, earlier_error: type[BaseException] | None, *_: object) -> None:
+        try:
             self._save()
+        except OSError:
+            if earlier_error is None:  # a full disk must not hide the first error
+                raise
 
     @contextmanager
     def updating(self) -> Iterator[None]:
         """Change the tally within. If Ctrl-C cuts a change short, the last checkpoint stays."""
-        self._is_whole = False
+        self._is_changing = True
         yield
-        self._is_whole = True
-        if (start := time.monotonic()) >= self._due:
+        self._is_changing = False
+        start = time.monotonic()
+        if start >= self._next_due:
             self._save()
-            # Saving takes at most a twentieth of the client's time.
-            self._due = time.monotonic() + max(LEAST_SECONDS, 20 * (time.monotonic() - start))
+            end = time.monotonic()
+            self._next_due = end + max(LEAST_SECONDS, (end - start) / _SAVING_SHARE)

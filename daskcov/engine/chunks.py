@@ -1,4 +1,4 @@
-"""What a task takes from one chunk of the source."""
+"""What a task takes from one chunk of the user's matrix."""
 
 from collections.abc import Callable
 
@@ -12,78 +12,104 @@ from daskcov.io.matrices.matrix import Matrix, as_numbers
 from daskcov.measures.kernels.features import Sums
 
 Index = Array | slice
+ALL = slice(None)
 
 
 class NotCountsError(ValueError):
     """Its argument is the first value that is no count."""
 
 
-def compact(positions: Array) -> Index:
-    """A slice where one will do: it copies nothing, and keeps the graph small."""
+def as_index(positions: Array) -> Index:
+    """Return a slice where one will do: it copies nothing, and keeps the graph small."""
     if len(positions) and (np.diff(positions) == 1).all():
         return slice(int(positions[0]), int(positions[-1]) + 1)
     return positions.astype(np.int32)
 
 
-def _selected(chunk: Values, rows: Index, columns: Index) -> Values:
-    """It may share memory with the chunk."""
+def _takes_all(index: Index, length: int) -> bool:
+    return isinstance(index, slice) and index in (ALL, slice(0, length))
+
+
+def _take_rows(chunk: Values, rows: Index) -> Values:
+    return chunk if _takes_all(rows, chunk.shape[0]) else chunk[rows]
+
+
+def _take_columns(chunk: Values, columns: Index) -> Values:
+    return chunk if _takes_all(columns, chunk.shape[1]) else chunk[:, columns]
+
+
+def _select(chunk: Values, rows: Index, columns: Index) -> Values:
+    """Return these rows and columns as floats. They may share memory with the chunk."""
     if not sparse.issparse(chunk):
         return as_numbers(np.asanyarray(chunk)[:, columns][rows])
     chunk = as_numbers(chunk)
-    if chunk.format == "csc" and not isinstance(rows, slice) and (np.diff(rows) < 0).any():
-        chunk, columns = chunk[:, columns].tocsr(), slice(None)  # quicker than sorting each column afterwards
-    for axis in (0, 1) if chunk.format == "csr" else (1, 0):
-        index = (rows, columns)[axis]
-        if not (isinstance(index, slice) and index in (slice(None), slice(0, chunk.shape[axis]))):
-            chunk = chunk[:, index] if axis else chunk[index]
-    return chunk
+    # A sparse array is quickest to cut along its major axis, so that comes first.
+    if chunk.format == "csr":
+        return _take_columns(_take_rows(chunk, rows), columns)
+    chunk = _take_columns(chunk, columns)
+    if not isinstance(rows, slice) and (np.diff(rows) < 0).any():
+        chunk = chunk.tocsr()  # quicker than sorting each column afterwards
+    return _take_rows(chunk, rows)
 
 
 def cut(chunk: Values, rows: Index, columns: Index) -> Values:
-    """Dense, or CSC."""
-    if sparse.issparse(chunk := _selected(chunk, rows, columns)):
-        chunk = chunk.tocsc(copy=True)  # the copy keeps the caller's arrays as they are
-        chunk.sum_duplicates()
-    return chunk
+    """Return these rows and columns, dense or as CSC."""
+    values = _select(chunk, rows, columns)
+    if sparse.issparse(values):
+        values = values.tocsc(copy=True)  # the copy keeps the caller's arrays as they are
+        values.sum_duplicates()
+    return values
 
 
-def totals(chunk: Values, rows: Index, columns: Index) -> Sums:
-    """Each row's sum of counts. A missing value adds nothing."""
-    chunk = _selected(chunk, rows, columns)
-    if not np.isfinite(stored := chunk.data if sparse.issparse(chunk) else chunk).all():
-        chunk = chunk.copy()
-        stored = np.nan_to_num(chunk.data if sparse.issparse(chunk) else chunk, copy=False, posinf=0, neginf=0)
-    if (wrong := np.abs(np.floor(stored)) != stored).any():
-        raise NotCountsError(float(stored[wrong][0]))
-    return Sums({"totals": (0, chunk @ np.ones(chunk.shape[1]))})
+def _stored(values: Values) -> Array:
+    return values.data if sparse.issparse(values) else values
 
 
-def _same(chunk: Values) -> Values:
+def sum_counts(chunk: Values, rows: Index, columns: Index) -> Sums:
+    """Return each row's sum over these columns, which must hold counts. A missing value adds nothing."""
+    counts = _select(chunk, rows, columns)
+    if not np.isfinite(_stored(counts)).all():
+        counts = counts.copy()
+        np.nan_to_num(_stored(counts), copy=False, posinf=0, neginf=0)
+    stored = _stored(counts)
+    is_no_count = np.abs(np.floor(stored)) != stored
+    if is_no_count.any():
+        raise NotCountsError(float(stored[is_no_count][0]))
+    totals = counts @ np.ones(counts.shape[1])
+    return Sums({"totals": (0, totals)})
+
+
+def _load(chunk: Values) -> Values:
+    """Dask reads the chunk as it works out this function's argument."""
     return chunk
 
 
 class Chunks:
-    """With ``shared``, several tasks may take from a chunk, and it is still read once."""
+    """The chunks of a matrix, as arguments for tasks. With ``is_shared``, each is read once for several tasks."""
 
-    def __init__(self, matrix: Matrix, runner: Runner, graph: Graph, *, shared: bool = False) -> None:
-        self._matrix, self._runner, self._graph, self._shared = matrix, runner, graph, shared
-        self._loaded: dict[tuple[int, int], Task] = {}
+    def __init__(self, matrix: Matrix, runner: Runner, graph: Graph, *, is_shared: bool = False) -> None:
+        self._matrix = matrix
+        self._runner = runner
+        self._graph = graph
+        self._is_shared = is_shared
+        self._loading: dict[tuple[int, int], Task] = {}
 
     def take(self, function: Callable[[Values, Index, Index], object], i: int, j: int, *where: Handle) -> Handle:
-        """Of data in the client's memory, only what is taken travels."""
+        """Return an argument that stands for ``function(chunk, rows, columns)``, for the chunk at (i, j)."""
         chunk = self._matrix.chunk(i, j)
-        if self._matrix.is_open or (self._matrix.on_client and self._runner.client is not None):
+        must_travel = self._matrix.on_client and self._runner.client is not None
+        if must_travel or self._matrix.is_open:
+            # The client applies the function itself, so that only what is taken is sent or held.
             return self._runner.share("data", function(chunk, *where))
-        if self._shared:
-            task = self._loaded.setdefault((i, j), self._runner.task("load", _same, chunk))
-            self._graph[task.key], chunk = task, TaskRef(task.key)
+        if self._is_shared:
+            loading = self._loading.setdefault((i, j), self._runner.task("load", _load, chunk))
+            self._graph[loading.key] = loading
+            chunk = TaskRef(loading.key)
         return Task(None, function, chunk, *where)
 
-    def index(self, name: str, positions: Array, *, often: bool = True) -> Handle:
-        """Positions as tasks take them. Those that are needed ``often`` are sent once."""
-        index = compact(positions)
-        return (
-            index
-            if isinstance(index, slice) or self._matrix.on_client or not often
-            else self._runner.share(name, index)
-        )
+    def index(self, name: str, positions: Array, *, is_reused: bool = True) -> Handle:
+        """Return positions as `take` takes them. Those that many tasks need are sent to the workers once."""
+        index = as_index(positions)
+        if isinstance(index, slice) or self._matrix.on_client or not is_reused:
+            return index
+        return self._runner.share(name, index)

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 # What the interpreter and its libraries take on a worker.
 _BASE_BYTES = 300_000_000
 # Threads share the interpreter, so however many there are, they are only about this much quicker than one.
-_THREADS_GAIN, _START_SECONDS = 1.3, 5.0
+_THREADS_GAIN = 1.3
+_START_SECONDS = 5.0  # of a local cluster
+_PAUSE_SHARE = 0.8  # Dask pauses a worker that fills so much of its memory
 _VERSION = "daskcov:__version__"
 # Dask's default makes the allocator return every freed array at once, so each set would page-fault anew.
 _WORKER_SETTINGS = {
@@ -39,20 +41,22 @@ _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN
 class Resources:
     workers: int
     threads: int  # of the worker that has the least memory for each
-    slots: int
+    slots: int  # the threads of all workers together
     memory: int  # of that worker
 
     @property
     def usable(self) -> float:
-        """What a worker can fill before Dask pauses it."""
-        return max(0.8 * self.memory - _BASE_BYTES, 0.1 * self.memory)
+        """The bytes that a worker can fill before Dask pauses it."""
+        return max(_PAUSE_SHARE * self.memory - _BASE_BYTES, 0.1 * self.memory)
 
     @property
     def for_stage(self) -> float:
+        """The bytes of staged values that a worker keeps in memory. More go to scratch files."""
         return self.usable / 5
 
     @property
     def for_task(self) -> float:
+        """The bytes that one task may take."""
         return (self.usable - self.for_stage) / self.threads
 
 
@@ -64,8 +68,9 @@ class OnDemand:
         self.started: Client | None = None
 
     def client_for(self, seconds: float) -> "Client | None":
-        """``seconds`` is the work on one core."""
-        if self.started is None and seconds * (1 / _THREADS_GAIN - 1 / CPU_COUNT) > _START_SECONDS:
+        """Return the client for work of so many seconds on one core, or None if threads will do."""
+        saved = seconds / _THREADS_GAIN - seconds / CPU_COUNT
+        if self.started is None and saved > _START_SECONDS:
             self.started = self._start()
         return self.started
 
@@ -76,38 +81,63 @@ def version_error(who: str, theirs: object, ours: str = __version__) -> ValueErr
 
 
 def on_each_worker(watch: Watch, function: Callable[..., object], *arguments: object) -> dict[str, Any]:
-    """Each worker's answer, or the exception that it raised. A worker that leaves meanwhile is passed over."""
+    """Return each worker's answer, or the exception that it raised. A worker that leaves meanwhile is passed over."""
     answers = watch.result(lambda: watch.client.run(function, *arguments, on_error="return"))
-    if any(isinstance(each, OSError) for each in answers.values()):
-        present = watch.result(watch.client.nthreads)
-        return {
-            address: each
-            for address, each in answers.items()
-            if address in present and type(each).__name__ not in ("CommClosedError", "OSError")
-        }
-    return dict(answers)
+    if not any(isinstance(answer, OSError) for answer in answers.values()):
+        return dict(answers)
+    present = watch.result(watch.client.nthreads)
+    kept = {}
+    for address, answer in answers.items():
+        has_left = address not in present or type(answer).__name__ in ("CommClosedError", "OSError")
+        if not has_left:
+            kept[address] = answer
+    return kept
 
 
-def cluster_resources(watch: Watch) -> Resources:
-    """The checks use the standard library alone, so that they run where daskcov is absent."""
-    client = watch.client
+def _check_scheduler_version(watch: Watch) -> None:
     try:
-        theirs = watch.result(lambda: client.run_on_scheduler(pkgutil.resolve_name, _VERSION))
+        theirs = watch.result(lambda: watch.client.run_on_scheduler(pkgutil.resolve_name, _VERSION))
     except (ImportError, AttributeError) as error:
         theirs = error
     if theirs != __version__:
         raise version_error("The scheduler", theirs)
-    while not (workers := watch.result(lambda: client.scheduler.identity(n_workers=-1))["workers"]):
-        notes.say("Waiting for the cluster's first worker.")
-        watch.result(lambda: client.submit(int, pure=False))  # an adaptive cluster starts workers only for a task
+
+
+def _check_worker_versions(watch: Watch) -> None:
     for address, theirs in on_each_worker(watch, pkgutil.resolve_name, _VERSION).items():
         if theirs != __version__:
             raise version_error(f"The worker at {address}", theirs)
+
+
+def _wait_for_workers(watch: Watch) -> list[dict[str, Any]]:
+    """Return what the scheduler knows of each worker, once there is one."""
+    client = watch.client
+    while True:
+        workers = watch.result(lambda: client.scheduler.identity(n_workers=-1))["workers"]
+        if workers:
+            return list(workers.values())
+        notes.say("Waiting for the cluster's first worker.")
+        watch.result(lambda: client.submit(int, pure=False))  # an adaptive cluster starts workers only for a task
+
+
+def cluster_resources(watch: Watch) -> Resources:
+    """Check a cluster, and return its resources. The checks run where daskcov is absent, too."""
     from distributed.system import MEMORY_LIMIT
 
-    sizes = [(worker["memory_limit"] or MEMORY_LIMIT, worker["nthreads"]) for worker in workers.values()]
-    memory, threads = min(sizes, key=lambda size: size[0] / size[1])
-    return Resources(len(sizes), threads, sum(size[1] for size in sizes), int(memory))
+    _check_scheduler_version(watch)
+    workers = _wait_for_workers(watch)
+    _check_worker_versions(watch)
+
+    def memory_of(worker: dict[str, Any]) -> int:
+        return int(worker["memory_limit"] or MEMORY_LIMIT)
+
+    tightest = min(workers, key=lambda worker: memory_of(worker) / worker["nthreads"])
+    return Resources(
+        workers=len(workers),
+        threads=tightest["nthreads"],
+        slots=sum(worker["nthreads"] for worker in workers),
+        memory=memory_of(tightest),
+    )
 
 
 def local_client(

@@ -1,9 +1,9 @@
-"""A, w and b of the centred data, as Dask arrays that the user computes later."""
+"""A, w and b of the centred data: from their sums, or as Dask arrays that the user computes later."""
 
 import atexit
 import operator
 import uuid
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
@@ -11,56 +11,86 @@ from dask.task_spec import Task, TaskRef
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.layout import Layout
-from daskcov.engine.quality import MISSING, USABLE, Quality
-from daskcov.engine.reading import Reading, Reducer, scan
-from daskcov.engine.runner import Graph, Runner
+from daskcov.engine.reading import Source
+from daskcov.engine.runner import Graph, Runner, add_tasks
 from daskcov.engine.scratch import make_folder, new_folder
+from daskcov.engine.staging import Reducer, Request, reducing_tasks
 from daskcov.io.places import Place
 from daskcov.measures.kernels.features import Sums
-from daskcov.options import Options
+from daskcov.values.findings import Findings
+from daskcov.values.steps.missing import HAS_MISSING, Missing
 from daskcov.words import counted
 
 
-def kernel_arrays(sums: Sums, n: int) -> tuple[Array, Array, Array]:
-    sums += Sums({"gram": (2, np.zeros((n, n))), "row_sums": (1, np.zeros(n))}, sums.exponent)  # if none was usable
+class KernelArrays(NamedTuple):
+    A: Array  # samples × samples
+    w: Array
+    b: Array
+    used: Array  # over the features
+
+
+def kernel_arrays(sums: Sums, n: int, used: Array) -> KernelArrays:
+    """Return the kernel of n samples in the data's own unit. It is 0 if no feature was usable."""
+    zeros = Sums({"gram": (2, np.zeros((n, n))), "row_sums": (1, np.zeros(n))}, sums.exponent)
+    sums = sums + zeros
     with np.errstate(over="ignore"):
         A = np.ldexp(sums["gram"] ** 2, 4 * sums.exponent)
-        return A, np.ldexp(sums["row_sums"] ** 2, 2 * sums.exponent), A.sum(axis=1)
+        w = np.ldexp(sums["row_sums"] ** 2, 2 * sums.exponent)
+        return KernelArrays(A, w, A.sum(axis=1), used)
 
 
-def _finish(sums: Sums, n: int, folder: Place | None, missing: str, *panels: Quality) -> tuple[Array, ...]:
+def _finish(sums: Sums, n: int, folder: Place | None, missing: str, *panels: Findings) -> KernelArrays:
+    """The call has long returned by now, so missing values are reported from here."""
     if folder is not None:
         folder.discard()
-    quality = Quality.joined(panels)
-    if quality.has_missing.any():
-        text = f"Missing or infinite values are in {counted(int(quality.has_missing.sum()), 'feature')}."
-        if missing == "raise":
-            raise ValueError(f"{text} Pass missing='drop' or missing='mean'.")
-        if (quality.status == MISSING).any():
-            notes.warn(f"{text} The variable 'used' shows which features were left out.")
-    return *kernel_arrays(sums, n), quality.status == USABLE
+    findings = Findings.joined(panels)
+    lacking = int(findings.marks[HAS_MISSING].sum())
+    text = f"Missing or infinite values are in {counted(lacking, 'feature')}."
+    if lacking and missing == "raise":
+        raise ValueError(f"{text} Pass missing='drop' or missing='mean'.")
+    if findings.left_out[Missing.reason].any():
+        notes.warn(f"{text} The variable 'used' shows which features were left out.")
+    return kernel_arrays(sums, n, findings.usable)
 
 
-def lazy_arrays(
-    layout: Layout, runner: Runner, reducer: Reducer, options: Options, scratch: Place | None
-) -> list[object]:
-    """A, w, b and which features were used. ``scratch`` is where the chunks go, if they do not fit in memory."""
+def _lazy_array(graph: Graph, last: TaskRef, name: str, shape: tuple[int, ...], dtype: type) -> Array:
+    """Return a Dask array of one chunk, which is the field of this name in the last task's result."""
     import dask.array
 
+    array_name = f"kernel-array-{uuid.uuid4().hex}"
+    key = (array_name, *[0] * len(shape))
+    picking = Task(key, operator.getitem, last, KernelArrays._fields.index(name))
+    chunks = tuple((size,) for size in shape)
+    return dask.array.Array(graph | {key: picking}, array_name, chunks, dtype)
+
+
+def lazy_kernel_arrays(
+    layout: Layout,
+    runner: Runner,
+    request: Request,
+    reducer: Reducer,
+    *,
+    missing: str,
+    scratch: Place | None,
+) -> KernelArrays:
+    """Return the arrays without reading anything. ``scratch`` is where the chunks go, if they do not fit in memory."""
+    runner = runner.detached()
     graph: Graph = {}
-    runner, reading, folder = runner.detached(), Reading(options.missing == "mean", options.log), None
+    folder = None
+    made_folder = None
     if scratch is not None:
         folder = new_folder(scratch)
         atexit.register(folder.discard)  # in case the computation fails
-        making = runner.task("make-scratch", make_folder, folder)
-        graph[making.key], reading = making, replace(reading, chunk_folder=TaskRef(making.key))
-    tasks = scan(layout, runner, reading, reducer)
-    n, checks = len(layout.rows[0]), (TaskRef(task.key) for task in tasks.checks)
-    last = runner.task("kernel", _finish, TaskRef(tasks.wholes[0].key), n, folder, options.missing, *checks)
-    graph |= tasks.graph | {task.key: task for task in (*tasks.checks, *tasks.wholes, last)}
-    arrays = []
-    for at, (shape, dtype) in enumerate([((n, n), float), ((n,), float), ((n,), float), ((layout.n_features,), bool)]):
-        key = f"kernel-array-{uuid.uuid4().hex}", *[0] * len(shape)
-        own = {key: Task(key, operator.getitem, TaskRef(last.key), at)}
-        arrays.append(dask.array.Array(graph | own, key[0], tuple((size,) for size in shape), dtype))
-    return arrays
+        (made_folder,) = add_tasks(graph, [runner.task("make-scratch", make_folder, folder)])
+    source = Source(layout, runner, made_folder)
+    tasks = reducing_tasks(source, request, graph, reducer)
+    sums, *findings = add_tasks(graph, [tasks.whole, *tasks.findings])
+    n = len(request.samples)
+    (last,) = add_tasks(graph, [runner.task("kernel", _finish, sums, n, folder, missing, *findings)])
+    graph |= source.graph
+    return KernelArrays(
+        A=_lazy_array(graph, last, "A", (n, n), float),
+        w=_lazy_array(graph, last, "w", (n,), float),
+        b=_lazy_array(graph, last, "b", (n,), float),
+        used=_lazy_array(graph, last, "used", (layout.n_features,), bool),
+    )

@@ -1,12 +1,13 @@
-"""Which chunks of the source are read, and how they are put together into panels.
+"""Which chunks of the user's matrix are read, and how they are put together into panels.
 
-Where a chunk has all samples, its wanted columns are a panel as they stand. Otherwise the wanted part of every chunk
-is kept, and each panel is cut from those.
+A panel has all samples of a comparison, and some of its features. Where a chunk has all those samples, and nothing else
+needs the values, its wanted columns are a panel as they stand: the layout is direct. Otherwise the wanted part of
+every chunk is kept as it was read, and each comparison cuts its panels from those.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,95 +17,148 @@ from daskcov.io.matrices import matrix as matrices
 from daskcov.io.matrices.matrix import Matrix
 
 
-@dataclass(frozen=True)
+class Wanted(NamedTuple):
+    """The rows, or the columns, that are read of one chunk."""
+
+    chunk: int  # its number along that axis
+    positions: Array  # within the chunk
+
+
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     matrix: Matrix
-    rows: Sequence[Array]  # of the matrix, for each study
+    row_of_sample: Array | None  # where the data is a view: each sample's row of the matrix
+    samples: Array  # those of the data that are read
     columns: Array  # of the matrix, feature after feature
-    bounds: Array | None  # where each feature starts in columns, if they are averaged
-    even: bool = False  # whether all panels but the last must be of one width
-    is_logged: bool = False  # whether the stage holds float64 logs of the values
+    bounds: Array | None = None  # where each feature starts in columns, if they are averaged
     summed: Array | None = None  # the columns of the matrix that must hold counts, whose sum is each row's total
+    is_reused: bool = False  # whether several comparisons, or several passes, need the values
+    needs_even_panels: bool = False  # whether all panels but the last must be of one width
 
     @classmethod
-    def of(cls, data: Data, rows: Sequence[Array], columns: Array, bounds: Array | None) -> "Layout":
-        rows = rows if data.rows is None else [data.rows[each] for each in rows]
-        return cls(data.matrix, rows, columns if data.columns is None else data.columns[columns], bounds)
+    def of(cls, data: Data, samples: Array, columns: Array, bounds: Array | None = None) -> "Layout":
+        """Return the layout that reads these samples and columns of the data."""
+        if data.columns is not None:
+            columns = data.columns[columns]
+        return cls(matrix=data.matrix, row_of_sample=data.rows, samples=samples, columns=columns, bounds=bounds)
+
+    def rows_of(self, samples: Array) -> Array:
+        """Return the rows of the matrix that hold these samples."""
+        return samples if self.row_of_sample is None else self.row_of_sample[samples]
 
     @property
     def n_features(self) -> int:
         return len(self.columns) if self.bounds is None else len(self.bounds) - 1
 
     @cached_property
-    def _in_order(self) -> bool:
+    def _columns_rise(self) -> bool:
         return bool((self.columns[1:] > self.columns[:-1]).all())
 
     @cached_property
     def read_rows(self) -> Array:
-        return np.unique(np.concatenate(self.rows))
+        """The rows of the matrix that are read, in rising order."""
+        return np.unique(self.rows_of(self.samples))
 
     @cached_property
     def read_columns(self) -> Array:
-        return self.columns if self._in_order else np.unique(self.columns)
+        """The columns of the matrix that are read, in rising order."""
+        return self.columns if self._columns_rise else np.unique(self.columns)
 
     @cached_property
-    def row_chunks(self) -> list[tuple[int, Array]]:
-        return _chunks(self.read_rows, self.matrix.row_bounds)
+    def row_chunks(self) -> list[Wanted]:
+        return _split_by_chunk(self.read_rows, self.matrix.row_bounds)
 
     @cached_property
-    def column_chunks(self) -> list[tuple[int, Array]]:
-        return _chunks(self.read_columns, self.matrix.column_bounds)
+    def column_chunks(self) -> list[Wanted]:
+        return _split_by_chunk(self.read_columns, self.matrix.column_bounds)
 
     @cached_property
-    def summed_chunks(self) -> list[tuple[int, Array]]:
-        return [] if self.summed is None else _chunks(np.sort(self.summed), self.matrix.column_bounds)
+    def summed_chunks(self) -> list[Wanted]:
+        if self.summed is None:
+            return []
+        return _split_by_chunk(np.sort(self.summed), self.matrix.column_bounds)
 
     @cached_property
     def chunk_bounds(self) -> Array:
-        return np.cumsum([0, *(len(wanted) for _, wanted in self.column_chunks)])
+        """Where each chunk starts among the columns that are read."""
+        widths = [len(each.positions) for each in self.column_chunks]
+        return np.cumsum([0, *widths])
 
     @cached_property
-    def direct(self) -> bool:
-        widths = np.diff(self.chunk_bounds)
-        too_large = self.matrix.chunk_bytes > 2 * matrices.CHUNK_BYTES
-        if self.even and (too_large or (widths[:-1] != widths.max()).any()):
+    def is_direct(self) -> bool:
+        if self.is_reused or self.summed is not None:
             return False
-        return len(self.row_chunks) == len(self.rows) == 1 and self.bounds is None and self._in_order
+        if len(self.row_chunks) > 1 or self.bounds is not None or not self._columns_rise:
+            return False
+        if not self.needs_even_panels:
+            return True
+        widths = np.diff(self.chunk_bounds)
+        are_even = bool((widths[:-1] == widths.max()).all())
+        return are_even and self.matrix.chunk_bytes <= 2 * matrices.CHUNK_BYTES
 
     @cached_property
     def entry_bytes(self) -> float:
-        """Genes in sets tend to be expressed more than the rest."""
-        matrix = self.matrix
-        return matrix.entry_bytes * (
-            1 if matrix.format == "dense" else min(2, matrix.shape[1] / max(len(self.read_columns), 1))
-        )
+        """The stored size of the wanted values, over their number."""
+        if self.matrix.format == "dense":
+            return self.matrix.entry_bytes
+        # Genes in sets tend to be expressed more than the rest, so they may have up to twice as many stored values.
+        fuller = min(2, self.matrix.shape[1] / max(len(self.read_columns), 1))
+        return self.matrix.entry_bytes * fuller
 
     @property
-    def wanted_bytes(self) -> float:
+    def kept_bytes(self) -> float:
+        """The size of the values that are kept as they were read."""
+        if self.is_direct:
+            return 0
         return len(self.read_rows) * len(self.read_columns) * self.entry_bytes
 
-    @property
-    def stage_bytes(self) -> float:
-        widened = 1 if self.bounds is None and not self.is_logged else 2
-        return sum(map(len, self.rows)) * self.n_features * self.entry_bytes * widened
+    def stage_bytes(self, samples: int, *, is_widened: bool = False) -> float:
+        """Return the size of the panels of so many samples. Steps that compute new values may double it."""
+        as_read = samples * self.n_features * self.entry_bytes
+        return 2 * as_read if is_widened else as_read
 
     @cached_property
     def panel_bounds(self) -> Array:
-        if self.direct:
+        """Where each panel starts among the features."""
+        if self.is_direct:
             return self.chunk_bounds
-        step = max(int(matrices.CHUNK_BYTES / self.entry_bytes / len(self.read_rows)), 1)
-        cuts = np.arange(0, len(self.columns), step)
-        return np.unique(
-            np.append(cuts if self.bounds is None else np.searchsorted(self.bounds, cuts), self.n_features)
-        )
+        column_bytes = self.entry_bytes * len(self.read_rows)
+        width = max(int(matrices.CHUNK_BYTES / column_bytes), 1)
+        starts = np.arange(0, len(self.columns), width)
+        if self.bounds is not None:
+            starts = np.searchsorted(self.bounds, starts)
+        return np.unique(np.append(starts, self.n_features))
+
+    @property
+    def n_panels(self) -> int:
+        return len(self.panel_bounds) - 1
+
+    def columns_of_panel(self, panel: int) -> Array:
+        """Return the columns of the matrix that go into a panel."""
+        start, stop = self.panel_bounds[panel : panel + 2]
+        if self.bounds is None:
+            return self.columns[start:stop]
+        return self.columns[self.bounds[start] : self.bounds[stop]]
+
+    def bounds_of_panel(self, panel: int) -> Array | None:
+        """Return where each feature starts among a panel's columns, if they are averaged."""
+        if self.bounds is None:
+            return None
+        start, stop = self.panel_bounds[panel : panel + 2]
+        return self.bounds[start : stop + 1] - self.bounds[start]
 
     @property
     def task_bytes(self) -> float:
-        """A chunk as stored and as decoded, and the copies that are cut from it."""
-        return 4 * max(self.matrix.chunk_bytes, len(self.read_rows) * self.entry_bytes)
+        """What a task that reads needs: a chunk as stored and as decoded, and the copies that are cut from it."""
+        column_bytes = len(self.read_rows) * self.entry_bytes
+        return 4 * max(self.matrix.chunk_bytes, column_bytes)
 
 
-def _chunks(wanted: Array, bounds: Array) -> list[tuple[int, Array]]:
-    """The chunks that hold any of the sorted positions, with the positions within each."""
-    cuts = np.searchsorted(wanted, bounds)
-    return [(int(at), wanted[cuts[at] : cuts[at + 1]] - bounds[at]) for at in np.flatnonzero(np.diff(cuts))]
+def _split_by_chunk(positions: Array, bounds: Array) -> list[Wanted]:
+    """Return the chunks that hold any of these sorted positions."""
+    cuts = np.searchsorted(positions, bounds)
+    wanted = []
+    for chunk in np.flatnonzero(np.diff(cuts)).tolist():
+        inside = positions[cuts[chunk] : cuts[chunk + 1]]
+        wanted.append(Wanted(chunk, inside - bounds[chunk]))
+    return wanted

@@ -11,6 +11,9 @@ from daskcov.io.places import Place
 
 # A scratch folder holds this file for as long as it is in use.
 SCRATCH_MARK = "in-use"
+# In the file of a sparse panel.
+_POINTER = np.dtype(np.int64)
+_ROW_INDEX = np.dtype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -18,33 +21,57 @@ class HeldPanel:
     values: Values  # CSC, or dense in column order
 
     def __sizeof__(self) -> int:
-        """What Dask takes its memory to be."""
-        values = self.values
-        return int(values.data.nbytes + values.indices.nbytes if sparse.issparse(values) else values.nbytes)
+        """Return what Dask takes its memory to be."""
+        if sparse.issparse(self.values):
+            return int(self.values.data.nbytes + self.values.indices.nbytes)
+        return int(self.values.nbytes)
 
     def take(self, columns: Array) -> Values:
-        return self.values[:, columns] if sparse.issparse(self.values) else self.values.T[columns].T
+        if sparse.issparse(self.values):
+            return self.values[:, columns]
+        return self.values.T[columns].T  # whole columns are copied, and stay in column order
 
 
 @dataclass(frozen=True)
 class FilePanel:
-    """A file of column after column; or, if sparse, of the pointers, the indices and the values."""
+    """A file of column after column; or, if sparse, of the pointers, then the row indices, then the values."""
 
     file: Place
     shape: tuple[int, int]
     dtype: np.dtype
-    stored: int | None
+    n_stored: int | None  # None if it is dense
 
     def take(self, columns: Array) -> Values:
         n, p = self.shape
-        if self.stored is None:
-            return _read(self.file, 0, columns * n, (columns + 1) * n, self.dtype).reshape(-1, n).T
-        pointers = _read(self.file, 0, np.array([0]), np.array([p + 1]), np.dtype(np.int64))
-        starts, stops = pointers[columns], pointers[columns + 1]
-        indices = _read(self.file, 8 * (p + 1), starts, stops, np.dtype(np.int32))
-        data = _read(self.file, 8 * (p + 1) + 4 * self.stored, starts, stops, self.dtype)
-        indptr = np.append(0, np.cumsum(stops - starts)).astype(np.int32 if len(data) < 2**31 else np.int64)
+        if self.n_stored is None:
+            flat = self._read(0, columns * n, (columns + 1) * n, self.dtype)
+            return flat.reshape(-1, n).T
+        indices_offset = (p + 1) * _POINTER.itemsize
+        data_offset = indices_offset + self.n_stored * _ROW_INDEX.itemsize
+        pointers = self._read(0, np.array([0]), np.array([p + 1]), _POINTER)
+        starts = pointers[columns]
+        stops = pointers[columns + 1]
+        indices = self._read(indices_offset, starts, stops, _ROW_INDEX)
+        data = self._read(data_offset, starts, stops, self.dtype)
+        indptr = np.append(0, np.cumsum(stops - starts))
+        if len(data) < 2**31:
+            indptr = indptr.astype(np.int32)
         return sparse.csc_array((data, indices, indptr), shape=(n, len(columns)))
+
+    def _read(self, offset: int, starts: Array, stops: Array, dtype: np.dtype) -> Array:
+        """Return these stretches, end to end, of the array that starts ``offset`` bytes into the file."""
+        found = np.empty(int((stops - starts).sum()), dtype)
+        # Stretches that touch are read as one.
+        has_gap = starts[1:] != stops[:-1]
+        starts = starts[np.append(True, has_gap)]
+        stops = stops[np.append(has_gap, True)]
+        first_bytes = offset + starts * dtype.itemsize
+        lengths = (stops - starts) * dtype.itemsize
+        try:
+            self.file.read_into(found.view(np.uint8).data, np.column_stack([first_bytes, lengths]).tolist())
+        except FileNotFoundError:
+            raise unseen_scratch(self.file.parent) from None
+        return found
 
 
 Panel = HeldPanel | FilePanel
@@ -56,55 +83,53 @@ def unseen_scratch(folder: object) -> FileNotFoundError:
     )
 
 
-def _read(file: Place, offset: int, starts: Array, stops: Array, dtype: np.dtype) -> Array:
-    out = np.empty(int((stops - starts).sum()), dtype)
-    breaks = starts[1:] != stops[:-1]
-    firsts, lasts = starts[np.append(True, breaks)], stops[np.append(breaks, True)]
-    ranges = np.column_stack([firsts, lasts - firsts]) * dtype.itemsize + [offset, 0]
-    try:
-        file.read_into(out.view(np.uint8).data, ranges.tolist())
-    except FileNotFoundError:
-        raise unseen_scratch(file.parent) from None
-    return out
-
-
-def by_column(values: Values) -> Values:
+def in_column_order(values: Values) -> Values:
     return sparse.csc_array(values) if sparse.issparse(values) else np.asfortranarray(values)
 
 
-def keep(values: Values, file: Place | None) -> Panel:
-    values = by_column(values)
+def make_panel(values: Values, file: Place | None) -> Panel:
+    """Keep the values in this scratch file, or in memory if there is none."""
+    values = in_column_order(values)
     if file is None:
         return HeldPanel(values)
     if not (file.parent / SCRATCH_MARK).exists():
         raise unseen_scratch(file.parent)
-    is_sparse, arrays = sparse.issparse(values), [values.T]
-    if is_sparse:
-        arrays = [values.indptr.astype(np.int64), values.indices.astype(np.int32, copy=False), values.data]
+    if sparse.issparse(values):
+        n_stored = values.nnz
+        arrays = [values.indptr.astype(_POINTER), values.indices.astype(_ROW_INDEX, copy=False), values.data]
+    else:
+        n_stored = None
+        arrays = [values.T]
     file.write(*(np.ascontiguousarray(array).data for array in arrays))
-    return FilePanel(file, values.shape, values.dtype, values.nnz if is_sparse else None)
+    return FilePanel(file, values.shape, values.dtype, n_stored)
 
 
-def stacked(arrays: Sequence[Values], axis: int) -> Values:
+def join_arrays(arrays: Sequence[Values], axis: int) -> Values:
+    """Return the arrays joined along an axis, in column order. They stay sparse if all of them are."""
     if len(arrays) == 1:
         return arrays[0]
     if all(map(sparse.issparse, arrays)):
-        return (sparse.vstack, sparse.hstack)[axis](arrays, format="csc")
-    return np.concatenate([dense(array).T for array in arrays], axis=1 - axis).T
+        stack = sparse.vstack if axis == 0 else sparse.hstack
+        return stack(arrays, format="csc")
+    transposed = [dense(array).T for array in arrays]
+    return np.concatenate(transposed, axis=1 - axis).T
 
 
 @dataclass(frozen=True)
 class Stage:
     """Panels side by side."""
 
-    bounds: Array
+    bounds: Array  # where each panel starts among the columns
     panels: Sequence[Panel]
 
     def __sizeof__(self) -> int:
         return sum(panel.__sizeof__() for panel in self.panels)
 
     def take(self, columns: Array) -> Values:
-        """``columns`` must be sorted."""
+        """Return samples × these columns, which must be sorted."""
         cuts = np.searchsorted(columns, self.bounds)
-        used = np.flatnonzero(np.diff(cuts)).tolist()
-        return stacked([self.panels[at].take(columns[cuts[at] : cuts[at + 1]] - self.bounds[at]) for at in used], 1)
+        parts = []
+        for at in np.flatnonzero(np.diff(cuts)).tolist():
+            inside = columns[cuts[at] : cuts[at + 1]]
+            parts.append(self.panels[at].take(inside - self.bounds[at]))
+        return join_arrays(parts, axis=1)

@@ -1,25 +1,27 @@
-"""The plan: the memory that tasks need against what workers have, and the time that they may take."""
+"""The plan: the time that a run may take. The estimates are rough, and change no result."""
 
 import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.design.arrangements import KEPT_ENTRIES
-from daskcov.engine.cluster import Resources
 from daskcov.engine.layout import Layout
+from daskcov.engine.memory import check_memory, scratch_need
 from daskcov.engine.runner import Runner
 from daskcov.inference.family import FAMILY_COST
 from daskcov.inference.model import Model
 from daskcov.measures.budget.costs import NOMINAL_FLOPS
-from daskcov.measures.kernels.kernel import first_precision
-from daskcov.options import Options
 from daskcov.words import counted, size_text
 
 _READ_BYTES_A_SECOND = 250e6
+_PREPARING_SECONDS = 5e-9  # for each value of a set that is reduced
+_LIKELY_HITS = 0.1  # the share of the sets
+_LIKELY_RANDOM_SETS = 3000  # what the competitive test costs, in null sets
+# Work that is shorter than this does not repay compiling the loops for float32.
 BRIEF_SECONDS = 1.0
 
 
@@ -58,103 +60,104 @@ class Plan:
 def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{math.ceil(seconds)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
-def fitted(model: Model, resources: Resources, seconds: float = math.inf) -> Model:
-    """Where n × n does not fit, sets are tested in feature space; and batches take a third of the room at most."""
-    model = model.within(int(resources.for_task / 64))
-    return replace(model, arrangements=replace(model.arrangements, is_brief=seconds < BRIEF_SECONDS))
+def mark_if_brief(model: Model, seconds: float) -> Model:
+    """Return the model, told whether the whole run is brief."""
+    arrangements = replace(model.arrangements, is_brief=seconds < BRIEF_SECONDS)
+    return replace(model, arrangements=arrangements)
 
 
-def batch_memory(model: Model) -> float:
-    """What a task holds whatever its sets."""
-    n, arrangements = model.design.n * model.design.width**2, model.arrangements
-    kept = 16 * min(KEPT_ENTRIES, model.total * n) * arrangements.keeps(min(model.total, 128))
-    return (28.0 if first_precision(n) is np.float32 else 25.0) * min(arrangements.batch_rows, model.total) * n + kept
+class _Seconds(NamedTuple):
+    """Those of testing some sets, on one nominal core."""
+
+    if_null: float
+    if_all_hits: float
 
 
-def check_reading(layout: Layout, resources: Resources) -> float:
-    """What a task that reads needs."""
-    remedy = "Rewrite it with smaller chunks (daskcov convert, on a larger machine)"
-    check_need(layout.task_bytes, "Reading one chunk of the data", remedy, resources)
-    return layout.task_bytes
+def _null_permutations(model: Model) -> float:
+    """Return about how many permutations a null set gets.
+
+    A statistic stops after h(1 + ln(K/h)) of K on average, and the last of a set's statistics goes half as far again.
+    """
+    if not model.total:
+        return 0
+    stop = min(model.stop_after or model.total, model.total)
+    return min(model.total, 1.5 * stop * (1 + math.log(model.total / stop)))
 
 
-def check_memory(layout: Layout, models: Sequence[Model], sizes: Mapping[str, int], resources: Resources) -> float:
-    """What the largest task needs, for sets of these sizes."""
-    needs, names = [check_reading(layout, resources)], list(sizes)
-    for model in models if sizes else ():
-        memory = model.costs(np.fromiter(sizes.values(), int), layout.entry_bytes).memory
-        name, fewer = names[memory.argmax()], "leave out the largest sets (max_size)"
-        remedies = [fewer if len(names) > 1 else "test fewer features", *model.measure.remedies_for_memory()]
-        what = f"Testing {name!r} ({counted(sizes[name], 'feature')}, n = {model.design.n:,})"
-        needs.append(memory.max() + batch_memory(model))
-        check_need(needs[-1], what, "Either " + ", or ".join(remedies), resources)
-    return max(needs)
+def _model_seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -> _Seconds:
+    costs = model.costs(sizes, entry_bytes)
+    n = model.design.n
+    reduced_values = sizes[costs.reduced].sum() * n
+    setup = costs.setup.sum() + reduced_values * (n / NOMINAL_FLOPS + _PREPARING_SECONDS)
+    one_permutation = costs.permutation.sum()  # of all sets
+    counting = one_permutation * model.total
+
+    estimating = 0.0
+    if model.estimating:
+        evaluations = len(model.statistics) * model.estimating.evaluations
+        estimating = evaluations * (one_permutation + len(sizes) * model.arrangements.drawing_seconds)
+    family_wise = FAMILY_COST * counting if fwer else 0.0
+    return _Seconds(
+        if_null=setup + one_permutation * _null_permutations(model) + family_wise,
+        if_all_hits=2 * setup + counting + estimating + family_wise,  # a hit is set up again for its far tail
+    )
 
 
-def check_need(need: float, what: str, remedy: str, resources: Resources) -> None:
-    if need > resources.for_task:
-        raise ValueError(
-            f"{what} needs about {size_text(need)}, and a task may take {size_text(resources.for_task)} on a worker of "
-            f"{size_text(resources.memory)} with {counted(resources.threads, 'thread')}. {remedy}, or give each thread "
-            "more memory (fewer workers, or a higher memory limit)."
-        )
+def _testing_seconds(layout: Layout, models: Sequence[Model], sizes: Array, fwer: bool) -> _Seconds:
+    each = [_model_seconds(model, sizes, layout.entry_bytes, fwer) for model in models]
+    return _Seconds(*np.sum(each, axis=0).tolist())
 
 
-def on_disk(layout: Layout, resources: Resources, *, streams: bool) -> tuple[float, float]:
-    """The bytes that go to scratch files: of the chunks that are kept, and of the stage."""
-    chunks, stage = layout.wanted_bytes * (not layout.direct), layout.stage_bytes * (not streams)
-    return chunks * (chunks > resources.for_stage), stage * (stage > resources.for_stage)
+def _read_bytes(layout: Layout) -> float:
+    n_chunks = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks)
+    whole_matrix = math.prod(layout.matrix.shape) * layout.matrix.entry_bytes
+    return min(n_chunks * layout.matrix.chunk_bytes, whole_matrix)
 
 
-def _flops() -> float:
-    square, best = np.ones((512, 512)), math.inf
+def likely_seconds(layout: Layout, models: Sequence[Model], sizes: Array, *, fwer: bool, competitive: bool) -> float:
+    """Return the time of a typical run over sets of these sizes, on one nominal core."""
+    testing = _testing_seconds(layout, models, sizes, fwer)
+    seconds = _read_bytes(layout) / _READ_BYTES_A_SECOND
+    seconds += (1 - _LIKELY_HITS) * testing.if_null + _LIKELY_HITS * testing.if_all_hits
+    if competitive:
+        seconds += _LIKELY_RANDOM_SETS * testing.if_null / max(len(sizes), 1)
+    return seconds
+
+
+def _measure_flops() -> float:
+    """Return the operations a second of this core, from the best of a few short multiplications."""
+    side = 512
+    square = np.ones((side, side))
+    best = math.inf
     for _ in range(5):
         start = time.perf_counter()
         square @ square
         best = min(best, time.perf_counter() - start)
-    return 2 * 512**3 / best
-
-
-def _seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -> Array:
-    """On a nominal core: if no set is a hit, and if all are."""
-    costs, total, n = model.costs(sizes, entry_bytes), model.total, model.design.n
-    fixed = costs.setup.sum() + (sizes[costs.reduced] * n * (n / NOMINAL_FLOPS + 5e-9)).sum()
-    each, stop = costs.permutation.sum(), min(model.stop_after or total, total)
-    # Under the null, a statistic stops after h(1 + ln(K/h)) permutations on average.
-    expected = min(total, 1.5 * stop * (1 + math.log(total / stop))) if total else 0
-    evaluations = len(model.statistics) * (model.estimating.evaluations if model.estimating else 0)
-    estimating = evaluations * (each + len(sizes) * model.arrangements.drawing_seconds)
-    return (
-        np.array([fixed + each * expected, 2 * fixed + each * total + estimating]) + fwer * FAMILY_COST * each * total
-    )
-
-
-def _read_bytes(layout: Layout) -> float:
-    read = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks) * layout.matrix.chunk_bytes
-    return min(read, math.prod(layout.matrix.shape) * layout.matrix.entry_bytes)
-
-
-def likely_seconds(layout: Layout, models: Sequence[Model], sizes: Array, options: Options) -> float:
-    """On one nominal core, if a tenth of the sets are hits. Random sets count as 3,000 more null sets."""
-    work = np.sum([_seconds(model, sizes, layout.entry_bytes, options.fwer) for model in models], axis=0)
-    drawn = options.competitive * 3000 * work[0] / max(len(sizes), 1)
-    return float(_read_bytes(layout) / _READ_BYTES_A_SECOND + work @ [0.9, 0.1] + drawn)
+    return 2 * side**3 / best
 
 
 def make_plan(
-    layout: Layout, models: Sequence[Model], sizes: Mapping[str, int], runner: Runner, *, streams: bool, fwer: bool
+    layout: Layout,
+    models: Sequence[Model],
+    sizes: Mapping[str, int],
+    runner: Runner,
+    *,
+    stage_bytes: float,
+    fwer: bool,
 ) -> Plan:
-    """The estimate is scaled by one short multiplication on a worker."""
-    resources, need = runner.resources, check_memory(layout, models, sizes, runner.resources)
-    (flops,) = runner.results([runner.task("time", _flops)])
-    read = _read_bytes(layout)
-    work = np.sum(
-        [_seconds(model, np.fromiter(sizes.values(), int), layout.entry_bytes, fwer) for model in models], axis=0
-    )
-    seconds = (read / _READ_BYTES_A_SECOND + work * NOMINAL_FLOPS / flops) / resources.slots
+    """Return the plan for the sets of these names and sizes. Its times are scaled by the speed of one worker."""
+    resources = runner.resources
+    task_memory = check_memory(layout, models, sizes, resources)
+    (flops,) = runner.results([runner.task("time", _measure_flops)])
+    slowness = NOMINAL_FLOPS / flops
+    read_bytes = _read_bytes(layout)
+    reading = read_bytes / _READ_BYTES_A_SECOND
+    testing = _testing_seconds(layout, models, np.fromiter(sizes.values(), int), fwer)
     return Plan(
         n_samples=len(layout.read_rows),
         n_features=layout.n_features,
@@ -162,10 +165,10 @@ def make_plan(
         n_workers=resources.workers,
         n_threads=resources.slots,
         worker_memory=resources.memory,
-        task_memory=int(need),
+        task_memory=int(task_memory),
         available_memory=int(resources.for_task),
-        read_size=int(read),
-        scratch_size=int(sum(on_disk(layout, resources, streams=streams))),
-        seconds_if_null=float(seconds[0]),
-        seconds_if_all_hits=float(seconds[1]),
+        read_size=int(read_bytes),
+        scratch_size=int(scratch_need(layout, stage_bytes, resources).total),
+        seconds_if_null=(reading + slowness * testing.if_null) / resources.slots,
+        seconds_if_all_hits=(reading + slowness * testing.if_all_hits) / resources.slots,
     )

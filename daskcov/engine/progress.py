@@ -21,7 +21,8 @@ def progress_bar(title: str, total: float, *, show: bool) -> Iterator[Callable[[
     if not show or not total:
         yield lambda _: None
         return
-    interval = 0.2 if "ipykernel" in sys.modules or sys.stderr.isatty() else 10  # a log file keeps every redraw
+    is_watched = "ipykernel" in sys.modules or sys.stderr.isatty()
+    interval = 0.2 if is_watched else 10  # a log file keeps every redraw
     with tqdm(desc=title, total=total, bar_format=_FORMAT, mininterval=interval, smoothing=0, delay=0.25) as bar:
         yield lambda done: bar.update(min(done, total - bar.n))
         bar.update(total - bar.n)

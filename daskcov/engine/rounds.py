@@ -1,41 +1,51 @@
-"""A screen as rounds of tasks: a short range for every set, longer ones for the undecided, then the estimates."""
+"""A screen as rounds of tasks.
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+1. Counting. Every set gets a short range of arrangements. The sets that are still undecided then go ten times as far,
+   round after round, until each has stopped or has had them all. So null sets cost little.
+2. Estimating. The p-values that counting could not reach are estimated, one statistic of one set at a time.
+3. Describing. A set's first task describes its change. Only a resumed run has sets left to describe here.
+
+The tally holds all progress, and each round is planned from it alone. So a round that is cut short, by a cluster that
+changes its size or by a crash, loses only its running tasks.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from dask.task_spec import Task
 
 from daskcov.arrays import Array
 from daskcov.engine import tasks
 from daskcov.engine.checkpoints import Checkpoints
+from daskcov.engine.ranges import Range, cut_into_ranges
 from daskcov.engine.work import Work
-from daskcov.inference.base import Counting, Estimate, Estimating
-from daskcov.inference.counting import Extremes
+from daskcov.inference.base import Counting, Estimating
 from daskcov.inference.model import Model
 from daskcov.inference.tally import Tally
 from daskcov.measures.describing.sizes import Descriptions
 from daskcov.words import counted
 
+_GROWTH = 10  # each round goes so many times as far as the one before
 # The work that may be spent on one set, for each slot, before its counts are looked at.
 _ROUND_SECONDS = 30.0
-
-
-class Range(NamedTuple):
-    """The work of one task."""
-
-    sets: Array
-    start: int
-    stop: int
-    seconds: float
+_SHORTEST_ROUND = 256  # arrangements
 
 
 def first_range(model: Model) -> int:
-    """Most null sets stop within 1,024. With units, building a kernel again costs more than going on."""
+    """Return how far the first round goes.
+
+    Most null sets stop within 1,024. With units, building a kernel again costs more than going on.
+    """
     return 10_240 if model.measure.of_units else 1024
+
+
+class _Estimation(NamedTuple):
+    """The work of one task that estimates."""
+
+    jobs: list[tasks.Job]
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -46,114 +56,145 @@ class Rounds:
     descriptions: Descriptions
 
     def run(self) -> None:
+        """Fill the tally and the descriptions."""
         model = self.tally.model
-        while model.counting and len(sets := self.tally.undecided()):
-            self._count(model.counting, sets)
-        if way := model.estimating:
-            due = way.due(self.tally) & np.isnan(self.tally.tail)
-            while due.any():
-                self._estimate(way, due)
-        if len(sets := np.flatnonzero(~self.descriptions.known)):
-            seconds = (self.work.costs.setup + self.work.costs.describing)[sets]
-            for at, described in self.work.per_set("describe", "Sizes of change", tasks.describe, sets, seconds):
-                self.descriptions.add(at, described)
+        if model.counting:
+            while len(self.tally.undecided()):
+                self._count(model.counting)
+        if model.estimating:
+            is_due = model.estimating.due(self.tally) & np.isnan(self.tally.tail)
+            while is_due.any():
+                self._estimate(model.estimating, is_due)
+        self._describe_the_rest()
 
-    def _stop(self, start: int, sets: Array) -> int:
-        if self.tally.stop_after is None:
-            return self.tally.total
-        affordable = int(_ROUND_SECONDS * self.work.runner.slots / self.work.costs.permutation[sets].min())
-        return min(
-            max(10 * start, first_range(self.tally.model)), start + max(affordable, 256, start), self.tally.total
-        )
+    def _count(self, way: Counting) -> None:
+        """Run one round of counting."""
+        undecided = self.tally.undecided()
+        ranges = self._plan_ranges(undecided)
 
-    def _ranges(self, undecided: Array) -> Iterator[Range]:
+        def collect(position: int, results: Sequence[tasks.Counted]) -> None:
+            ended = ranges[position]
+            with self.checkpoints.updating():
+                for at, found in zip(ended.sets.tolist(), results, strict=True):
+                    self.tally.add(at, found.reference, ended.start, ended.stop, found.extremes)
+                    self.descriptions.add(at, found.described)
+
+        farthest = max(each.stop for each in ranges)
+        title = f"{way.title} to {farthest:,}, {counted(len(undecided), 'set')}"
+        seconds = [each.seconds for each in ranges]
+        self.work.run(title, self._counting_tasks(way, ranges), seconds, collect)
+        self.tally.forget_early()
+
+    def _plan_ranges(self, undecided: Array) -> list[Range]:
+        """Return the ranges of the next round. After a round that was cut short, sets start from different places."""
         done = self.tally.done[undecided]
+        ranges = []
         for start in np.unique(done).tolist():
             sets = undecided[done == start]
-            yield from self._cut(sets, start, self._stop(start, sets))
+            stop = self._choose_stop(sets, start)
+            ranges += cut_into_ranges(self.work, self.tally.model, sets, start, stop)
+        return ranges
 
-    def _cut(self, sets: Array, start: int, stop: int) -> Iterator[Range]:
-        """Share out the work of taking these sets through this range."""
-        costs, arrangements, slots = self.work.costs, self.tally.model.arrangements, self.work.runner.slots
-        expected = (stop - start) * (0.5 if self.tally.stop_after is not None and not start else 1)
-        looping = costs.permutation[sets] * expected + costs.describing[sets] * (not start)
-        setups, drawing, left = costs.setup[sets], arrangements.drawing_seconds * expected, looping.sum()
-        grouped = target = self.work.target(setups.sum() + left + drawing)
-        if not arrangements.keeps(stop - start):
-            # A task draws its range, and sets up its sets. Larger groups repeat less of the one, and more of the
-            # other; at this size the two losses are equal.
-            grouped = max(target, math.sqrt(drawing * target * left / setups.sum()))
-        groups = list(self.work.groups(sets, setups + looping, grouped))
-        # A long round ends in ever shorter tasks, so that the workers finish together. The groups of few sets come
-        # last then, since the client must keep up with the results.
-        is_long = grouped > 4 * target and left > 2 * target * slots
-        for group in groups[::-1] if is_long else groups:
-            setup, work = setups[group].sum(), looping[group].sum() + drawing
-            length = np.clip(left / (2 * slots), target / 8, target) if is_long else target
-            count = max(min(self._range_count(setup, work, length, len(sets)), (stop - start) // 128), 1)
-            left -= looping[group].sum()
-            for first, last in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist()):
-                yield Range(sets[group], first, last, setup + work / count)
+    def _choose_stop(self, sets: Array, start: int) -> int:
+        """Return how far these sets go before their counts are looked at again."""
+        if self.tally.stop_after is None:
+            return self.tally.total
+        wanted = max(_GROWTH * start, first_range(self.tally.model))
+        # Dear sets get shorter rounds, so that little is wasted when they stop. But a round at least doubles the count.
+        round_seconds = _ROUND_SECONDS * self.work.runner.slots
+        affordable = int(round_seconds / self.work.costs.permutation[sets].min())
+        farthest = start + max(affordable, _SHORTEST_ROUND, start)
+        return min(wanted, farthest, self.tally.total)
 
-    def _range_count(self, setup: float, work: float, target: float, sets: int) -> int:
-        """How many ranges share a group's work. Each repeats the set-up, which pays where workers would idle."""
-        count, slots = int(work / max(target, 4 * setup)), self.work.runner.slots
-        if sets < slots and work > 2 * max(target, setup):
-            return min(max(count // slots, 1) * slots, int(work / max(target, setup)))
-        return count
+    def _counting_tasks(self, way: Counting, ranges: Sequence[Range]) -> list[Task]:
+        """Return a task for each range. The ranges of one group share their jobs, which are pickled once."""
+        work = self.work
+        jobs_of_group: dict[tuple[bytes, bool], tasks.Jobs] = {}
+        made = []
+        for each in ranges:
+            is_first = each.start == 0
+            group = each.sets.tobytes(), is_first
+            if group not in jobs_of_group:
+                jobs_of_group[group] = self._counting_jobs(each.sets, describes=is_first)
+            source = work.source(each.sets[0])
+            arguments = jobs_of_group[group], each.start, each.stop, self._sets_at_once(each)
+            made.append(work.runner.task(way.task, tasks.count, work.screen, source, *arguments))
+        return made
 
-    def _count(self, way: Counting, undecided: Array) -> None:
-        tally, ranges, graph = self.tally, list(self._ranges(undecided)), []
+    def _counting_jobs(self, sets: Array, *, describes: bool) -> tasks.Jobs:
+        tally = self.tally
+        return tasks.Jobs(tasks.Job(at, tally.reference(at), tally.needed(at), describes) for at in sets.tolist())
 
-        @cache
-        def jobs_of(sets: tuple[int, ...], is_first: bool) -> tasks.Jobs:
-            return tasks.Jobs(tasks.Job(at, tally.reference(at), tally.needed(at), is_first) for at in sets)
+    def _sets_at_once(self, planned: Range) -> int:
+        """Return how many of its sets a task holds in memory together.
 
-        for sets, start, stop, _ in ranges:
-            room = max(int(self.work.memory / 2 / self.work.costs.memory[sets].max()), 1)
-            together = 1 if tally.model.arrangements.keeps(stop - start) else room
-            shared, jobs = (self.work.screen, self.work.source(sets[0])), jobs_of(tuple(sets.tolist()), not start)
-            graph.append(self.work.runner.task(way.task, tasks.count, *shared, jobs, start, stop, together))
+        A short range is kept once it is drawn, so its sets can take it in turn. A long one is drawn anew for each lot.
+        """
+        if self.tally.model.arrangements.keeps(planned.stop - planned.start):
+            return 1
+        largest = self.work.costs.memory[planned.sets].max()
+        return max(int(self.work.memory / 2 / largest), 1)
 
-        def collect(position: int, results: Sequence[tuple[tasks.Found | None, Mapping[str, Extremes]]]) -> None:
-            sets, start, stop, _ = ranges[position]
+    def _estimate(self, way: Estimating, is_due: Array) -> None:
+        """Run one round of estimates. ``is_due`` is sets × statistics, and is cleared as the estimates come in."""
+        work = self.work
+        n_sets = int(is_due.any(axis=1).sum())
+        planned = self._plan_estimates(way, is_due)
+
+        def collect(position: int, results: Sequence[tasks.Estimated]) -> None:
             with self.checkpoints.updating():
-                for at, (found, extremes) in zip(sets.tolist(), results, strict=True):
-                    tally.add(at, found and found.reference, start, stop, extremes)
-                    self.descriptions.add(at, found and found.described)
-
-        title = f"{way.title} to {max(stop for _, _, stop, _ in ranges):,}, {counted(len(undecided), 'set')}"
-        self.work.run(title, graph, [seconds for *_, seconds in ranges], collect)
-        tally.forget_early()
-
-    def _estimate(self, way: Estimating, due: Array) -> None:
-        """``due`` is cleared as the estimates come in."""
-        tally, costs = self.tally, self.work.costs
-        sets = np.flatnonzero(due.any(axis=1))
-        each = way.evaluations * (costs.permutation[sets] + tally.model.arrangements.drawing_seconds)
-        seconds = costs.setup[sets] + each * due[sets].sum(axis=1)
-        target, groups, work = self.work.target(seconds.sum()), [], []
-        for group in self.work.groups(sets, seconds, target):
-            names = {
-                at: [name for name, column in tally.columns.items() if due[at, column]] for at in sets[group].tolist()
-            }
-            shares = [names]
-            if len(group) == 1 and each[group[0]] > max(target, costs.setup[sets[group[0]]]):
-                shares = [{at: [name]} for at in names for name in names[at]]
-            for one in shares:
-                jobs = [tasks.Job(at, tally.reference(at), dict.fromkeys(one[at], 0)) for at in one]
-                groups.append([job._replace(describes=not job.reference and one is shares[0]) for job in jobs])
-            work += [seconds[group].sum() / len(shares)] * len(shares)
-
-        def collect(position: int, results: Sequence[tuple[tasks.Found, Mapping[str, Estimate]]]) -> None:
-            with self.checkpoints.updating():
-                for job, (found, estimates) in zip(groups[position], results, strict=True):
-                    tally.add_estimates(job.at, found.reference, estimates)
-                    due[job.at, [tally.columns[name] for name in estimates]] = False
+                for job, found in zip(planned[position].jobs, results, strict=True):
+                    self.tally.add_estimates(job.at, found.reference, found.estimates)
                     self.descriptions.add(job.at, found.described)
+                    for name in found.estimates:
+                        is_due[job.at, self.tally.columns[name]] = False
 
-        graph = [
-            self.work.runner.task(way.task, tasks.estimate, self.work.screen, self.work.source(jobs[0].at), jobs)
-            for jobs in groups
-        ]
-        self.work.run(f"{way.title}, {counted(len(sets), 'set')}", graph, work, collect)
+        made = []
+        for each in planned:
+            source = work.source(each.jobs[0].at)
+            made.append(work.runner.task(way.task, tasks.estimate, work.screen, source, each.jobs))
+        seconds = [each.seconds for each in planned]
+        work.run(f"{way.title}, {counted(n_sets, 'set')}", made, seconds, collect)
+
+    def _plan_estimates(self, way: Estimating, is_due: Array) -> list[_Estimation]:
+        """Return the work of each task. Cheap sets are grouped, and a dear one gets a task for each statistic."""
+        sets = np.flatnonzero(is_due.any(axis=1))
+        setups = self.work.costs.setup[sets]
+        one_evaluation = self.work.costs.permutation[sets] + self.tally.model.arrangements.drawing_seconds
+        one_statistic = way.evaluations * one_evaluation
+        seconds = setups + one_statistic * is_due[sets].sum(axis=1)
+        length = self.work.task_seconds(seconds.sum())
+        is_dear = one_statistic > np.maximum(length, setups)
+
+        planned = []
+        for group in self.work.group_sets(sets, seconds, length):
+            jobs = [self._estimating_job(at, is_due) for at in sets[group].tolist()]
+            if len(group) == 1 and is_dear[group[0]]:
+                lots = [[job] for job in _split_by_statistic(jobs[0])]
+            else:
+                lots = [jobs]
+            for lot in lots:
+                planned.append(_Estimation(lot, seconds[group].sum() / len(lots)))
+        return planned
+
+    def _estimating_job(self, at: int, is_due: Array) -> tasks.Job:
+        """Where nothing was counted, this is the set's first task, and so describes it."""
+        due = {name: 0 for name, column in self.tally.columns.items() if is_due[at, column]}
+        reference = self.tally.reference(at)
+        return tasks.Job(at, reference, due, describes=reference is None)
+
+    def _describe_the_rest(self) -> None:
+        """Describe the sets whose first task was in an earlier run, since checkpoints keep no descriptions."""
+        sets = np.flatnonzero(~self.descriptions.known)
+        seconds = self.work.costs.setup[sets] + self.work.costs.describing[sets]
+        found = self.work.for_each_set(tasks.describe, sets, seconds, name="describe", title="Sizes of change")
+        for at, described in found.items():
+            self.descriptions.add(at, described)
+
+
+def _split_by_statistic(job: tasks.Job) -> list[tasks.Job]:
+    """Return a job for each statistic of this one. Only the first of them describes the set."""
+    jobs = []
+    for position, name in enumerate(job.statistics):
+        jobs.append(job._replace(statistics={name: 0}, describes=job.describes and position == 0))
+    return jobs

@@ -18,7 +18,7 @@ import dask
 import dask.threaded
 import scipy.linalg  # noqa: F401 - its BLAS must be loaded before the controller looks for libraries
 from dask.system import CPU_COUNT
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
 from threadpoolctl import ThreadpoolController
 
 from daskcov._version import __version__
@@ -38,6 +38,19 @@ Result = TypeVar("Result")
 
 # Dask warns of graphs above 10 MB.
 _MESSAGE_BYTES = 8_000_000
+# A graph of so few tasks is a chain, and starting threads would only delay it.
+_CHAIN_TASKS = 3
+
+
+def add_tasks(graph: Graph, tasks: Sequence[Task]) -> list[TaskRef]:
+    """Put tasks into a graph, and return the arguments by which later tasks take their results."""
+    for task in tasks:
+        graph[task.key] = task
+    return [TaskRef(task.key) for task in tasks]
+
+
+def _positions_by_key(tasks: Sequence[Task]) -> dict[object, int]:
+    return {task.key: position for position, task in enumerate(tasks)}
 
 
 class Runner:
@@ -49,12 +62,15 @@ class Runner:
         self._watch = None if self.client is None else Watch(self.client)
         self.resources = _own_resources() if self._watch is None else cluster_resources(self._watch)
         # Two tasks with one key return the first one's result, so no key is ever used twice.
-        self._token, self._numbers = uuid.uuid4().hex, count(10**9 - 1, -1)
+        self._token = uuid.uuid4().hex
+        self._numbers = count(10**9 - 1, -1)
 
     @property
     def slots(self) -> int:
         """The tasks that can run at once. A cluster may grow or shrink during a run."""
-        return (self._watch and self._watch.slots) or self.resources.slots
+        if self._watch is not None and self._watch.slots:
+            return self._watch.slots
+        return self.resources.slots
 
     @property
     def is_local(self) -> bool:
@@ -62,14 +78,16 @@ class Runner:
         return self.client is None or self.client in own_clients
 
     def on_each_worker(self, function: Callable[..., object], *arguments: object) -> list[Any]:
+        """Return what the function gives on each worker, or the exception that it raised there."""
         if self._watch is None:
             return [function(*arguments)]
         return list(on_each_worker(self._watch, function, *arguments).values())
 
     def detached(self) -> "Runner":
-        """For a graph that the user computes later: it holds its values, and no futures."""
+        """Return a runner for a graph that the user computes later. Its tasks hold their values, and no futures."""
         runner = copy.copy(self)
-        runner.client = runner._watch = None
+        runner.client = None
+        runner._watch = None
         return runner
 
     def _key(self, name: str) -> tuple[str, int]:
@@ -77,20 +95,23 @@ class Runner:
         return f"{name}-{self._token}", next(self._numbers)
 
     def task(self, name: str, function: Callable[..., object], *arguments: object) -> Task:
-        """``name`` is what the dashboard shows."""
+        """Return a task that calls the function. ``name`` is what the dashboard shows."""
         return Task(self._key(name), _call, __version__, function, *arguments)
 
     def share(self, name: str, value: object) -> Handle:
-        """Send a value as tasks: scattered data dies with its worker, but what a task built is rebuilt."""
+        """Send a value to the workers, and return its handle.
+
+        It goes as tasks: scattered data dies with its worker, but what a task built is rebuilt.
+        """
         if self.client is None:
             return value
         whole = cloudpickle.dumps(value, protocol=5)
-        messages: list[Handle] = [whole]
-        if len(whole) > _MESSAGE_BYTES:
-            messages = [
-                self.client.submit(bytes, whole[start : start + _MESSAGE_BYTES], key=self._key(f"send-{name}"))
-                for start in range(0, len(whole), _MESSAGE_BYTES)
-            ]
+        if len(whole) <= _MESSAGE_BYTES:
+            return self.client.submit(_load, whole, key=self._key(f"share-{name}"))
+        messages = []
+        for start in range(0, len(whole), _MESSAGE_BYTES):
+            part = whole[start : start + _MESSAGE_BYTES]
+            messages.append(self.client.submit(bytes, part, key=self._key(f"send-{name}")))
         return self.client.submit(_load, *messages, key=self._key(f"share-{name}"))
 
     def run(
@@ -100,16 +121,20 @@ class Runner:
 
         ``needs`` is the rest of the graph.
         """
-        graph = dict(needs or {}) | {task.key: task for task in (*tasks, *hold)}
-        positions = {task.key: position for position, task in enumerate(tasks)}
-        keys = [*positions, *(task.key for task in hold)]
-        if not keys:
+        wanted = [*tasks, *hold]
+        if not wanted:
             return []
+        graph = dict(needs or {})
+        add_tasks(graph, wanted)
+        keys = [task.key for task in wanted]
+        positions = _positions_by_key(tasks)
         if self._watch is None:
-            threads = 1 if len(tasks) <= 1 and len(graph) <= 3 else self.slots
-            return _on_threads(threads, graph, keys, positions, collect)[len(tasks) :]
-        futures = self._watch.client.get(graph, keys, sync=False)
-        return _on_cluster(self._watch, futures, positions, collect)[len(tasks) :]
+            is_chain = len(tasks) <= 1 and len(graph) <= _CHAIN_TASKS
+            handles = _run_on_threads(1 if is_chain else self.slots, graph, keys, positions, collect)
+        else:
+            handles = self._watch.client.get(graph, keys, sync=False)
+            _collect_from_cluster(self._watch, handles, positions, collect)
+        return list(handles[len(tasks) :])
 
     def weighed(self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector) -> None:
         """Run tasks that need only handles, with a progress bar that knows how long each should take."""
@@ -119,17 +144,18 @@ class Runner:
                 collect(position, result)
                 advance(seconds[position])
 
-            if self._watch is None or not 1 < len(tasks) <= 2 * self.slots:
-                self.run(tasks, collect_and_advance)
+            are_few = 1 < len(tasks) <= 2 * self.slots
+            if self._watch is not None and are_few:
+                futures = _deal_out(self._watch, tasks)
+                _collect_from_cluster(self._watch, futures, _positions_by_key(tasks), collect_and_advance)
             else:
-                positions = {task.key: position for position, task in enumerate(tasks)}
-                _on_cluster(self._watch, _dealt_out(self._watch, tasks), positions, collect_and_advance)
+                self.run(tasks, collect_and_advance)
 
     def results(
         self, tasks: Sequence[Task], *, hold: Sequence[Task] = (), needs: Graph | None = None, title: str = ""
     ) -> list[Any]:
-        """The tasks' results in order, and after them the handles to ``hold``. A title shows the progress."""
-        found: dict[int, object] = {}
+        """Return the tasks' results in order, and after them the handles to ``hold``. A title shows the progress."""
+        found: list[object] = [None] * len(tasks)
         with progress_bar(title, len(tasks), show=bool(title) and self.shows_progress) as advance:
 
             def collect(position: int, result: object) -> None:
@@ -137,7 +163,7 @@ class Runner:
                 advance(1)
 
             handles = self.run(tasks, collect, hold=hold, needs=needs)
-        return [*(found[position] for position in range(len(tasks))), *handles]
+        return found + handles
 
 
 class _Threads(ThreadPoolExecutor):
@@ -147,10 +173,12 @@ class _Threads(ThreadPoolExecutor):
         return super().submit(copy_context().run, partial(function, *arguments, **options))
 
 
-def _on_threads(
+def _run_on_threads(
     threads: int, graph: Graph, keys: list[object], positions: dict[object, int], collect: Collector
 ) -> list[Handle]:
-    over, pool = threading.Event(), _Threads(threads)
+    """Compute the keys, and return their values. Tasks that still run after an error stop at their next check."""
+    over = threading.Event()
+    pool = _Threads(threads)
     get = dask.get if threads == 1 else partial(dask.threaded.get, pool=pool)
 
     def ended(key: object, result: object, *_: object) -> None:
@@ -161,33 +189,47 @@ def _on_threads(
         if over.is_set():
             raise CancelledError
 
+    callbacks = (None, None, None, ended, None)  # Dask calls the fourth after each task
     try:
         with _one_blas_thread(), stopping.checked_by(stop_if_over):
-            return list(get(graph, keys, callbacks=[(None, None, None, ended, None)]))
+            return list(get(graph, keys, callbacks=[callbacks]))
     finally:
         over.set()
         pool.shutdown(wait=False)
 
 
-def _dealt_out(watch: Watch, tasks: Sequence[Task]) -> list[Handle]:
-    """Start tasks, suggesting a worker for each.
+def _deal_out(watch: Watch, tasks: Sequence[Task]) -> list[Handle]:
+    """Start tasks, suggesting a worker for each, and return their futures.
 
     Dask puts up to two tasks a thread where their data is, all on one worker, and takes seconds to move them.
     """
-    client, threads = watch.client, watch.result(watch.client.nthreads)
-    turns = sorted((turn, address) for address, count in threads.items() for turn in range(count))
-    hints = cycle([{"workers": [address], "allow_other_workers": True} for _, address in turns] or [{}])
-    return [client.get({task.key: task}, task.key, sync=False, **next(hints)) for task in tasks]
+    client = watch.client
+    turns = []  # every worker's first thread comes before any worker's second
+    for address, threads in watch.result(client.nthreads).items():
+        turns += [(thread, address) for thread in range(threads)]
+    hints = [{"workers": [address], "allow_other_workers": True} for _, address in sorted(turns)]
+    futures = []
+    for task, hint in zip(tasks, cycle(hints or [{}])):
+        futures.append(client.get({task.key: task}, task.key, sync=False, **hint))
+    return futures
 
 
-def _on_cluster(watch: Watch, futures: list[Handle], positions: dict[object, int], collect: Collector) -> list[Handle]:
+def _collect_from_cluster(
+    watch: Watch,
+    futures: list[Handle],
+    positions: dict[object, int],
+    collect: Collector,
+) -> None:
+    """Wait for the first futures, those that have ``positions``. The others stay on the workers."""
     from distributed import as_completed
 
-    client, left = watch.client, len(positions)
+    client = watch.client
+    left = len(positions)
 
     async def next_results() -> list[tuple[Handle, object]]:
         ready = [await anext(ended), *ended.next_batch(block=False)]
-        return list(zip(ready, await client.gather(ready, asynchronous=True), strict=True))
+        results = await client.gather(ready, asynchronous=True)
+        return list(zip(ready, results, strict=True))
 
     try:
         ended = as_completed(futures[:left], loop=client.loop)
@@ -200,17 +242,25 @@ def _on_cluster(watch: Watch, futures: list[Handle], positions: dict[object, int
         for future in futures:  # the scheduler cancels what nobody wants; this needs no answer from it
             future.release()
         raise
-    return list(futures)
+
+
+def _active_client() -> "Client | None":
+    distributed = sys.modules.get("distributed")  # without that import there can be no client
+    if distributed is None:
+        return None
+    if _worker() is not None:  # a task that waited for tasks of its own cluster could take the last free thread
+        return None
+    try:
+        return distributed.get_client()
+    except ValueError:
+        return None
 
 
 def _find_client(client: "Client | None") -> "Client | None":
-    distributed = sys.modules.get("distributed")
+    """Return the client that was passed, or else the active one, or None for Dask's threads."""
     if client is None:
-        try:
-            # A task that waited for tasks of its own cluster could take the last free thread.
-            return distributed.get_client() if distributed and _worker() is None else None
-        except ValueError:
-            return None
+        return _active_client()
+    distributed = sys.modules.get("distributed")
     if distributed is None or not isinstance(client, distributed.Client):
         raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
     if client.status != "running":
@@ -226,7 +276,7 @@ def _machine_memory() -> int:
 
 
 def _worker() -> "Worker | None":
-    """The Dask worker whose task this is, if any."""
+    """Return the Dask worker whose task this is, if any."""
     try:
         return sys.modules["distributed"].get_worker()
     except (KeyError, ValueError):
@@ -234,7 +284,9 @@ def _worker() -> "Worker | None":
 
 
 def _own_resources() -> Resources:
-    if (worker := _worker()) is not None:
+    """Return the resources of this process, for work without a cluster."""
+    worker = _worker()
+    if worker is not None:
         memory = worker.memory_manager.memory_limit or _machine_memory()
         return Resources(workers=1, threads=worker.state.nthreads, slots=1, memory=memory)
     threads = dask.config.get("num_workers", None) or CPU_COUNT
@@ -249,7 +301,8 @@ def _call(version: str, function: Callable[..., object], *arguments: object) -> 
     if version != __version__:  # a worker that joined after the run began
         raise version_error("A worker", __version__, version)
     worker = _worker()
-    with _one_blas_thread(), stopping.checked_by(partial(_stop_if_cancelled, worker)) if worker else nullcontext():
+    can_stop = nullcontext() if worker is None else stopping.checked_by(partial(_stop_if_cancelled, worker))
+    with _one_blas_thread(), can_stop:
         return function(*arguments)
 
 
@@ -257,7 +310,8 @@ def _stop_if_cancelled(worker: "Worker") -> None:
     """Dask only marks a running task as cancelled. Should it be wanted again after all, it is started anew."""
     from distributed import Reschedule
 
-    if getattr(worker.state.tasks.get(worker.get_current_task()), "state", None) == "cancelled":
+    task = worker.state.tasks.get(worker.get_current_task())
+    if task is not None and task.state == "cancelled":
         raise Reschedule
 
 

@@ -15,9 +15,11 @@ from daskcov.words import size_text
 
 
 def scratch_parent(chosen: str | None) -> Place:
+    """Return the place that the user chose, or else the temporary folder of Dask or of the system."""
     if chosen is not None:
         return place_of(chosen)
-    return DiskPlace(str(Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir()).absolute()))
+    temporary = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
+    return DiskPlace(str(Path(temporary).absolute()))
 
 
 def new_folder(parent: Place) -> Place:
@@ -30,8 +32,11 @@ def make_folder(folder: Place) -> Place:
     return folder
 
 
-def _trouble(folder: Place) -> list[Exception]:
-    """What keeps this worker from using the folder. It is in a list, or it could pass for a worker that has left."""
+def _try_folder(folder: Place) -> list[Exception]:
+    """Return what keeps this worker from using the folder.
+
+    The error is in a list, or it could pass for that of a worker that has left.
+    """
     try:
         if not (folder / SCRATCH_MARK).exists():
             return [unseen_scratch(folder)]
@@ -43,22 +48,26 @@ def _trouble(folder: Place) -> list[Exception]:
 
 @contextmanager
 def scratch_folder(parent: Place, size: float, runner: Runner) -> Iterator[Place | None]:
-    """None where nothing is to be written."""
+    """Yield a new folder for so many bytes, which every worker can use; or None if the size is 0."""
     if not size:
         yield None
         return
     parent.check_writable(makes_folders=True)
     parent.make_folder()
-    if (free := parent.free_bytes()) < size:
+    free = parent.free_bytes()
+    if free < size:
         raise ValueError(
             f"The run needs about {size_text(size)} of scratch files, and {parent} has {size_text(free)} free. "
             "Pass scratch=, a folder on a larger disk."
         )
     folder = new_folder(parent)
     try:
-        for trouble in runner.on_each_worker(_trouble, make_folder(folder)):
-            if trouble:
-                raise trouble[0] if isinstance(trouble, list) else trouble
+        make_folder(folder)
+        for answer in runner.on_each_worker(_try_folder, folder):
+            if isinstance(answer, BaseException):
+                raise answer
+            if answer:
+                raise answer[0]
         yield folder
     finally:
         folder.discard()

@@ -4,7 +4,6 @@ import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from daskcov.measures.kernels.features import Sums
 class Job(NamedTuple):
     """What a task is to do for one set."""
 
-    at: int
+    at: int  # the set's number
     reference: Reference | None  # None in the set's first task
     statistics: Mapping[str, int]  # those to work on, and how many more extreme values stop each
     describes: bool = False  # One of a set's first tasks does, since it has read the set and built its kernel.
@@ -39,67 +38,108 @@ class Jobs:
         return iter(pickle.loads(self._pickled))
 
 
-class Found(NamedTuple):
-    """What a task finds of a set besides its counts or estimates."""
+class Counted(NamedTuple):
+    """What a task found of one set in one range. Only the range that starts the sequence reports a reference."""
 
+    reference: Reference | None
+    described: Described | None
+    extremes: Mapping[str, Extremes]
+
+
+class Estimated(NamedTuple):
+    """What a task estimated of one set."""
+
+    reference: Reference
+    described: Described | None
+    estimates: Mapping[str, Estimate]
+
+
+class _Started(NamedTuple):
+    test: SetTest
     reference: Reference
     described: Described | None
 
 
 @dataclass(frozen=True)
 class Screen:
-    """What all tasks of a study share. It is sent to each worker once."""
+    """What all tasks of a comparison share. It is sent to each worker once."""
 
     model: Model
-    indptr: Array
-    features: Array
-    in_full: Array  # the sets that can afford a full description
+    indptr: Array  # where each set starts in features
+    features: Array  # the sets' columns of the stage, set after set
+    in_full: Array  # whether each set gets a full description
 
     @cached_property
     def scorer(self) -> Scorer:
         return Scorer.of(self.model)
 
     def columns(self, at: int) -> Array:
+        """Return a set's columns of the stage."""
         return self.features[self.indptr[at] : self.indptr[at + 1]].astype(np.intp)
 
     def values(self, source: Stage | Sums, at: int) -> Values | Sums:
-        return source if isinstance(source, Sums) else source.take(self.columns(at))
+        """Return a set's values, as samples × features; or its sums, if it was reduced."""
+        if isinstance(source, Sums):
+            return source
+        return source.take(self.columns(at))
 
-    def test(self, source: Stage | Sums, job: Job) -> tuple[SetTest, Found]:
-        test = SetTest(self.values(source, job.at), self.model, job.statistics if job.reference else None)
-        described = self.described(test, job.at) if job.describes else None
-        return test, Found(job.reference or test.reference(), described)
+    def start(self, source: Stage | Sums, job: Job) -> _Started:
+        """Set up a job's test. The set's first task needs all statistics, for its reference."""
+        wanted = None if job.reference is None else job.statistics
+        test = SetTest(self.values(source, job.at), self.model, wanted)
+        described = self.describe(test, job.at) if job.describes else None
+        return _Started(test, job.reference or test.reference(), described)
 
-    def described(self, test: SetTest, at: int) -> Described:
+    def describe(self, test: SetTest, at: int) -> Described:
+        """Return a set's sizes of change, its drivers and its scores."""
         group, _, matrices = test.described_contrast
-        found = matrices.describe(in_full=self.in_full[at]) if matrices else Described()
-        return found._replace(numbers=found.numbers._replace(group=group), scores=self.scorer.own_scores(test))
+        described = Described() if matrices is None else matrices.describe(in_full=self.in_full[at])
+        numbers = described.numbers._replace(group=group)
+        return described._replace(numbers=numbers, scores=self.scorer.own_scores(test))
 
 
-def count(
-    screen: Screen, source: Stage | Sums, jobs: Jobs, start: int, stop: int, together: int
-) -> list[tuple[Found | None, Mapping[str, Extremes]]]:
-    """``together`` is how many sets are held at once, to share each batch. Only the first range reports its `Found`."""
-    out: list[tuple[Found | None, Mapping[str, Extremes]]] = []
-    rest = iter(jobs)
-    while held := list(islice(rest, together)):
-        tests, found = zip(*(screen.test(source, job) for job in held), strict=True)
-        references, needed = [each.reference for each in found], [job.statistics for job in held]
-        reported = [None if start else each for each in found]
-        out += zip(reported, find_extremes(tests, references, needed, start, stop), strict=True)
-    return out
+def _count_together(screen: Screen, source: Stage | Sums, jobs: Sequence[Job], start: int, stop: int) -> list[Counted]:
+    started = [screen.start(source, job) for job in jobs]
+    tests = [each.test for each in started]
+    references = [each.reference for each in started]
+    needed = [job.statistics for job in jobs]
+    counted = []
+    for each, extremes in zip(started, find_extremes(tests, references, needed, start, stop), strict=True):
+        if start == 0:
+            counted.append(Counted(each.reference, each.described, extremes))
+        else:
+            counted.append(Counted(None, None, extremes))
+    return counted
 
 
-def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[tuple[Found, dict[str, Estimate]]]:
-    way, out = screen.model.estimating, []
+def count(screen: Screen, source: Stage | Sums, jobs: Jobs, start: int, stop: int, together: int) -> list[Counted]:
+    """Take some sets through a range. ``together`` is how many are held at once, to share each batch."""
+    unpickled = list(jobs)
+    counted = []
+    for first in range(0, len(unpickled), together):
+        counted += _count_together(screen, source, unpickled[first : first + together], start, stop)
+    return counted
+
+
+def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[Estimated]:
+    """Estimate the p-values that these jobs name."""
+    way = screen.model.estimating
     assert way is not None
+    estimated = []
     for job in jobs:
-        test, found = screen.test(source, job)
-        due = [each for each in screen.model.statistics if each.name in job.statistics]
-        out.append((found, {each.name: way.estimate(test, found.reference, each) for each in due}))
-    return out
+        test, reference, described = screen.start(source, job)
+        estimates = {}
+        for statistic in screen.model.statistics:
+            if statistic.name in job.statistics:
+                estimates[statistic.name] = way.estimate(test, reference, statistic)
+        estimated.append(Estimated(reference, described, estimates))
+    return estimated
 
 
 def describe(screen: Screen, source: Stage | Sums, sets: Array) -> list[Described]:
-    """For the sets whose first task was in an earlier run."""
-    return [screen.described(SetTest(screen.values(source, at), screen.model), at) for at in sets.tolist()]
+    """Describe the sets whose first task was in an earlier run."""
+    described = []
+    for at in sets.tolist():
+        test = SetTest(screen.values(source, at), screen.model)
+        described.append(screen.describe(test, at))
+    return described

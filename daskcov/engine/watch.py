@@ -22,12 +22,27 @@ own_clients: "WeakSet[Client]" = WeakSet()  # those of `local_client`
 Result = TypeVar("Result")
 
 
+def _ends_soon(future: Future[Result]) -> bool:
+    wait([future], LOOK_SECONDS)
+    return future.done()
+
+
+def _has_failed(future: Future[Result]) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
 class Watch:
+    """It looks at the cluster now and then, for as long as somebody waits for a result."""
+
     def __init__(self, client: "Client") -> None:
-        self.client, self.slots = client, 0  # the threads that the cluster had at the last look
+        self.client = client
+        self.slots = 0  # the threads that the cluster had at the last look
         self._address = client.scheduler.address
-        self._look: Future[dict[str, int]] | None = None
-        self._looked = self._had_workers = self._reminded = -REMINDER_SECONDS
+        self._look: Future[dict[str, int]] | None = None  # the question that awaits its answer
+        # The times at which these last happened.
+        self._looked = -REMINDER_SECONDS
+        self._had_workers = -REMINDER_SECONDS
+        self._reminded = -REMINDER_SECONDS
 
     def _start(self, step: Callable[[], Awaitable[Result]]) -> Future[Result]:
         async def run() -> Result:
@@ -40,17 +55,15 @@ class Watch:
         self._check_connected()
         pending = self._start(step)
         try:
-            while True:
-                wait([pending], LOOK_SECONDS)
-                if pending.done() and not pending.cancelled() and pending.exception() is None:
-                    self._look_at_cluster()
-                    return pending.result()
-                if pending.done():
-                    time.sleep(0.1)  # a step may fail just before the client learns that the scheduler has gone
-                    self._check_connected()
-                    return pending.result()
+            while not _ends_soon(pending):
                 self._check_connected()
                 self._look_at_cluster()
+            if _has_failed(pending):
+                time.sleep(0.1)  # a step may fail just before the client learns that the scheduler has gone
+                self._check_connected()
+            else:
+                self._look_at_cluster()
+            return pending.result()
         finally:
             pending.cancel()
 
@@ -64,22 +77,33 @@ class Watch:
             raise self._lost("has gone") from None
 
     def _look_at_cluster(self) -> None:
+        """Ask the scheduler for its workers, or read its answer to the last such question. This never waits."""
         now = time.monotonic()
-        if self._look is None:
-            if now - self._looked > 10 * LOOK_SECONDS:  # nobody was waiting meanwhile
-                self._had_workers = now
-            if now - self._looked >= LOOK_SECONDS:
-                self._look, self._looked = self._start(lambda: self.client.nthreads(asynchronous=True)), now
-        elif not self._look.done():
+        look = self._look
+        if look is None:
+            self._ask_if_due(now)
+            return
+        if not look.done():
             self._without_answer(now - self._looked)
+            return
+        self._look = None
+        if _has_failed(look):
+            self._check_connected()
+            return
+        slots = sum(look.result().values())
+        if slots:
+            self.slots = slots
+            self._had_workers = now
         else:
-            look, self._look = self._look, None
-            if look.cancelled() or look.exception() is not None:
-                self._check_connected()
-            elif slots := sum(look.result().values()):
-                self.slots, self._had_workers = slots, now
-            else:
-                self._without_workers(now - self._had_workers)
+            self._without_workers(now - self._had_workers)
+
+    def _ask_if_due(self, now: float) -> None:
+        since_last_look = now - self._looked
+        if since_last_look > 10 * LOOK_SECONDS:  # nobody was waiting meanwhile
+            self._had_workers = now
+        if since_last_look >= LOOK_SECONDS:
+            self._look = self._start(lambda: self.client.nthreads(asynchronous=True))
+            self._looked = now
 
     def _remind(self, text: str) -> None:
         if time.monotonic() - self._reminded >= REMINDER_SECONDS:
@@ -96,8 +120,9 @@ class Watch:
         if seconds < PATIENCE_SECONDS:
             return
         if self.client in own_clients:
-            ended = all(nanny.status.name in ("closed", "failed") for nanny in self.client.cluster.workers.values())
-            if ended or seconds > OWN_WORKERS_SECONDS:
+            nannies = self.client.cluster.workers.values()
+            have_ended = all(nanny.status.name in ("closed", "failed") for nanny in nannies)
+            if have_ended or seconds > OWN_WORKERS_SECONDS:
                 raise ChildProcessError(
                     "The local cluster has lost all its workers. Start a new one; a screen with out= then resumes."
                 )

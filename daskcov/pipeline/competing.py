@@ -1,131 +1,181 @@
-"""Sets against random sets: the competitive test, and the check of the genome as a whole."""
+"""The competitive test as tasks: the sets are scored, and random sets are drawn for as long as more could matter."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from daskcov import notes
 from daskcov.arrays import Array
+from daskcov.engine.cluster import Resources
+from daskcov.engine.layout import Layout
+from daskcov.engine.memory import check_memory
 from daskcov.engine.panels import Stage
+from daskcov.engine.runner import Handle
 from daskcov.engine.tasks import Screen
 from daskcov.engine.work import Work
-from daskcov.inference import background, genome
+from daskcov.inference import background
 from daskcov.inference.across_sets import FDR, benjamini_hochberg, combined
 from daskcov.inference.model import Model
-from daskcov.inference.scores import PERMUTATIONS, Scorer
+from daskcov.inference.scores import PERMUTATIONS
 from daskcov.inference.tally import BOUND
-from daskcov.pipeline.staging import Staged
+from daskcov.pipeline.preparing import Staged
+from daskcov.words import counted
 
 
-def refusal(features: int) -> str | None:
-    if features >= background.LEAST_FEATURES:
+def refusal(n_features: int) -> str | None:
+    """Return why so few features cannot give random sets, or None if they can."""
+    if n_features >= background.LEAST_FEATURES:
         return None
     return (
         f"competitive=True draws random sets from all usable features, and needs at least {background.LEAST_FEATURES}; "
-        f"there are {features:,}. Pass the whole expression matrix, or leave competitive out."
+        f"there are {n_features:,}. Pass the whole expression matrix, or leave competitive out."
     )
 
 
-def rungs(model: Model, features: int) -> Array:
-    """The sizes at which random sets are drawn. No larger set can be compared."""
-    ladder = background.ladder(features)
-    return ladder[~np.maximum.accumulate(model.costs(ladder).reduced) | (ladder <= background.POOLED_SIZES[-1])]
+def drawn_sizes(model: Model, n_features: int) -> Array:
+    """Return the sizes at which random sets are drawn. They end before the first size that cannot be fetched whole."""
+    ladder = background.ladder(n_features)
+    is_too_large = np.logical_or.accumulate(model.measure.is_reduced(ladder))
+    is_pooled = ladder <= background.POOLED_SIZES[-1]
+    return ladder[is_pooled | ~is_too_large]
 
 
-def _seconds(model: Model, sizes: Array, entry_bytes: float) -> Array:
-    costs = replace(model, measure=model.measure.fixed()).costs(sizes, entry_bytes)
-    return costs.setup + 2 * PERMUTATIONS * costs.permutation
+def _with_fixed_kernel(model: Model) -> Model:
+    return replace(model, measure=model.measure.fixed())
+
+
+def check_background(models: Sequence[Model], sizes: Mapping[str, int], layout: Layout, resources: Resources) -> None:
+    """Refuse data that has too few features, and workers that cannot hold the largest random set."""
+    problem = refusal(layout.n_features)
+    if problem:
+        raise ValueError(problem)
+    largest_set = max([*sizes.values(), background.POOLED_SIZES[-1]])
+    for model in models:
+        drawn = drawn_sizes(model, layout.n_features)
+        largest_drawn = drawn[drawn >= largest_set].min(initial=drawn[-1])
+        check_memory(layout, [_with_fixed_kernel(model)], {"a random set": int(largest_drawn)}, resources)
+
+
+def leave_out_large_sets(is_tested: Array, staged: Staged) -> Array:
+    """Return which sets are still tested, without those that are larger than any random set."""
+    most = drawn_sizes(staged.comparison.model, len(staged.usable))[-1]
+    is_large = is_tested & (staged.sizes > most)
+    if is_large.any():
+        count = counted(int(is_large.sum()), "set")
+        text = f"Left out {count} of more than {most:,} features, too many for random sets."
+        notes.warn(text, topic="large sets", brief=count)
+    return is_tested & ~is_large
 
 
 def _score_sets(screen: Screen, stage: Stage, sets: Array) -> list[Array]:
     return [screen.scorer.scores(screen.values(stage, at)) for at in sets]
 
 
-def _score_draws(scorer: Scorer, stage: Stage, usable: Array, size: int, draws: range) -> Array:
-    chosen = (background.members(scorer.arrangements.seed, len(usable), size, draw) for draw in draws)
-    return np.array([scorer.scores(stage.take(usable[members])) for members in chosen])
+def _score_draws(screen: Screen, stage: Stage, usable: Array, size: int, draws: range) -> Array:
+    """Return draws × statistics, the scores of these random sets of one size."""
+    scores = []
+    for draw in draws:
+        members = background.members(screen.model.arrangements.seed, len(usable), size, draw)
+        scores.append(screen.scorer.scores(stage.take(usable[members])))
+    return np.array(scores)
 
 
-def compete(staged: Staged, work: Work, sizes: Array, own: dict[str, Array], entry_bytes: float) -> dict[str, Array]:
-    """The variables that change or come with the competitive test. ``own`` has those of the sets' own tests."""
-    model, runner, pvalues = staged.study.model, work.runner, own["pvalue"]
-    scorer, usable = runner.share("scorer", Scorer.of(model)), runner.share("features", staged.usable)
-    scores = own["score"].copy()
-    if not model.measure.of_units:  # the scores of units are already those of a fixed kernel
-        seconds = _seconds(model, sizes, entry_bytes)
-        for at, found in work.per_set("score", "Scores", _score_sets, np.arange(len(sizes)), seconds):
-            scores[at] = found
-    pool = background.Background(sizes, rungs(model, len(staged.usable)), model.statistics)
+@dataclass(frozen=True)
+class _Scoring:
+    """The scoring of sets on the fixed kernel, as tasks."""
 
-    def draw(level: int) -> None:
+    work: Work
+    model: Model
+    usable: Handle  # the features that random sets are drawn from
+    entry_bytes: float
+
+    def _seconds(self, sizes: Array) -> Array:
+        costs = _with_fixed_kernel(self.model).costs(sizes, self.entry_bytes)
+        return costs.setup + 2 * PERMUTATIONS * costs.permutation  # in float64, a permutation takes twice as long
+
+    def score_sets(self, sizes: Array) -> Array:
+        """Return sets × statistics, the scores of the screen's own sets."""
+        sets = np.arange(len(sizes))
+        scores = self.work.for_each_set(_score_sets, sets, self._seconds(sizes), name="score", title="Scores")
+        return np.array([scores[at] for at in sets.tolist()])
+
+    def draw_more(self, pool: background.Background, level: int) -> None:
+        """Bring the pool of random sets up to this level."""
+        work = self.work
         lacking = pool.lacking(level)
-        seconds = dict(zip(lacking, _seconds(model, np.array(list(lacking)), entry_bytes), strict=True))
-        target = work.target(sum(seconds[size] * len(draws) for size, draws in lacking.items()))
-        steps = {size: max(int(target / seconds[size]), 1) for size in lacking}
-        jobs = [
-            (size, draws[at : at + steps[size]])
-            for size, draws in lacking.items()
-            for at in range(0, len(draws), steps[size])
-        ]
-        tasks = [runner.task("draw-sets", _score_draws, scorer, work.stage, usable, *job) for job in jobs]
-        title = f"Random sets to {sum(each.stop for each in lacking.values()):,}"
-        results = runner.results(tasks, title=notes.prefixed(title))
-        for size, so_far in pool.draws.items():
-            pool.draws[size] = np.vstack(
-                [so_far, *(each for (of, _), each in zip(jobs, results, strict=True) if of == size)]
-            )
+        seconds_a_draw = self._seconds(np.array(list(lacking)))
+        n_draws = [len(draws) for draws in lacking.values()]
+        length = work.task_seconds(float(seconds_a_draw @ n_draws))
+        tasks = []
+        task_sizes = []
+        for (size, draws), seconds in zip(lacking.items(), seconds_a_draw, strict=True):
+            step = max(int(length / seconds), 1)
+            for start in range(0, len(draws), step):
+                arguments = self.usable, size, draws[start : start + step]
+                tasks.append(work.runner.task("draw-sets", _score_draws, work.screen, work.stage, *arguments))
+                task_sizes.append(size)
+        total = sum(draws.stop for draws in lacking.values())
+        results = work.runner.results(tasks, title=notes.prefixed(f"Random sets to {total:,}"))
+        parts = {size: [so_far] for size, so_far in pool.draws.items()}
+        for size, scores in zip(task_sizes, results, strict=True):
+            parts[size].append(scores)
+        pool.draws = {size: np.vstack(own) for size, own in parts.items()}
 
-    extreme, total, is_open = np.zeros(scores.shape, int), np.zeros(scores.shape, int), np.ones(scores.shape, bool)
+
+def compete(staged: Staged, work: Work, sizes: Array, own: Mapping[str, Array], entry_bytes: float) -> dict[str, Array]:
+    """Return the variables that change or come with the competitive test. ``own`` has those of the sets' own tests."""
+    model = staged.comparison.model
+    scoring = _Scoring(work, model, work.runner.share("features", staged.usable), entry_bytes)
+    # The scores of units are already those of a fixed kernel.
+    scores = own["score"] if model.measure.of_units else scoring.score_sets(sizes)
+    pool = background.Background(sizes, drawn_sizes(model, len(staged.usable)), model.statistics)
+
+    # Each of these is sets × statistics. An entry is open for as long as further draws may lower its p-value.
+    extreme = np.zeros(scores.shape, int)
+    total = np.zeros(scores.shape, int)
+    is_open = np.ones(scores.shape, bool)
     for level in range(background.LEVELS):
-        draw(level)
-        counts, total[is_open] = pool.counts(scores)
+        scoring.draw_more(pool, level)
+        counts, pooled = pool.counts(scores)
         extreme[is_open] = counts[is_open]
+        total[is_open] = pooled
         against = pool.pvalues(extreme, total)
-        is_open &= (extreme < background.FEW_EXTREME) & (pvalues < against)
-        if not _may_pass(pvalues, against, extreme, is_open):
+        is_open &= (extreme < background.FEW_EXTREME) & (own["pvalue"] < against)
+        if not _may_pass(own["pvalue"], against, extreme, is_open):
             break
-    is_larger = against > pvalues
-    error = np.where(extreme > 0, np.sqrt((1 - extreme / total) / np.maximum(extreme, 1)) / np.log(10), np.nan)
+
+    is_bound = extreme == 0
+    relative_error = np.sqrt((1 - extreme / total) / np.maximum(extreme, 1))
+    log10_error = np.where(is_bound, np.nan, relative_error / np.log(10))
+    method = np.where(is_bound, BOUND, "background")
+    is_larger = against > own["pvalue"]
     return {
         "score": scores,
-        "own_pvalue": pvalues,
+        "own_pvalue": own["pvalue"],
         "own_pvalue_method": own["pvalue_method"],
         "background_pvalue": against,
-        "pvalue": np.maximum(pvalues, against),
-        "pvalue_method": np.where(is_larger, np.where(extreme > 0, "background", BOUND), own["pvalue_method"]),
-        "log10_error": np.where(is_larger, error, own["log10_error"]),
+        "pvalue": np.maximum(own["pvalue"], against),
+        "pvalue_method": np.where(is_larger, method, own["pvalue_method"]),
+        "log10_error": np.where(is_larger, log10_error, own["log10_error"]),
     }
 
 
+def _qvalues(own: Array, against: Array) -> Array:
+    return benjamini_hochberg(combined(np.maximum(own, against)))
+
+
 def _may_pass(own: Array, against: Array, extreme: Array, is_open: Array) -> bool:
-    """Whether further draws could well make a hit of a set that is beyond all draws so far.
+    """Return whether further draws could well make a hit of a set that is beyond all draws so far.
 
     Until there is a hit, one that is beyond nearly all will do: a strong set's own genes are among those drawn.
     """
-    now = benjamini_hochberg(combined(np.maximum(own, against)))
-    is_open = is_open & ((extreme == 0) | (now > FDR).all())
+    is_no_hit = _qvalues(own, against) > FDR
+    if not is_no_hit.all():
+        is_open = is_open & (extreme == 0)
     # One time in ten, a count of h comes from a rate as low as this.
-    hoped = np.where(is_open, against * np.nan_to_num(gammaincinv(extreme, 0.1)) / (1 + extreme), against)
-    at_best = benjamini_hochberg(combined(np.maximum(own, hoped)))
-    return bool((is_open.any(axis=1) & (now > FDR) & (at_best <= FDR)).any())
-
-
-def _genome_pvalues(screen: Screen, stage: Stage, columns: Array) -> Array:
-    return genome.smallest_pvalues(stage.take(columns), screen.model)
-
-
-def changing_share(staged: Staged, work: Work, pvalues: Array) -> float:
-    """The share of small random sets that change. It is looked into only where many of the screen's own sets do."""
-    model, runner = staged.study.model, work.runner
-    if (
-        len(pvalues) < genome.LEAST_SETS
-        or len(staged.usable) < genome.LEAST_FEATURES
-        or (combined(pvalues) <= 0.05).mean() < genome.MANY_SETS
-    ):
-        return 0.0
-    sets = genome.random_sets(model.arrangements.seed, len(staged.usable))
-    tasks = [
-        runner.task("check-genome", _genome_pvalues, work.screen, work.stage, staged.usable[each]) for each in sets
-    ]
-    return genome.changing_share(runner.results(tasks), len(model.statistics))
+    low_count = np.nan_to_num(gammaincinv(extreme, 0.1))
+    hoped = np.where(is_open, against * low_count / (1 + extreme), against)
+    could_pass = _qvalues(own, hoped) <= FDR
+    return bool((is_open.any(axis=1) & is_no_hit & could_pass).any())

@@ -1,46 +1,70 @@
 """Each tested set's size and source of change, and its cautions."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.measures.budget.costs import Costs
+from daskcov.measures import Measure
 from daskcov.measures.describing.sizes import Description, Descriptions
-from daskcov.pipeline.inputs import Inputs
 from daskcov.results.cautions import cautions_of
 from daskcov.results.members import joined_names
 from daskcov.results.variables import VARIABLES
 from daskcov.study import checks
-from daskcov.study.prepare import Study
+from daskcov.study.prepare import Comparison
 from daskcov.words import counted
 
-# A set is described in full if that takes no longer than this, or than its own test with so many permutations.
-_AFFORDABLE_SECONDS, _PERMUTATIONS = 0.5, 1000
 
-
-def affordable(costs: Costs, sizes: Array, n: int, memory: float) -> Array:
-    """Which sets are described in full."""
-    in_full = costs.describing <= np.maximum(costs.setup + _PERMUTATIONS * costs.permutation, _AFFORDABLE_SECONDS)
-    in_full &= costs.reduced | (64 * np.minimum(n, sizes) ** 2 <= np.maximum(memory, costs.memory))
-    for large, lost in (
-        (costs.reduced, "finding the drivers would cost more than the test, so they are blank"),
-        (~in_full & ~costs.reduced, "the change and its drivers would cost more than the test, and are NaN"),
-    ):
-        if large.any():
-            notes.note(f"In {(count := counted(int(large.sum()), 'set'))}, {lost}.", topic=lost, brief=count)
+def choose_full_descriptions(measure: Measure, sizes: Array) -> Array:
+    """Return which sets of these sizes are described in full, and note what the others lack."""
+    in_full = measure.is_described_in_full(sizes)
+    is_reduced = measure.is_reduced(sizes)
+    _note_lacking(is_reduced, "finding the drivers would cost more than the test, so they are blank")
+    _note_lacking(~in_full & ~is_reduced, "the change and its drivers would cost more than the test, and are NaN")
     return in_full
 
 
-def described_values(found: Descriptions, inputs: Inputs, study: Study, members: sparse.csr_array) -> dict[str, Array]:
-    numbers, names = Description(*found.numbers.T), inputs.selection.names.to_numpy(object)
-    checks.about_samples(found.shares / max(np.isfinite(numbers.two_share).sum(), 1), numbers, study)
-    checks.about_curves(numbers, study.model.design, inputs.variables.y.name)
-    checks.about_lacking(numbers, inputs.variables.y.name)
-    features = (members.indices[start + places] for start, places in zip(members.indptr, found.drivers, strict=False))
-    return {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields} | {
-        "drivers": np.array([joined_names(names[each]) for each in features], object),
-        "caution": cautions_of(numbers, study.model.measure, study.names),
-        "score": found.scores,
-        "differing_group": np.array([*study.groups, "", ""], object)[np.asarray(numbers.group, int)],
-    }
+def _note_lacking(is_lacking: Array, what: str) -> None:
+    if is_lacking.any():
+        count = counted(int(is_lacking.sum()), "set")
+        notes.note(f"In {count}, {what}.", topic=what, brief=count)
+
+
+def _by_field(descriptions: Descriptions) -> Description:
+    """Return one description that has an array over the sets in each of its fields."""
+    return Description(*descriptions.numbers.T)
+
+
+def check_study(descriptions: Descriptions, comparison: Comparison, y_name: str) -> None:
+    """Warn of what many sets have in common, and so says more of the study than of them."""
+    numbers = _by_field(descriptions)
+    n_with_shares = max(np.isfinite(numbers.two_share).sum(), 1)
+    checks.about_samples(descriptions.shares / n_with_shares, numbers, comparison)
+    checks.about_curves(numbers, comparison.model.design, y_name)
+    checks.about_lacking(numbers, y_name)
+
+
+def described_values(
+    descriptions: Descriptions,
+    comparison: Comparison,
+    members: sparse.csr_array,
+    feature_names: pd.Index,
+) -> dict[str, Array]:
+    """Return the result's variables that describe the sets. ``members`` is those sets × the features."""
+    numbers = _by_field(descriptions)
+    found = {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields}
+    names = feature_names.to_numpy(object)
+    drivers = []
+    for start, places in zip(members.indptr[:-1], descriptions.drivers, strict=True):
+        drivers.append(joined_names(names[members.indices[start + places]]))
+    found["drivers"] = np.array(drivers, object)
+    found["caution"] = cautions_of(numbers, comparison.model.measure, comparison.names)
+    found["score"] = descriptions.scores
+    return found
+
+
+def differing_groups(descriptions: Descriptions, comparison: Comparison) -> Array:
+    """Return the name of the group that each set's sizes describe, against the rest."""
+    groups = np.asarray(_by_field(descriptions).group, int)
+    return np.array(comparison.groups, object)[groups]

@@ -1,5 +1,7 @@
 """The pass over all sets and all permutations that family-wise p-values need."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from daskcov.arrays import Array
@@ -14,27 +16,49 @@ from daskcov.measures.kernels.features import Sums
 from daskcov.results.store import ResultStore
 
 
-def _maxima(screen: Screen, source: Stage | Sums, sets: Array) -> tuple[list[float], Array]:
-    observed, maxima = [], np.full(screen.model.total, -np.inf)
+class _Maxima(NamedTuple):
+    """Those of a group of sets, on the common scale."""
+
+    observed: list[float]  # of each set
+    by_arrangement: Array  # over the group's sets
+
+
+def _find_maxima(screen: Screen, source: Stage | Sums, sets: Array) -> _Maxima:
+    observed = []
+    maxima = np.full(screen.model.total, -np.inf)
     for at in sets.tolist():
         best = best_values(SetTest(screen.values(source, at), screen.model))
         observed.append(best[0])
         np.maximum(maxima, best[1:], out=maxima)
-    return observed, maxima
+    return _Maxima(observed, maxima)
 
 
 def family_pvalues(
-    model: Model, work: Work, store: ResultStore | None, study: int, levels: int, background: Array | None
+    model: Model,
+    work: Work,
+    *,
+    store: ResultStore | None,
+    number: int,
+    n_levels: int,
+    background: Array | None,
 ) -> Array:
-    """Each of the ``levels`` has its own samples, so they share the error by Bonferroni's rule. So do random sets."""
-    with Checkpoints(store, f"{study}-family", family := Family(len(work.costs.setup), model)) as checkpoints:
-        sets = family.undecided()
-        seconds = (work.costs.setup + FAMILY_COST * model.total * work.costs.permutation)[sets]
+    """Return each set's family-wise p-value. ``background`` has those of a competitive test, as sets × statistics.
 
-        def collect(group: Array, found: tuple[list[float], Array]) -> None:
+    Each level has its own samples, so the levels share the error by Bonferroni's rule. So do the tests against random
+    sets, which share no permutations.
+    """
+    costs = work.costs
+    seconds = costs.setup + FAMILY_COST * model.total * costs.permutation
+    family = Family(len(seconds), model)
+    with Checkpoints(store, f"{number}-family", family) as checkpoints:
+
+        def collect(group: Array, found: _Maxima) -> None:
             with checkpoints.updating():
-                family.add(group, *found)
+                family.add(group, found.observed, found.by_arrangement)
 
-        work.over_sets("family", "Family-wise error", _maxima, sets, seconds, collect)
-    against = 0 if background is None else background.min(axis=1) * background.size
-    return np.minimum(np.maximum(family.pvalues(), against) * levels, 1)
+        sets = family.undecided()
+        work.over_sets(_find_maxima, sets, seconds[sets], collect, name="family", title="Family-wise error")
+    pvalues = family.pvalues()
+    if background is not None:
+        pvalues = np.maximum(pvalues, background.min(axis=1) * background.size)
+    return np.minimum(pvalues * n_levels, 1)

@@ -1,80 +1,127 @@
 """What a result records of its call: the attributes that users read, and the digests that a store compares."""
 
-import numpy as np
+from collections.abc import Collection
 
 from daskcov import notes
 from daskcov._version import __version__
 from daskcov.io.names import text_of
-from daskcov.options import OPTIONS
-from daskcov.pipeline.inputs import Inputs
+from daskcov.options import OPTIONS, Options
+from daskcov.pipeline.features import ChosenSets
+from daskcov.pipeline.inputs import Origin
 from daskcov.results.migrations import digest
 from daskcov.results.variables import FORMAT_VERSION
-from daskcov.study.variables import ROLES
+from daskcov.study.cohort import ROLES
+from daskcov.study.prepare import Study
+from daskcov.study.variables import Variables
 from daskcov.study.where import Where
 
 
-def attributes_of(inputs: Inputs) -> dict[str, object]:
-    """Flat, so that they survive Zarr and ``.uns``. An option that had no effect is None."""
-    options, variables, record = inputs.options, inputs.variables, notes.recorded()
-    out: dict[str, object] = {"software": "daskcov", "version": __version__, "format_version": FORMAT_VERSION}
-    out |= {name: getattr(options, name) for name, each in OPTIONS.items() if each.is_recorded}
-    out |= {role: [each.name for each in getattr(variables, role)] or None for role in ROLES}
-    mask, where = options.mask_obs, None
+def attributes_of(options: Options, study: Study, origin: Origin) -> dict[str, object]:
+    """Return a result's attributes. They are flat, so that they survive Zarr and ``.uns``."""
+    attributes: dict[str, object] = {"software": "daskcov", "version": __version__, "format_version": FORMAT_VERSION}
+    attributes |= _recorded_options(options, study.variables)
+    for name in origin.unused:
+        if name in attributes:
+            attributes[name] = None
+    attributes["seed"] = attributes["rng"]
+    attributes |= _about_study(study)
+    attributes["gene_sets_files"] = list(origin.set_files) or None
+    attributes |= _what_was_left_out()
+    for name, path in origin.paths.items():
+        attributes[f"{name}_path"] = path
+    record = notes.recorded()
+    return attributes | {"notes": list(record.notes), "warnings": list(record.warnings)}
+
+
+def _recorded_options(options: Options, variables: Variables) -> dict[str, object]:
+    """An option that was given as values is recorded by the name that those got."""
+    recorded = {name: getattr(options, name) for name, each in OPTIONS.items() if each.is_recorded}
+    for role in ROLES:
+        recorded[role] = [each.name for each in getattr(variables, role)] or None
+    mask = options.mask_obs
+    where = None
     if isinstance(mask, Where):
-        mask, where = mask.mask, list(mask.conditions)
-    named = [variables.y.name, *(each.name for each in variables.covariates)]
-    out |= {
+        where = list(mask.conditions)
+        mask = mask.mask
+    may_be_categorical = [variables.y.name, *(each.name for each in variables.covariates)]
+    return recorded | {
         "y": variables.y.name,
-        "depth": variables.depth and variables.depth.name,
-        "groups": options.groups and [text_of(level) for level in options.groups],
+        "depth": variables.depth.name if variables.depth else None,
+        "groups": [text_of(level) for level in options.groups] if options.groups else None,
         "statistics": list(options.statistics),
-        "categorical": [name for name in options.categorical if name in named],
+        "categorical": [name for name in options.categorical if name in may_be_categorical],
         "mask_obs": _recorded_mask(mask, len(variables.y.values)),
         "where": where,
-        "rng": options.rng if options.rng < 2**53 else str(options.rng),
+        "rng": options.rng if options.rng < 2**53 else str(options.rng),  # JSON would round a larger number
     }
-    out |= {name: None for name in inputs.unused if name in out}
-    out["seed"], out["contrast"] = out["rng"], _contrasts([study.contrast for study in inputs.studies])
-    out["two_sided"] = [each.name for each in inputs.models[0].statistics if each.two_sided]
-    out["n_samples"] = sum(len(study.rows) for study in inputs.studies)
-    out["n_units"] = sum(model.design.n for model in inputs.models) if variables.unit else None
-    used = np.concatenate([study.rows for study in inputs.studies])
-    out["n_strata"] = len(set(zip(*(each.values[used].tolist() for each in variables.strata), strict=True))) or None
-    out["gene_sets_files"] = list(inputs.sets.files) or None
-    for kind in notes.KINDS:
-        left_out = [each for each in record.left_out if each.kind == kind]
-        out[f"{kind}_left_out"] = [name for each in left_out for name in each.names]
-        out[f"{kind}_left_out_reasons"] = [each.reason for each in left_out]
-        out[f"{kind}_left_out_counts"] = [len(each.names) for each in left_out]
-    out |= {f"{name}_path": path for name, path in inputs.paths.items()}
-    return out | {"notes": list(record.notes), "warnings": list(record.warnings)}
 
 
 def _recorded_mask(mask: object, samples: int) -> str | list[str] | None:
-    """The names of its columns, if it was given by those."""
+    """Return the names of its columns, if it was given by those."""
     if isinstance(mask, list | tuple) and len(mask) != samples and all(isinstance(each, str) for each in mask):
         return list(mask)
     return mask if isinstance(mask, str | None) else "(values)"
 
 
-def _contrasts(texts: list[str]) -> str:
+def _about_study(study: Study) -> dict[str, object]:
+    variables = study.variables
+    rows = study.rows
+    strata_codes = [each.values[rows].tolist() for each in variables.strata]
+    n_strata = len(set(zip(*strata_codes, strict=True)))
+    return {
+        "contrast": _joined_contrasts([comparison.contrast for comparison in study.comparisons]),
+        "two_sided": [each.name for each in study.models[0].statistics if each.two_sided],
+        "n_samples": len(rows),
+        "n_units": sum(model.design.n for model in study.models) if variables.unit else None,
+        "n_strata": n_strata or None,
+    }
+
+
+def _joined_contrasts(texts: list[str]) -> str:
     """A last sentence that all levels share is said once."""
-    starts, stops, ends = zip(*(text.rpartition(". ") for text in texts), strict=True)
-    return " ".join(texts) if len(set(ends)) > 1 or not all(stops) else ". ".join([*starts, ends[0]])
+    starts, separators, last_sentences = zip(*(text.rpartition(". ") for text in texts), strict=True)
+    if len(set(last_sentences)) > 1 or not all(separators):
+        return " ".join(texts)
+    return ". ".join([*starts, last_sentences[0]])
 
 
-def settings_of(inputs: Inputs) -> dict[str, str]:
-    """All that decides the numbers, but the data's values. Variables count by their values, however they were named."""
-    variables, selection, rows = inputs.variables, inputs.selection, inputs.variables.rows
-    deciding = [name for name, each in OPTIONS.items() if each.decides and name not in inputs.unused]
-    settings = {name: digest(getattr(inputs.options, name)) for name in deciding}
-    settings["samples"] = digest(*(study.rows for study in inputs.studies))
+def _what_was_left_out() -> dict[str, object]:
+    attributes: dict[str, object] = {}
+    for kind in notes.KINDS:
+        left_out = [each for each in notes.recorded().left_out if each.kind == kind]
+        attributes[f"{kind}_left_out"] = [name for each in left_out for name in each.names]
+        attributes[f"{kind}_left_out_reasons"] = [each.reason for each in left_out]
+        attributes[f"{kind}_left_out_counts"] = [len(each.names) for each in left_out]
+    return attributes
+
+
+def settings_of(options: Options, study: Study, sets: ChosenSets, unused: Collection[str]) -> dict[str, str]:
+    """Return a digest of each thing that decides the result, but for the data's values.
+
+    Variables count by their values, however they were named. What goes into each digest is part of the stored format.
+    """
+    variables = study.variables
+    rows = variables.rows
+    settings = {}
+    for name, option in OPTIONS.items():
+        if option.decides and name not in unused:
+            settings[name] = digest(getattr(options, name))
+    settings["samples"] = digest(*(comparison.rows for comparison in study.comparisons))
     settings["y or groups"] = digest(variables.y.name, variables.y.labels, variables.y.values[rows])
     for role in ROLES:
-        columns = getattr(variables, role)
-        settings[role] = digest(*(item for each in columns for item in (each.name, each.levels, each.values[rows])))
-    if "depth" not in inputs.unused:
-        settings["depth"] = digest(variables.depth and variables.depth.values[rows])
-    sets, members = inputs.sets, selection.members
-    settings["gene sets"] = digest(list(sets), sets.descriptions, selection.n_listed, members.indptr, members.indices)
+        parts = []
+        for each in getattr(variables, role):
+            parts += [each.name, each.levels, each.values[rows]]
+        settings[role] = digest(*parts)
+    if "depth" not in unused:
+        settings["depth"] = digest(variables.depth.values[rows] if variables.depth else None)
+    selection = sets.selection
+    settings["gene sets"] = digest(
+        list(sets.listed),
+        sets.listed.descriptions,
+        selection.n_listed,
+        selection.members.indptr,
+        selection.members.indices,
+    )
+    settings["feature names"] = digest([str(name) for name in selection.names.to_numpy(object)])
     return settings

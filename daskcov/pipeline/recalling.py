@@ -9,31 +9,34 @@ import xarray as xr
 from daskcov.argument_types import GeneSetsLike
 from daskcov.io.gene_sets import read_gene_sets
 from daskcov.options import OPTIONS, Options, check_options
-from daskcov.results.members import joined_names, parted
+from daskcov.results.members import joined_names, split_names
+from daskcov.results.questions import SETS, question_of
 from daskcov.results.table import table_of
 from daskcov.results.themes import with_themes
 from daskcov.study.where import Where
 
 
 def source_of(result: xr.Dataset, name: str, passed: Any) -> Any:
-    """What was passed, or else the file that the screen read."""
+    """Return what was passed, or else the file that the screen read."""
+    if passed is not None:
+        return passed
     path = result.attrs.get(f"{name}_path")
-    if passed is None and not path:
-        raise FileNotFoundError(
-            f"The result does not say where the screen's {name.replace('_', ' ')} came from. Pass {name}=."
-        )
-    return path if passed is None else passed
+    if not path:
+        what = name.replace("_", " ")
+        raise FileNotFoundError(f"The result does not say where the screen's {what} came from. Pass {name}=.")
+    return path
 
 
 def sets_of(result: xr.Dataset, rows: pd.DataFrame, passed: GeneSetsLike | None) -> GeneSetsLike:
-    """Those of these rows of its table. A feature may have been used in only some levels."""
+    """Return the gene sets of these rows of its table. A feature may have been used in only some levels."""
     if passed is not None or "members" not in rows:
         return source_of(result, "gene_sets", passed)  # type: ignore[no-any-return]
-    return {name: parted(",".join(texts)) for name, texts in rows.groupby("gene_set", sort=False)["members"]}
+    by_set = rows.groupby(SETS.axis, sort=False)["members"]
+    return {name: split_names(",".join(texts)) for name, texts in by_set}
 
 
 def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -> Options:
-    """Those that give the same observed statistics, for any of its sets alone."""
+    """Return the options that give the same observed statistics, for any of its sets alone."""
     about = result.attrs
     settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
     settings |= {"max_size": None, "competitive": False, "fwer": False}
@@ -48,15 +51,16 @@ def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -
 
 
 def table_with_members(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:
-    """A result that lacks them gets the members that its file of sets lists."""
+    """Return a result's table. If it is of sets and lacks their members, it gets those that its file of sets lists."""
     table = table_of(result)
-    if "members" not in table:
+    if question_of(result) is SETS and "members" not in table:
         sets = read_gene_sets(source_of(result, "gene_sets", passed))
-        table["members"] = [joined_names(sets.get(name, ())) for name in table["gene_set"]]
+        table["members"] = [joined_names(sets.get(name, ())) for name in table[SETS.axis]]
     return table
 
 
 def themed_table(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:
-    if "gene_set" not in result.dims:
+    """Return a screen's table with its hits grouped into themes."""
+    if question_of(result).axis not in result.dims:
         raise ValueError("Themes are groups of a screen's sets, and this result has only one set.")
     return with_themes(table_with_members(result, passed))

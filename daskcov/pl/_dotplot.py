@@ -1,6 +1,7 @@
 """The picture of a screen over the levels of ``by``."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -9,9 +10,12 @@ from daskcov.arrays import Array
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR, benjamini_hochberg
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import GREY, PLAIN, axes_for, label, set_title, wrapped
-from daskcov.results.table import label_columns, table_of
-from daskcov.results.variables import TESTED, level_dimension
+from daskcov.pl._style import GREY, PLAIN, axes_for, check_screen, label, set_title, wrapped
+from daskcov.results.questions import level_axes, split_into_levels
+from daskcov.results.table import level_labels, row_names, table_of
+from daskcov.results.variables import TESTED
+
+_NO_HIT = "#B5B5B5"
 
 
 def dotplot(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
@@ -33,43 +37,70 @@ def dotplot(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     check_tested(result)
-    if "gene_set" not in result.dims:
-        raise ValueError("This picture needs the result of a screen, with its gene sets.")
-    table, dimension = table_of(result), level_dimension(result)
-    table["q"] = table.get("overall_qvalue", benjamini_hochberg(table["combined_pvalue"].to_numpy()))
-    owners = table[label_columns(table)[-1]] if len(label_columns(table)) > 1 else ["all samples"] * len(table)
-    levels = result[dimension].to_numpy().tolist() if dimension else [next(iter(owners))]
-    table["x"] = [levels.index(level) for level in owners]
-    best = table[table["status"] == TESTED].drop_duplicates("gene_set").head(whole_number("n", n, 1))
-    table["y"] = table["gene_set"].map({name: at for at, name in enumerate(best["gene_set"])})
-    table = table.reindex(columns=["x", "y", "q", "change"]).dropna(subset="y")
-    dots, lacking = table[table["q"].notna()], table[table["q"].isna()]
-    most = max(-np.log10(dots["q"].min()), 2.0)
+    check_screen(result)
+    table = table_of(result)
+    owners = level_labels(table).replace("", "all samples")
+    levels = list(split_into_levels(result)) if level_axes(result) else [owners.iloc[0]]
+    titles = _titles_of_the_best(table, whole_number("n", n, 1))
+    places = pd.DataFrame(
+        {
+            "x": owners.map(levels.index),
+            "y": row_names(table).map({name: at for at, name in enumerate(titles)}),
+            "q": table.get("overall_qvalue", benjamini_hochberg(table["combined_pvalue"].to_numpy())),
+            "change": table.get("change", np.nan),
+        }
+    ).dropna(subset="y")
+    dots = places[places["q"].notna()]
+    untested = places[places["q"].isna()]
+    deepest = max(-np.log10(dots["q"].min()), 2.0)
 
-    def area(qvalues: Array) -> Array:
-        return 14 - 250 * np.log10(qvalues) / most
-
-    ax = axes_for(ax, 6.4 + 0.42 * len(levels), max(1.7 + 0.36 * len(best), 4))
-    colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": max(dots["change"].fillna(0).max(), 0.1), "plotnonfinite": True}
-    rings = {"edgecolors": np.where(dots["q"] <= FDR, "black", "#B5B5B5"), "linewidths": 1.1}
-    drawn = ax.scatter(dots["x"], dots["y"], area(dots["q"].to_numpy()), dots["change"], **colours, **rings)
-    ax.plot(lacking["x"], lacking["y"], "x", color=GREY, markersize=4)
-    titles = [wrapped(set_title(*row)) for row in best[["gene_set", "description"]].to_numpy()]
-    ax.set_yticks(range(len(best)), titles, fontsize=8.5, **PLAIN)
-    ax.set_xticks(range(len(levels)), map(label, levels), rotation=45, ha="right", rotation_mode="anchor", **PLAIN)
-    ax.set(xlim=(-0.6, len(levels) - 0.4), ylim=(len(best) - 0.4, -0.6))
-
-    def key(q: float) -> Line2D:
-        style = {"markersize": area(np.array(q)) ** 0.5, "markeredgecolor": "black" if q <= FDR else "#B5B5B5"}
-        return Line2D([], [], marker="o", linestyle="", color="white", label=f"{q:g}", **style)
-
-    keys = [key(q) for q in (1, FDR, 10 ** -np.floor(most))]
-    keys += [Line2D([], [], marker="x", linestyle="", color=GREY, markersize=4, label="not tested")] * (
-        len(lacking) > 0
+    ax = axes_for(ax, 6.4 + 0.42 * len(levels), max(1.7 + 0.36 * len(titles), 4))
+    drawn = ax.scatter(
+        dots["x"],
+        dots["y"],
+        s=_area(dots["q"].to_numpy(), deepest),
+        c=dots["change"],
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=max(dots["change"].fillna(0).max(), 0.1),
+        plotnonfinite=True,
+        edgecolors=np.where(dots["q"] <= FDR, "black", _NO_HIT),
+        linewidths=1.1,
     )
-    title = "overall q" if dimension or "overall_qvalue" in result else "q"
+    ax.plot(untested["x"], untested["y"], "x", color=GREY, markersize=4)
+    ax.set_yticks(range(len(titles)), list(titles.values()), fontsize=8.5, **PLAIN)
+    ax.set_xticks(range(len(levels)), map(label, levels), rotation=45, ha="right", rotation_mode="anchor", **PLAIN)
+    ax.set_xlim(-0.6, len(levels) - 0.4)
+    ax.set_ylim(len(titles) - 0.4, -0.6)
+
+    keys = [_key(q, deepest) for q in (1, FDR, 10 ** -np.floor(deepest))]
+    if len(untested):
+        keys.append(Line2D([], [], marker="x", linestyle="", color=GREY, markersize=4, label="not tested"))
+    title = "overall q" if level_axes(result) or "overall_qvalue" in result else "q"
     ax.legend(handles=keys, title=title, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, labelspacing=1)
     if dots["change"].notna().any():
-        bar = ax.inset_axes((1.12, 0, 0.4 / (1.5 + 0.42 * len(levels)) / 2.5, min(4 / len(best), 0.3)))
+        width = 0.16 / (1.5 + 0.42 * len(levels))
+        bar = ax.inset_axes((1.12, 0, width, min(4 / len(titles), 0.3)))
         ax.figure.colorbar(drawn, cax=bar).ax.set_title("change", fontsize=10, loc="left")
     return ax
+
+
+def _titles_of_the_best(table: pd.DataFrame, n: int) -> dict[str, str]:
+    """Return the titles of the n best sets by their names, best first."""
+    tested = table[table["status"] == TESTED]
+    best = tested[~row_names(tested).duplicated()].head(n)
+    descriptions = best.get("description", [""] * len(best))
+    return {name: wrapped(set_title(name, text)) for name, text in zip(row_names(best), descriptions, strict=True)}
+
+
+def _area(qvalues: Array, deepest: float) -> Array:
+    """``deepest`` is −log₁₀ of the q-value that gets the largest dot."""
+    return 14 - 250 * np.log10(qvalues) / deepest
+
+
+def _key(q: float, deepest: float) -> Line2D:
+    size = _area(np.array(q), deepest) ** 0.5
+    ring = "black" if q <= FDR else _NO_HIT
+    return Line2D(
+        [], [], marker="o", linestyle="", color="white", label=f"{q:g}", markersize=size, markeredgecolor=ring
+    )

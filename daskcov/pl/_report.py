@@ -1,6 +1,6 @@
 """One HTML file that needs no network."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -19,14 +19,15 @@ from daskcov.inference.combinations import measure_of
 from daskcov.io.compression import output_path, write_file
 from daskcov.io.places import is_url, using
 from daskcov.options import check_options
-from daskcov.pipeline.explaining import explain_again
 from daskcov.pipeline.recalling import table_with_members
+from daskcov.pipeline.revisiting import explain_again
 from daskcov.pl import _report_pictures
 from daskcov.pl._overview import title_lines
 from daskcov.pl._report_table import table_data
 from daskcov.results.finding import finding
 from daskcov.results.methods import methods_paragraph
 from daskcov.results.migrations import contrast_of
+from daskcov.results.questions import SETS, STATISTIC, question_of
 from daskcov.results.references import cited_in
 from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import table_of
@@ -35,20 +36,22 @@ from daskcov.results.variables import TESTED, check_result
 
 _MOST_NAMES = 2000
 _MOST_BYTES = 9_500_000
+_LEAST_SECTIONS = 3
 TOP = 12
 
 
 def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, object]]:
-    out = []
+    parts = []
     for kind in notes.KINDS:
+        reasons = attributes[f"{kind}_left_out_reasons"]
+        counts = attributes[f"{kind}_left_out_counts"]
         start = 0
-        for reason, count in zip(
-            attributes[f"{kind}_left_out_reasons"], attributes[f"{kind}_left_out_counts"], strict=True
-        ):
+        for reason, count in zip(reasons, counts, strict=True):
             names = attributes[f"{kind}_left_out"][start : start + min(count, _MOST_NAMES)]
-            out.append({"kind": kind if count > 1 else kind[:-1], "reason": reason, "count": count, "names": names})
+            noun = kind if count > 1 else kind.removesuffix("s")
+            parts.append({"kind": noun, "reason": reason, "count": count, "names": names})
             start += count
-    return out
+    return parts
 
 
 def _themed(result: xr.Dataset, gene_sets: GeneSetsLike | None) -> pd.DataFrame:
@@ -61,13 +64,53 @@ def _themed(result: xr.Dataset, gene_sets: GeneSetsLike | None) -> pd.DataFrame:
 
 def _chosen(table: pd.DataFrame, top: int) -> pd.DataFrame:
     """Each theme's best set. Where there are hardly any, the next best sets show what a miss looks like."""
-    leaders, others = best_sets(table), table[(table["status"] == TESTED) & (table["theme"] == "")]
-    return pd.concat([leaders, others.head(max(3 - len(leaders), 0))]).head(top)
+    leaders = best_sets(table)
+    others = table[(table["status"] == TESTED) & (table["theme"] == "")]
+    return pd.concat([leaders, others.head(max(_LEAST_SECTIONS - len(leaders), 0))]).head(top)
 
 
 def _section(at: int, row: pd.Series, detail: xr.Dataset) -> dict[str, Any]:
-    about, title = detail.attrs, title_lines(detail)[0]
-    return {"at": at, "title": title, "row": row.to_dict(), "about": about, "pictures": _report_pictures.of_set(detail)}
+    return {
+        "at": at,
+        "title": title_lines(detail)[0],
+        "row": row.to_dict(),
+        "about": detail.attrs,
+        "pictures": _report_pictures.of_set(detail),
+    }
+
+
+def _sections_that_fit(rows: pd.DataFrame, details: Sequence[xr.Dataset], room: int) -> list[dict[str, Any]]:
+    """Return the sections of the first rows, as far as their pictures fit in so many bytes."""
+    sections: list[dict[str, Any]] = []
+    for (at, row), detail in zip(rows.iterrows(), details, strict=False):
+        section = _section(at, row, detail)
+        room -= sum(len(picture.url) for picture in section["pictures"])
+        if room < 0 and len(sections) >= _LEAST_SECTIONS:
+            break
+        sections.append(section)
+    return sections
+
+
+def _page_values(result: xr.Dataset, table: pd.DataFrame) -> dict[str, object]:
+    """Return all that the template needs, but for the sections of single sets."""
+    question = question_of(result)
+    methods = methods_paragraph(result)
+    return {
+        "about": result.attrs,
+        "question": question,
+        "noun": measure_of(result.attrs).noun,
+        "finding": finding(result, table),
+        "contrast": contrast_of(result),
+        "details": outcome_lines(result) + reading_lines(result),
+        "notes": [text for text in result.attrs["notes"] if "Left out " not in text],
+        "left_out": _left_out(result.attrs),
+        "overview": _report_pictures.of_screen(result),
+        "table": table_data(table, result[STATISTIC].to_numpy().tolist(), question.noun),
+        "themes": len(best_sets(table)),
+        "methods": methods,
+        "references": cited_in(methods),
+        "fdr": FDR,
+    }
 
 
 def _render(**values: object) -> bytes:
@@ -117,44 +160,32 @@ def report(
     pathlib.Path or str
         The file, or its URL.
     """
-    if "gene_set" not in check_result(result).dims or "statistic" not in result.dims:
+    question = question_of(check_result(result))
+    if question.axis not in result.dims or STATISTIC not in result.dims:
         raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
-    with using(storage := check_options("report", "set", options).storage_options):
+    storage = check_options("report", "set", options).storage_options
+    with using(storage):
         target = output_path("path", path)
         table = _themed(result, gene_sets)
-    best, details, why_not = _chosen(table, whole_number("top", top, 0)), [], ""
-    try:
-        rows = best if "members" in result else best.drop(columns="members")
-        details = explain_again(result, rows, data, y, gene_sets, options) if len(best) else []
-    except (OSError, ValueError, KeyError) as error:
-        if data is not None and (gene_sets is not None or "members" in result):
-            raise
-        why_not = str(error.args[-1])
-        notes.warn(f"The report has no pictures of single sets. {why_not}")
-    values = {
-        "about": result.attrs,
-        "noun": measure_of(result.attrs).noun,
-        "finding": finding(result, table),
-        "contrast": contrast_of(result),
-        "details": outcome_lines(result) + reading_lines(result),
-        "notes": [text for text in result.attrs["notes"] if "Left out " not in text],
-        "left_out": _left_out(result.attrs),
-        "overview": _report_pictures.of_screen(result),
-        "table": table_data(table, result["statistic"].to_numpy().tolist()),
-        "themes": len(best_sets(table)),
-        "why_not": why_not,
-        "methods": (methods := methods_paragraph(result)),
-        "references": cited_in(methods),
-        "fdr": FDR,
-    }
-    sections, room = list[dict[str, Any]](), _MOST_BYTES - len(_render(**values, sections=[]))
-    if len(details) > 3 and options.get("progress", True):
+    best = _chosen(table, whole_number("top", top, 0))
+    details = []
+    why_not = ""
+    if question is SETS and len(best):
+        has_members = "members" in result
+        try:
+            rows = best if has_members else best.drop(columns="members")
+            details = explain_again(result, rows, data=data, y=y, gene_sets=gene_sets, given=options)
+        except (OSError, ValueError, KeyError) as error:
+            if data is not None and (gene_sets is not None or has_members):  # the user passed all that it takes
+                raise
+            why_not = str(error.args[-1])
+            notes.warn(f"The report has no pictures of single sets. {why_not}")
+
+    values = _page_values(result, table) | {"why_not": why_not}
+    room = _MOST_BYTES - len(_render(**values, sections=[]))
+    if len(details) > _LEAST_SECTIONS and options.get("progress", True):
         notes.alert(f"Drawing the pictures of {len(details):,} sets for the report.")
-    for (at, row), (_, detail) in zip(best.iterrows(), details, strict=False):
-        section = _section(at, row, detail)
-        if (room := room - sum(len(picture.url) for picture in section["pictures"])) < 0 and len(sections) >= 3:
-            break
-        sections.append(section)
+    sections = _sections_that_fit(best, details, room)
     with using(storage):
         write_file(target, _render(**values, sections=sections))
     return target if is_url(target) else Path(target)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from daskcov.inference.tally import BOUND
 from daskcov.pl._style import LINK, words_of
-from daskcov.results.members import parted
+from daskcov.results.members import split_names
 from daskcov.results.summary import LEAST_MOVE
-from daskcov.results.table import is_bound, level_column
+from daskcov.results.table import is_bound, label_columns, level_labels, row_names
 from daskcov.results.variables import TESTED, leading_qvalue
 from daskcov.words import examples
 
@@ -20,6 +20,10 @@ _MOST_MEMBERS_BYTES = 2_500_000
 
 def _number(value: object) -> float | None:
     return float(f"{value:.3g}") if isinstance(value, float) and math.isfinite(value) else None
+
+
+def _is_blank(values: list[Any]) -> bool:
+    return all(each in ("", None) for each in values)
 
 
 def _packed(genes: list[int]) -> str:
@@ -35,9 +39,13 @@ def _packed(genes: list[int]) -> str:
 
 def _members(table: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
     """The genes, and the packed members of as many sets as there is room for, best first."""
-    numbers, packed, room = dict[str, int](), dict[str, str](), _MOST_MEMBERS_BYTES
-    for name, texts in table.groupby("gene_set", sort=False)["members"]:
-        genes = dict.fromkeys(parted(",".join(filter(None, texts))))
+    numbers: dict[str, int] = {}
+    packed: dict[str, str] = {}
+    if "members" not in table:
+        return [], packed
+    room = _MOST_MEMBERS_BYTES
+    for name, texts in table["members"].groupby(row_names(table), sort=False):
+        genes = dict.fromkeys(split_names(",".join(filter(None, texts))))
         room -= sum(len(gene) + 3 for gene in genes if gene not in numbers)
         if room < 2 * len(genes):
             break
@@ -46,9 +54,10 @@ def _members(table: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
     return list(numbers), packed
 
 
-def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
-    """Column by column. ``table`` has the themes and the members."""
-    (genes, packed), level = _members(table), level_column(table) or ""
+def table_data(table: pd.DataFrame, statistics: list[str], noun: str) -> dict[str, Any]:
+    """Return the table column by column. It must have the themes, and ``noun`` is what a row is of."""
+    genes, packed = _members(table)
+    names = row_names(table)
     places = {name: at for at, name in enumerate(packed)}
 
     def texts(name: str) -> list[str]:
@@ -58,10 +67,10 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         return [_number(value) for value in texts(name)]
 
     links = [LINK.findall(text) for text in texts("description")]
-    starts = np.arange(len(table)) * (table["gene_set"] == table["theme"])  # a theme's rows follow its best set
+    starts = np.where(names == table["theme"], np.arange(len(table)), 0)  # a theme's rows follow its best set
     columns: dict[str, list[Any]] = {
-        "name": texts("gene_set"),
-        "level": texts(level),
+        "name": names.tolist(),
+        "level": level_labels(table).tolist(),
         "description": [words_of(text) for text in texts("description")],
         "links": [" ".join(each) for each in links],
         "status": ["" if status == TESTED else status for status in texts("status")],
@@ -70,13 +79,16 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         "q": numbers(leading_qvalue(table)),
         "p": numbers("combined_pvalue"),
         "isBound": is_bound(table).astype(int).tolist(),
-        "drivers": [examples(parted(text), 5) for text in texts("drivers")],
-        "members": [places.get(name, -1) for name in texts("gene_set")],
+        "drivers": [examples(split_names(text), 5) for text in texts("drivers")],
+        "members": [places.get(name, -1) for name in names],
         "group": texts("differing_group"),
         "caution": texts("caution"),
+        "change": numbers("change"),
+        "from": numbers("correlation_from"),
+        "to": numbers("correlation_to"),
+        "ratio": numbers("variance_ratio"),
+        "fwer": numbers("fwer_pvalue"),
     }
-    named = {"change": "change", "from": "correlation_from", "to": "correlation_to", "ratio": "variance_ratio"}
-    columns |= {key: numbers(name) for key, name in (named | {"fwer": "fwer_pvalue"}).items()}
     by_statistic = [
         {
             "name": name,
@@ -87,10 +99,11 @@ def table_data(table: pd.DataFrame, statistics: list[str]) -> dict[str, Any]:
         for name in statistics
     ]
     return {
-        "columns": {name: values for name, values in columns.items() if any(each not in ("", None) for each in values)},
+        "columns": {name: values for name, values in columns.items() if not _is_blank(values)},
         "statistics": by_statistic,
         "genes": genes,
         "leastMove": LEAST_MOVE,
         "members": list(packed.values()),
-        "level": level,
+        "level": " / ".join(label_columns(table)[1:]),
+        "noun": noun.capitalize(),
     }

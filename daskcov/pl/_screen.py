@@ -1,6 +1,7 @@
 """Pictures of a whole screen."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from scipy.special import betaincinv
@@ -12,7 +13,8 @@ from daskcov.inference.listing import Listing
 from daskcov.inference.splitting import FEW_EXTREME
 from daskcov.inference.tally import BOUND
 from daskcov.pl._style import GREY, PLAIN, axes_for, colour_and_marker, one_level, set_title, wrapped
-from daskcov.results.table import label_columns, table_of
+from daskcov.results.questions import question_of
+from daskcov.results.table import level_labels, table_of
 from daskcov.results.variables import TESTED, check_result
 
 
@@ -39,51 +41,65 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
     """
     check_tested(result)
     table = table_of(result).query("status == @TESTED").head(whole_number("n", n, 1))
-    ax, names = axes_for(ax, 8.5, 1.4 + 0.38 * len(table)), np.atleast_1d(result["statistic"]).tolist()
-    rows, bounds = np.arange(len(table)), set()
+    ax = axes_for(ax, 8.5, 1.4 + 0.38 * len(table))
+    names = np.atleast_1d(result["statistic"]).tolist()
+    rows = np.arange(len(table))
+    bounds = set()
     for at, name in enumerate(names):
-        passes = ((table[f"{name}_qvalue"] <= FDR) & (table.get("overall_qvalue", 0) <= FDR)).to_numpy()
-        bounds |= set(table[f"{name}_pvalue"][table[f"{name}_pvalue_method"] == BOUND])
-        # The marks of one set stand a little apart, since they often tie.
-        heights, (colour, marker) = rows + 0.16 * (at - (len(names) - 1) / 2), colour_and_marker(name)
-        style = {"marker": marker, "s": 32, "zorder": 3}
-        fills = [colour if each else "white" for each in passes]
-        ax.scatter(-np.log10(table[f"{name}_pvalue"]), heights, facecolors=fills, edgecolors=colour, **style)
-        ax.scatter([], [], color=colour, label=name, **style)
-    levels = label_columns(table)[1:]
-    labels = [
-        wrapped(
-            "".join(f"{row[level]}: " for level in levels)
-            + set_title(row.get("gene_set", "the features"), row["description"])
-        )
-        for _, row in table.iterrows()
-    ]
-    ax.set_yticks(rows, labels, fontsize=8.5, **PLAIN)
+        offset = 0.16 * (at - (len(names) - 1) / 2)  # the marks of one set stand a little apart, since they often tie
+        _draw_marks(ax, table, name, rows + offset)
+        is_bound = table[f"{name}_pvalue_method"] == BOUND
+        bounds |= set(table[f"{name}_pvalue"][is_bound])
+    ax.set_yticks(rows, _row_labels(table, question_of(result).axis), fontsize=8.5, **PLAIN)
     ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(-0.1, None))
-    note = f"filled: FDR ≤ {FDR}"
     for bound in bounds:
         ax.axvline(-np.log10(bound), color=GREY, linestyle=":", linewidth=1)
-    note += "; dotted: p is at most this" * bool(bounds)
+    note = f"filled: FDR ≤ {FDR}"
+    if bounds:
+        note += "; dotted: p is at most this"
     ax.set_xlabel(f"−log₁₀ p   ({note})")
     ax.grid(axis="y", color="#E8E8E8")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, handletextpad=0.1)
     return ax
 
 
+def _draw_marks(ax: Axes, table: pd.DataFrame, statistic: str, heights: Array) -> None:
+    passes = (table[f"{statistic}_qvalue"] <= FDR) & (table.get("overall_qvalue", 0) <= FDR)
+    colour, marker = colour_and_marker(statistic)
+    fills = [colour if each else "white" for each in passes]
+    style = {"marker": marker, "s": 32, "zorder": 3}
+    ax.scatter(-np.log10(table[f"{statistic}_pvalue"]), heights, facecolors=fills, edgecolors=colour, **style)
+    ax.scatter([], [], color=colour, label=statistic, **style)
+
+
+def _row_labels(table: pd.DataFrame, axis: str) -> list[str]:
+    levels = level_labels(table) if axis in table else [""] * len(table)
+    labels = []
+    for level, (_, row) in zip(levels, table.iterrows(), strict=True):
+        title = set_title(row.get(axis, "the features"), row.get("description", ""))
+        labels.append(wrapped(f"{level}: {title}" if level else title))
+    return labels
+
+
 def attainable(uniform: Array, result: xr.Dataset) -> Array:
     """The smallest p-value that the run could report at or above each value: the null's quantile function."""
-    options, most = result.attrs, int(result["n_permutations"].max())
+    options = result.attrs
+    most = int(result["n_permutations"].max()) if "n_permutations" in result else 0
     if not most or options.get("competitive"):  # no steps of counting, or those of two counts
         return uniform
     if (result["pvalue_method"] == Listing.name).any():
         return np.ceil(uniform * most) / most
-    total, stop = options["n_permutations"], options.get("stop_after")
+    total = options["n_permutations"]
+    stop = options.get("stop_after")
     counted = np.ceil(uniform * (total + 1)) / (total + 1)
     if options.get("min_pvalue") is not None:
-        counted = np.where(counted * (total + 1) <= FEW_EXTREME, np.maximum(uniform, options["min_pvalue"]), counted)
+        is_split = counted * (total + 1) <= FEW_EXTREME
+        counted = np.where(is_split, np.maximum(uniform, options["min_pvalue"]), counted)
     if stop is None:
         return counted
-    return np.where(uniform * (total + 1) > stop, stop / np.minimum(np.floor(stop / uniform), total), counted)
+    stops_early = uniform * (total + 1) > stop
+    stopped_at = np.minimum(np.floor(stop / uniform), total)
+    return np.where(stops_early, stop / stopped_at, counted)
 
 
 def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -104,12 +120,18 @@ def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     check_tested(one_level(result))
-    ax, tested = axes_for(ax, 5, 4.6), (result["status"] == TESTED).to_numpy()
+    ax = axes_for(ax, 5, 4.6)
+    tested = (result["status"] == TESTED).to_numpy()
     ranks = np.arange(1, tested.sum() + 1)
-    low, expected, high = (
-        -np.log10(attainable(betaincinv(ranks, ranks[::-1], share), result)) for share in (0.975, 0.5, 0.025)
+
+    def null_quantiles(share: float) -> Array:
+        """The k-th of n uniform values has a beta law."""
+        return -np.log10(attainable(betaincinv(ranks, ranks[::-1], share), result))
+
+    expected = null_quantiles(0.5)
+    ax.fill_between(
+        expected, null_quantiles(0.975), null_quantiles(0.025), color="#DDDDDD", linewidth=0, label="95% band"
     )
-    ax.fill_between(expected, low, high, color="#DDDDDD", linewidth=0, label="95% band")
     ax.plot([0, expected[0]], [0, expected[0]], color=GREY, linewidth=1)
     for name in result["statistic"].to_numpy():
         observed = -np.log10(np.sort(result["pvalue"].sel(statistic=name).to_numpy()[tested]))

@@ -10,12 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daskcov import statistics
-from daskcov.results.variables import check_result, level_dimension
+from daskcov.results.questions import level_axes, question_of
+from daskcov.results.variables import check_result
 from daskcov.words import examples, printable, shortened
 
 # Okabe and Ito's colours. The shapes tell the statistics apart in grey too.
 _MARKS = [("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#E69F00", "v"), ("#56B4E9", "P")]
-RISES, FALLS, GREY = "#B2182B", "#2166AC", "#8C8C8C"
+RISES = "#B2182B"
+FALLS = "#2166AC"
+GREY = "#8C8C8C"
 GROUP_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
 LINK = re.compile(r"""https?://[^\s<>"]*[^\s<>".,;)]""", re.IGNORECASE)
 # A user's name may hold $ or a backslash.
@@ -77,20 +80,36 @@ def wrapped(text: str, width: int = 46, lines: int = 2) -> str:
             rows.append("")
         rows[-1] += word
     rows = [shortened(row.rstrip(), width * 3 // 2) for row in rows if row]
-    return "\n".join(rows[:lines]) + "…" * (len(rows) > lines)
+    shown = "\n".join(rows[:lines])
+    return f"{shown}…" if len(rows) > lines else shown
 
 
 def legend_above(ax: Axes, handles: Sequence[Artist], *, columns: int = 1, centred: bool = False) -> None:
-    place = {"loc": "lower center" if centred else "lower left", "bbox_to_anchor": (0.5 * centred, 1)}
-    spacing = {"borderaxespad": 0.2, "labelspacing": 0.3, "handletextpad": 0.5, "columnspacing": 1}
-    for text in ax.legend(handles=handles, ncols=columns, frameon=False, fontsize=8.5, **place, **spacing).get_texts():
+    legend = ax.legend(
+        handles=handles,
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
+        loc="lower center" if centred else "lower left",
+        bbox_to_anchor=(0.5 if centred else 0, 1),
+        borderaxespad=0.2,
+        labelspacing=0.3,
+        handletextpad=0.5,
+        columnspacing=1,
+    )
+    for text in legend.get_texts():
         text.set(**PLAIN)
 
 
+def check_screen(result: xr.Dataset) -> None:
+    question = question_of(check_result(result))
+    if question.axis not in result.dims:
+        raise ValueError(f"This picture needs the result of a screen, with its {question.full_noun}s.")
+
+
 def one_level(result: xr.Dataset) -> xr.Dataset:
-    if "gene_set" not in check_result(result).dims:
-        raise ValueError("This picture needs the result of a screen, with its gene sets.")
-    if (name := level_dimension(result)) is not None:
+    check_screen(result)
+    for name in level_axes(result):
         levels = result[name].to_numpy()
         raise ValueError(
             f"The result has the levels {examples(levels)}. Choose one: result.sel({{{name!r}: {levels[0]!r}}})."

@@ -9,8 +9,9 @@ from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pl._screen import check_tested
 from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, legend_above, words_of, wrapped
+from daskcov.results.questions import question_of
 from daskcov.results.summary import LEAST_MOVE
-from daskcov.results.table import is_bound, level_column, table_of
+from daskcov.results.table import is_bound, level_labels, row_names, table_of
 from daskcov.results.themes import best_sets, with_themes
 
 
@@ -34,39 +35,58 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     check_tested(result)
-    if "gene_set" not in result.dims or "change" not in result:
+    if question_of(result).axis not in result.dims or "change" not in result:
         raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")
     table = with_themes(table_of(result)).dropna(subset="change")
-    table["height"], is_hit = -np.log10(table["combined_pvalue"]), table["theme"] != ""
-    ax, moves, bounds = axes_for(ax, 8, 4.8), table["correlation_to"] - table["correlation_from"], is_bound(table)
+    table["height"] = -np.log10(table["combined_pvalue"])
+    ax = axes_for(ax, 8, 4.8)
+    _draw_points(ax, table)
+    y_label = "−log₁₀ of the combined p-value"
+    if is_bound(table).any():
+        y_label += " (▲: at least)"
+    ax.set(xlabel="size of the change", ylabel=y_label)
+    legend_above(ax, ax.get_legend_handles_labels()[0], columns=2)
+    _name(ax, best_sets(table).head(whole_number("n", n, 0)), _telling_descriptions(table))
+    return ax
+
+
+def _draw_points(ax: Axes, table: pd.DataFrame) -> None:
+    is_hit = table["theme"] != ""
+    moves = table["correlation_to"] - table["correlation_from"]
+    falls = moves <= -LEAST_MOVE
+    rises = moves >= LEAST_MOVE
     kinds = {
         f"no hit at an FDR of {FDR}": (~is_hit, "#C4C4C4"),
-        "hit: mean correlation hardly moves": (is_hit & ~(moves.abs() >= LEAST_MOVE), "#333333"),
-        "hit: mean correlation falls": (is_hit & (moves <= -LEAST_MOVE), FALLS),
-        "hit: mean correlation rises": (is_hit & (moves >= LEAST_MOVE), RISES),
+        "hit: mean correlation hardly moves": (is_hit & ~falls & ~rises, "#333333"),
+        "hit: mean correlation falls": (is_hit & falls, FALLS),
+        "hit: mean correlation rises": (is_hit & rises, RISES),
     }
+    are_bounds = is_bound(table)
     style = {"s": 18, "linewidths": 0, "alpha": 0.8, "rasterized": len(table) > 2000}
     for text, (chosen, colour) in kinds.items():
-        for rows, marker in ((table[chosen & ~bounds], "o"), (table[chosen & bounds], "^")):
-            ax.scatter(
-                rows["change"], rows["height"], color=colour, marker=marker, label=text * (marker == "o"), **style
-            )
-    ax.set(xlabel="size of the change", ylabel="−log₁₀ of the combined p-value" + " (▲: at least)" * bool(bounds.any()))
-    legend_above(ax, ax.get_legend_handles_labels()[0], columns=2)
-    words = table.drop_duplicates("gene_set").set_index("gene_set")["description"].map(words_of)
-    telling = words[(words != "") & ~words.duplicated(keep=False)]  # "curated" on every set tells none apart
-    _name(ax, best_sets(table).head(whole_number("n", n, 0)), telling.to_dict())
-    return ax
+        exact = table[chosen & ~are_bounds]
+        bounded = table[chosen & are_bounds]
+        ax.scatter(exact["change"], exact["height"], color=colour, marker="o", label=text, **style)
+        ax.scatter(bounded["change"], bounded["height"], color=colour, marker="^", label="", **style)
+
+
+def _telling_descriptions(table: pd.DataFrame) -> dict[str, str]:
+    """Return the descriptions that only one set has. "curated" on every set tells none apart."""
+    if "description" not in table:
+        return {}
+    words = table["description"].groupby(row_names(table)).first().map(words_of)
+    return dict(words[(words != "") & ~words.duplicated(keep=False)])
 
 
 def _name(ax: Axes, rows: pd.DataFrame, descriptions: dict[str, str]) -> None:
     """The names stand in a column beside the points, so none covers another."""
-    by = level_column(rows)
-    for at, (_, row) in enumerate(rows.sort_values("height", ascending=False, kind="stable").iterrows()):
-        text = (f"{row[by]}: " if by else "") + descriptions.get(row["gene_set"], row["gene_set"])
+    rows = rows.sort_values("height", ascending=False, kind="stable")
+    points = zip(rows["change"], rows["height"], strict=True)
+    for at, (name, level, point) in enumerate(zip(row_names(rows), level_labels(rows), points, strict=True)):
+        text = descriptions.get(name, name)
         ax.annotate(
-            wrapped(text, 36),
-            (row["change"], row["height"]),
+            wrapped(f"{level}: {text}" if level else text, 36),
+            point,
             (1.03, 1 - (at + 0.5) / max(len(rows), 8)),
             textcoords="axes fraction",
             va="center",

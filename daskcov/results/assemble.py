@@ -1,74 +1,111 @@
-"""From each level's tally to the result."""
+"""From each level's findings to the result."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
-from daskcov.results.variables import DIMENSIONS, VARIABLES
+from daskcov.results.questions import STATISTIC, Question
 from daskcov.words import counted
+
+_DTYPES = {str: object, int: np.int64, float: np.float64}
+
+
+class Columns:
+    """The variables of one level, each over its rows and perhaps the statistics. They start blank."""
+
+    def __init__(self, question: Question, n_rows: int, n_statistics: int, asked: Collection[str] = ()) -> None:
+        """``asked`` are the options in use that bring further variables."""
+        self._question = question
+        self.arrays: dict[str, Array] = {}
+        for variable in question.variables:
+            if variable.needs is None or variable.needs in asked:
+                shape = (n_rows, n_statistics) if variable.by_statistic else (n_rows,)
+                self.arrays[variable.name] = np.full(shape, variable.blank, _DTYPES[type(variable.blank)])
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    def fill(self, found: Mapping[str, ArrayLike], rows: Array | slice = slice(None)) -> None:
+        """Write values into these rows. A variable that was not declared is an error, as it would be lost."""
+        for name, values in found.items():
+            if name not in self.arrays:
+                raise KeyError(
+                    f"This result of {self._question.name} has no variable {name!r}. "
+                    "Declare it among the variables of its question, with the option that it needs."
+                )
+            self.arrays[name][rows] = values
 
 
 def counted_values(tally: Tally) -> dict[str, Array]:
+    """Return the variables that come from a finished tally, and warn where floating point was not enough."""
     found = tally.pvalues()
     if not (found["pvalue"] > 0).all():
         raise ArithmeticError("A statistic could not be computed. Please report this, with the data if you can.")
-    if (np.isinf(found["observed"]) & [each.data_power > 0 for each in tally.model.statistics]).any():
+    has_units = [statistic.data_power > 0 for statistic in tally.model.statistics]
+    if np.isinf(found["observed"][:, has_units]).any():
         notes.warn("Some observed statistics exceed float64 in these units. The p-values hold.")
-    if not tally.model.measure.diagonal and (lost := (tally.tie > np.abs(tally.observed) / 10).any(axis=1).sum()):
+    is_drowned = (tally.tie > np.abs(tally.observed) / 10).any(axis=1)
+    if not tally.model.measure.diagonal and is_drowned.any():
         notes.warn(
-            f"In {counted(int(lost), 'set')}, the variances that were left out are so much larger than the "
+            f"In {counted(int(is_drowned.sum()), 'set')}, the variances that were left out are so much larger than the "
             "covariances that rounding hides any change, and p-values are too large. Pass scale=True.",
             topic="rounding",
         )
     return found | {"mean_shift": tally.mean_shift}
 
 
-def across_sets(pvalues: Array) -> dict[str, Array]:
-    qvalues, smallest = np.column_stack([benjamini_hochberg(column) for column in pvalues.T]), combined(pvalues)
-    return {"qvalue": qvalues, "combined_pvalue": smallest, "combined_qvalue": benjamini_hochberg(smallest)}
-
-
-def blank_values(sets: int, statistics: int, asked: Collection[str]) -> dict[str, Array]:
-    """``asked`` are the options in use that bring further variables."""
+def across_rows(pvalues: Array) -> dict[str, Array]:
+    """Return the q-values and the combined values of p-values that are rows × statistics."""
+    combined_pvalues = combined(pvalues)
     return {
-        each.name: np.full((sets, statistics) if each.by_statistic else sets, each.blank, _dtype(each.blank))
-        for each in VARIABLES
-        if each.needs is None or each.needs in asked
+        "qvalue": np.column_stack([benjamini_hochberg(column) for column in pvalues.T]),
+        "combined_pvalue": combined_pvalues,
+        "combined_qvalue": benjamini_hochberg(combined_pvalues),
     }
 
 
-def _dtype(blank: object) -> type:
-    return {str: object, int: np.int64, float: np.float64}[type(blank)]
-
-
 def assemble(
-    levels: Mapping[str | None, Mapping[str, Array]],
-    sets: Sequence[str] | None,
+    question: Question,
+    levels: Mapping[str | None, Columns],
+    *,
+    names: Sequence[str] | None,
     statistics: Sequence[str],
-    by: Sequence[str],
+    by: Sequence[str] = (),
     attributes: Mapping[str, object],
 ) -> xr.Dataset:
-    """Without ``sets`` the result is of one set, and lacks that dimension. ``by`` names the columns of the levels."""
-    coordinates = {"statistic": np.array(statistics, object)}
-    dimensions, arrays = list(DIMENSIONS), next(iter(levels.values()))
-    if sets is None:
-        dimensions, arrays = dimensions[1:], {name: values[0, ...] for name, values in arrays.items()}
+    """Return the result. ``names`` label its rows; without them it has one row, and lacks that axis.
+
+    ``by`` names the columns whose levels these are. Without it there is one level, and no axis for that.
+    """
+    dimensions = [question.axis, STATISTIC]
+    coordinates = {STATISTIC: np.array(statistics, object)}
+    arrays = next(iter(levels.values())).arrays
+    if names is None:
+        dimensions.remove(question.axis)
+        arrays = {name: values[0, ...] for name, values in arrays.items()}
     else:
-        coordinates["gene_set"] = np.array(sets, object)
+        coordinates[question.axis] = np.array(names, object)
     if by:
-        name = by[0] if len(by) == 1 and _can_name_a_dimension(by[0], arrays) else "by"
-        dimensions, coordinates[name] = [name, *dimensions], np.array(list(levels), object)
-        arrays = {key: np.stack([level[key] for level in levels.values()]) for key in arrays}
+        level_axis = _name_level_axis(by, taken=[*arrays, *dimensions])
+        dimensions.insert(0, level_axis)
+        coordinates[level_axis] = np.array(list(levels), object)
+        arrays = {name: np.stack([level[name] for level in levels.values()]) for name in arrays}
         arrays["overall_qvalue"].flat[:] = benjamini_hochberg(arrays["combined_pvalue"].ravel())
-    variables = {name: xr.Variable(dimensions[: values.ndim], values, fastpath=True) for name, values in arrays.items()}
-    return xr.Dataset(variables, coordinates, attributes)
+    variables = {}
+    for name, values in arrays.items():
+        variables[name] = xr.Variable(dimensions[: values.ndim], values, fastpath=True)
+    return xr.Dataset(variables, coordinates, {**attributes, "question": question.name})
 
 
-def _can_name_a_dimension(name: str, variables: Iterable[str]) -> bool:
-    taken = (*variables, *DIMENSIONS, "zarr.json")
-    return name.replace(".", "_").replace(" ", "_").isidentifier() and name[0].isalpha() and name not in taken
+def _name_level_axis(by: Sequence[str], taken: Collection[str]) -> str:
+    """Return the user's own name for the levels, where a Dataset and its store can bear it."""
+    name = by[0]
+    is_plain = name.replace(".", "_").replace(" ", "_").isidentifier() and name[0].isalpha()
+    is_free = name not in taken and name != "zarr.json"
+    return name if len(by) == 1 and is_plain and is_free else "by"

@@ -1,7 +1,7 @@
 """Why a reader should look twice at a set: each caution's words, its rule and its remedy."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,15 +10,19 @@ from daskcov.measures import Measure
 from daskcov.measures.describing.sizes import Description
 
 
-class Caution(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Caution:
     words: str
     applies: Callable[[Description, Measure], Array | bool]  # the description has an array in each field
     remedy: str = ""  # the remedy, if not another measure
     of_hits: bool = True  # whether it is about what a hit means; if not, it is about the sets that are none
+    names_samples: bool = False  # whether the samples that carry the change follow its words
 
     def advice(self, measure: type[Measure]) -> str:
-        instead = "measure='correlation'" + " (or 'counts', for counts)" * measure.of_units
-        return self.remedy or f"{instead} ignores means and variances"
+        if self.remedy:
+            return self.remedy
+        instead = "measure='correlation' (or 'counts', for counts)" if measure.of_units else "measure='correlation'"
+        return f"{instead} ignores means and variances"
 
 
 def _one_gene(found: Description, measure: Measure) -> Array | bool:
@@ -33,7 +37,9 @@ def few_samples(found: Description) -> Array | bool:
 
     So the other samples must also fail to bear them out, or they must be far outliers.
     """
-    return (found.two_share > 0.5) & ((found.two_own_share > 0.75 * found.two_share) | (found.two_distance > 10))
+    is_not_borne_out = found.two_own_share > 0.75 * found.two_share
+    is_far_out = found.two_distance > 10
+    return (found.two_share > 0.5) & (is_not_borne_out | is_far_out)
 
 
 def curved(found: Description, n: int) -> Array | bool:
@@ -46,38 +52,65 @@ def lacking(found: Description) -> Array | bool:
     return (found.lacking_gap > 0.03) | (found.lacking_share > 0.2)
 
 
+def _mostly_variances(found: Description, measure: Measure) -> Array | bool:
+    return np.fmax(found.variance_share, found.net_variance_share) > 0.5
+
+
 def _shifted(found: Description, measure: Measure, effect: str) -> Array | bool:
-    return (found.shift_score > 4) & (found.shift_loss > 1) & (measure.means_caution == effect)
+    """The means differ clearly, and by enough to have this effect on the measure's test."""
+    if measure.means_caution != effect:
+        return False
+    return (found.shift_score > 4) & (found.shift_loss > 1)
 
 
-_FEW_SAMPLES = Caution(
-    "mostly one or two samples", lambda found, _: few_samples(found), "check them, and leave them out with mask_obs"
-)
 CAUTIONS = [
     Caution(
-        "mostly one gene", _one_gene, "the first of drivers names it, and the hit says little about the rest of its set"
+        words="mostly one gene",
+        applies=_one_gene,
+        remedy="the first of drivers names it, and the hit says little about the rest of its set",
     ),
-    Caution("mostly variances", lambda found, _: np.fmax(found.variance_share, found.net_variance_share) > 0.5),
-    _FEW_SAMPLES,
+    Caution(words="mostly variances", applies=_mostly_variances),
     Caution(
-        "genes undetected in one group",
-        lambda found, _: lacking(found),
-        "that alone can give a hit, so leave out the genes that many units lack",
+        words="mostly one or two samples",
+        applies=lambda found, _: few_samples(found),
+        remedy="check them, and leave them out with mask_obs",
+        names_samples=True,
     ),
-    Caution("shift in means counted", lambda found, measure: _shifted(found, measure, "counted")),
-    Caution("means curve with y", lambda found, measure: curved(found, measure.design.n), "compare two groups instead"),
     Caution(
-        "p-value may be too small", lambda _, measure: measure.design.is_confounded, "see the warning on the design"
+        words="genes undetected in one group",
+        applies=lambda found, _: lacking(found),
+        remedy="that alone can give a hit, so leave out the genes that many units lack",
     ),
-    Caution("shift in means costs power", lambda found, measure: _shifted(found, measure, "less power"), of_hits=False),
+    Caution(words="shift in means counted", applies=lambda found, measure: _shifted(found, measure, "counted")),
+    Caution(
+        words="means curve with y",
+        applies=lambda found, measure: curved(found, measure.design.n),
+        remedy="compare two groups instead",
+    ),
+    Caution(
+        words="p-value may be too small",
+        applies=lambda _, measure: measure.design.is_confounded,
+        remedy="see the warning on the design",
+    ),
+    Caution(
+        words="shift in means costs power",
+        applies=lambda found, measure: _shifted(found, measure, "less power"),
+        of_hits=False,
+    ),
 ]
 
 
-def cautions_of(found: Description, measure: Measure, samples: Array) -> Array:
-    texts: list[list[str]] = [[] for _ in np.atleast_1d(found.change)]
+def cautions_of(found: Description, measure: Measure, sample_names: Array) -> Array:
+    """Return each set's cautions as one text. ``found`` has an array over the sets in each field."""
+    n_sets = np.size(found.change)
+    texts: list[list[str]] = [[] for _ in range(n_sets)]
     carriers = np.column_stack([found.first_sample, found.second_sample])
-    for each in CAUTIONS:
-        for at in np.flatnonzero(np.broadcast_to(each.applies(found, measure), len(texts))):
-            names = [str(samples[int(place)]) for place in carriers[at] if place >= 0] if each is _FEW_SAMPLES else []
-            texts[at].append(f"{each.words} ({', '.join(names)})" if names else each.words)
+    for caution in CAUTIONS:
+        applies = np.broadcast_to(caution.applies(found, measure), n_sets)
+        for at in np.flatnonzero(applies):
+            text = caution.words
+            if caution.names_samples:
+                names = [str(sample_names[int(place)]) for place in carriers[at] if not np.isnan(place)]
+                text += f" ({', '.join(names)})"
+            texts[at].append(text)
     return np.array(["; ".join(words) for words in texts], object)

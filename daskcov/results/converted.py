@@ -4,7 +4,7 @@ import json
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from daskcov.io.places.url import side_by_side
 from daskcov.results.variables import FORMAT_VERSION
 
 _MARK = "daskcov_converted_format_version"
-_ROOT, _ARRIVING = "zarr.json", ".daskcov-arriving"
+_ROOT = "zarr.json"
+_ARRIVING = ".daskcov-arriving"  # marks a store that is being copied into place
 _ENTRIES = {"X", "obs", "var", _ROOT, _ARRIVING}
 
 
@@ -45,14 +46,16 @@ def drafting(target: Place, draft: Place, labels: Mapping[str, pd.DataFrame], ov
             _copy(draft, target)
     elif isinstance(draft, DiskPlace) and isinstance(target, DiskPlace):
         check_target(target, overwrite)
-        if (path := target.path.resolve()).exists():
+        path = target.path.resolve()
+        if path.exists():
             path.rename(draft.path.with_name("replaced"))
         shutil.move(draft.path, path)
 
 
 def _copy(draft: UrlPlace, target: UrlPlace) -> None:
     """Object storage cannot rename. The root goes first and comes last, so half a store is never taken for one."""
-    if not (files := draft.files()):
+    files = draft.files()
+    if not files:
         raise PermissionError(
             f"Not allowed to list {draft}, which converting needs. Check the keys in storage_options."
         )
@@ -65,25 +68,32 @@ def _copy(draft: UrlPlace, target: UrlPlace) -> None:
     (target / _ARRIVING).remove()
 
 
+def _has_our_mark(target: Place) -> bool:
+    try:
+        return _MARK in json.loads((target / _ROOT).read())["attributes"]
+    except (FileNotFoundError, UnicodeError, json.JSONDecodeError, KeyError, TypeError):
+        return False
+
+
 def check_target(target: Place, overwrite: bool) -> None:
+    """Refuse a place that holds anything but a conversion that broke off, or a whole one that may be replaced."""
     check_store_name(target.address)
     target.check_writable(makes_folders=True)
     names = {name for name in target.entries() if not name.startswith(lease.PREFIX)}
-    if names <= _ENTRIES and not target.is_file():
-        if not names or (_ARRIVING in names and _ROOT not in names):
-            return
-        with suppress(FileNotFoundError, UnicodeError, json.JSONDecodeError, KeyError, TypeError):
-            if _MARK in json.loads((target / _ROOT).read())["attributes"]:
-                if overwrite:
-                    return
-                raise ValueError(f"{target} exists. Choose another name, or pass overwrite=True to replace it.")
-    raise ValueError(
-        f"{target} holds something that daskcov convert did not write, so it is left alone. Choose another name."
-    )
+    may_be_ours = names <= _ENTRIES and not target.is_file()
+    has_broken_off = _ARRIVING in names and _ROOT not in names
+    if may_be_ours and (not names or has_broken_off):
+        return
+    if not (may_be_ours and _has_our_mark(target)):
+        raise ValueError(
+            f"{target} holds something that daskcov convert did not write, so it is left alone. Choose another name."
+        )
+    if not overwrite:
+        raise ValueError(f"{target} exists. Choose another name, or pass overwrite=True to replace it.")
 
 
 def storable(frame: pd.DataFrame) -> pd.DataFrame:
-    """AnnData needs text as names, one type in a column, and column names that can be Zarr keys."""
+    """Return the frame as AnnData needs it: text as names, one type in a column, and columns that can be Zarr keys."""
     columns: dict[str, object] = {}
     for label, column in frame.items():
         name = str(label).replace("/", "_").replace("\\", "_")
@@ -94,5 +104,9 @@ def storable(frame: pd.DataFrame) -> pd.DataFrame:
         if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
             notes.note(f"The column {label!r} is stored as text.")
             column = column.astype(object)
-        columns[name] = np.array([text_of(cell) for cell in column], object) if column.dtype == object else column.array
-    return pd.DataFrame(columns, index=pd.Index([text_of(name) for name in frame.index], dtype=object))
+        if column.dtype == object:
+            columns[name] = np.array([text_of(cell) for cell in column], object)
+        else:
+            columns[name] = column.array
+    index = pd.Index([text_of(name) for name in frame.index], dtype=object)
+    return pd.DataFrame(columns, index=index)

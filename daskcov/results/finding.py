@@ -7,48 +7,69 @@ from daskcov.inference import genome
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
-from daskcov.results.members import parted
+from daskcov.results.members import split_names
 from daskcov.results.methods import chosen_level, comparison
+from daskcov.results.questions import level_axes, question_of
+from daskcov.results.table import row_names
 from daskcov.results.themes import best_sets
-from daskcov.results.variables import TESTED, level_dimension
+from daskcov.results.variables import TESTED
 from daskcov.words import counted, listed
 
 
 def finding(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
-    """``table`` has the themes."""
-    about, tested, hits = result.attrs, table[table["status"] == TESTED], table[table["theme"] != ""]
-    what = counted(len(tested), "set") if level_dimension(result) is None else counted(len(tested), "test")
-    found = f"The {measure_of(about).noun} between genes changes"
-    found += " more than in random sets" * bool(about.get("competitive"))
-    if tested.empty:
+    """Return what was compared, what came of it, and what to beware of. ``table`` has the themes."""
+    hits = table[table["theme"] != ""]
+    lines = [
+        f"The samples were compared by {result.attrs['y']}: {comparison(result)}.{chosen_level(result)}",
+        _outcome(result, table, len(hits)),
+    ]
+    if len(hits) and "caution" in hits:
+        lines.append(_cautions(hits))
+    lines.append(_genome(result, table[table["status"] == TESTED]))
+    return lines
+
+
+def _outcome(result: xr.Dataset, table: pd.DataFrame, n_hits: int) -> str:
+    noun = question_of(result).noun
+    n_tested = int((table["status"] == TESTED).sum())
+    if not n_tested:
         reasons = listed(f"“{status}” for {count:,}" for status, count in table["status"].value_counts().items())
-        outcome = f"No set could be tested, so nothing is known of any. The reason is {reasons}."
-    elif hits.empty:
-        outcome = f"None of the {what} is a hit at a false discovery rate of {FDR:.0%}. A small change may go unseen."
-    else:
-        outcome = f"{found} in {len(hits):,} of {what}, at a false discovery rate of {FDR:.0%}."
-        outcome += f" These hits fall into {counted(len(best_sets(table)), 'theme')}." * (len(hits) > 1)
-    lines = [f"The samples were compared by {about['y']}: {comparison(result)}.{chosen_level(result)}", outcome]
-    return [*lines, *([_cautions(hits)] if len(hits) and "caution" in hits else []), _genome(result, tested)]
+        return f"No {noun} could be tested, so nothing is known of any. The reason is {reasons}."
+    tested = counted(n_tested, "test" if level_axes(result) else noun)
+    if not n_hits:
+        return f"None of the {tested} is a hit at a false discovery rate of {FDR:.0%}. A small change may go unseen."
+    text = f"The {measure_of(result.attrs).noun} between genes changes"
+    if result.attrs.get("competitive"):
+        text += " more than in random sets"
+    text += f" in {n_hits:,} of {tested}, at a false discovery rate of {FDR:.0%}."
+    if n_hits > 1:
+        text += f" These hits fall into {counted(len(best_sets(table)), 'theme')}."
+    return text
 
 
 def _cautions(hits: pd.DataFrame) -> str:
-    counts = {each.words: int(hits["caution"].str.contains(each.words, regex=False).sum()) for each in CAUTIONS}
-    if not (total := int((hits["caution"] != "").sum())):
+    total = int((hits["caution"] != "").sum())
+    if not total:
         return "No hit has a caution."
-    kinds = listed(f"“{words}” in {count:,}" for words, count in counts.items() if count)
-    return f"There is a caution on {total:,} of the {counted(len(hits), 'hit')}: {kinds}."
+    kinds = []
+    for caution in CAUTIONS:
+        count = int(hits["caution"].str.contains(caution.words, regex=False).sum())
+        if count:
+            kinds.append(f"“{caution.words}” in {count:,}")
+    return f"There is a caution on {total:,} of the {counted(len(hits), 'hit')}: {listed(kinds)}."
 
 
 def _genome(result: xr.Dataset, tested: pd.DataFrame) -> str:
     """A screen looks into this only if it has enough sets and genes."""
     about = result.attrs
-    if said := [text for text in (*about["warnings"], *about["notes"]) if genome.CHANGES in text]:
+    said = [text for text in (*about["warnings"], *about["notes"]) if genome.CHANGES in text]
+    if said:
         return " ".join(said)
-    genes = set(parted(",".join(tested["members"]))) if "members" in result else ()
-    if tested["gene_set"].nunique() < genome.LEAST_SETS or len(genes) < genome.LEAST_FEATURES:
+    genes = set(split_names(",".join(tested["members"]))) if "members" in result else ()
+    if row_names(tested).nunique() < genome.LEAST_SETS or len(genes) < genome.LEAST_FEATURES:
         return "This result cannot tell whether the genome as a whole changes."
-    if about.get("competitive") or (share := (tested["combined_pvalue"] <= 0.05).mean()) < genome.MANY_SETS:
+    share = (tested["combined_pvalue"] <= 0.05).mean()
+    if about.get("competitive") or share < genome.MANY_SETS:
         return "There is no clear sign that the genome as a whole changes."
     return (
         f"A check of {genome.SETS} random sets could not show that the genome as a whole changes. Still, "

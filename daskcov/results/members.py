@@ -1,4 +1,4 @@
-"""A set's features as one text, which a store, a table and ``.uns`` can all hold."""
+"""A set's features as one text, which a store, a table and ``.uns`` can all hold. Names are quoted as in CSV."""
 
 import re
 from collections.abc import Iterable
@@ -8,25 +8,32 @@ from scipy import sparse
 
 from daskcov.arrays import Array
 
-_NAME = re.compile(r'"((?:[^"]|"")*)"|([^,]+)')
+_QUOTED_OR_PLAIN = re.compile(r'"((?:[^"]|"")*)"|([^,]+)')
 
 
-def _quoted(name: object) -> str:
+def _quote(name: object) -> str:
     text = str(name)
-    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+    if "," not in text and '"' not in text:
+        return text
+    doubled = text.replace('"', '""')
+    return f'"{doubled}"'
 
 
 def joined_names(names: Iterable[object]) -> str:
-    return ",".join(map(_quoted, names))
+    return ",".join(map(_quote, names))
 
 
-def joined(names: Iterable[object], members: sparse.csr_array) -> Array:
-    """For each row of ``members``, whose columns have these names."""
-    texts = np.array([_quoted(name) for name in names], object)
-    return np.array([",".join(texts[row].tolist()) for row in np.split(members.indices, members.indptr[1:-1])], object)
+def join_members(names: Iterable[object], members: sparse.csr_array) -> Array:
+    """Return a text for each row of ``members``, which is sets × the features of these names."""
+    quoted = np.array([_quote(name) for name in names], object)
+    rows = np.split(members.indices, members.indptr[1:-1])
+    return np.array([",".join(quoted[row].tolist()) for row in rows], object)
 
 
-def parted(text: str) -> list[str]:
+def split_names(text: str) -> list[str]:
+    """Return the names that `joined_names` made this text of."""
+    if not text:
+        return []
     if '"' not in text:
-        return text.split(",") if text else []
-    return [plain or quoted.replace('""', '"') for quoted, plain in _NAME.findall(text)]
+        return text.split(",")
+    return [plain or quoted.replace('""', '"') for quoted, plain in _QUOTED_OR_PLAIN.findall(text)]

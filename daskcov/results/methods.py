@@ -1,4 +1,4 @@
-"""A result's design and methods, in sentences."""
+"""A result's design and methods, in sentences. ``options`` is always the result's attributes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,114 +16,152 @@ from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.results.migrations import contrast_of
-from daskcov.results.variables import DIMENSIONS, TESTED, level_dimension
+from daskcov.results.questions import STATISTIC, level_axes, question_of
+from daskcov.results.variables import TESTED
+from daskcov.values.steps import steps_asked
 from daskcov.words import counted, listed
 
 
 def design_sentences(options: Mapping[str, Any]) -> list[str]:
+    """Return what was measured, what was permuted, and what was done to the values."""
     measure = measure_of(options)
-    out = [measure.sentence]
+    sentences = [measure.sentence]
     if measure.of_units:
         drawn = options.get("cells_per_unit")
         cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
-        out.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
+        sentences.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
     refitted = [name for name in options["statistics"] if name not in Kernel.statistics]
     if refitted and measure.is_fixed and measure.refits_slopes:
-        out.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
+        sentences.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
     if options.get("covariates"):
-        out.append(f"The test was adjusted for {listed(options['covariates'])}.")
+        sentences.append(f"The test was adjusted for {listed(options['covariates'])}.")
     if options.get("strata"):
-        out.append(f"Permutations stayed within {listed(options['strata'])}.")
+        sentences.append(f"Permutations stayed within {listed(options['strata'])}.")
     if options.get("by"):
-        out.append(f"The screen ran within each level of {listed(options['by'])}.")
-    flags = {
-        "A set's p-value was the larger of its own and that of its standardised statistic among those of random sets "
-        "of the same size, drawn from all usable features.": options.get("competitive"),
-        "Family-wise p-values came from each permutation's maximum over all sets and statistics (Westfall and "
-        "Young, 1993).": options.get("fwer"),
-        "Values were taken as log2(x + 1).": options.get("log"),
-        "Features that share a name were averaged.": options.get("collapse"),
-        "Missing values were replaced by each feature's mean.": options["missing"] == "mean",
-        "Each feature was scaled to a standard deviation of 1.": options.get("scale"),
-        "Variances were left out, so only covariances between features count.": options.get("diagonal") is False,
-    }
-    return out + [text for text, holds in flags.items() if holds]
+        sentences.append(f"The screen ran within each level of {listed(options['by'])}.")
+    if options.get("competitive"):
+        sentences.append(
+            "A set's p-value was the larger of its own and that of its standardised statistic among those of random "
+            "sets of the same size, drawn from all usable features."
+        )
+    if options.get("fwer"):
+        sentences.append(
+            "Family-wise p-values came from each permutation's maximum over all sets and statistics (Westfall and "
+            "Young, 1993)."
+        )
+    return sentences + _value_sentences(options)
+
+
+def _value_sentences(options: Mapping[str, Any]) -> list[str]:
+    of_steps = [step.sentence(options) for step in steps_asked(options)]
+    sentences = [sentence for sentence in of_steps if sentence]
+    if options.get("scale"):
+        sentences.append("Each feature was scaled to a standard deviation of 1.")
+    if options.get("diagonal") is False:
+        sentences.append("Variances were left out, so only covariances between features count.")
+    return sentences
 
 
 def _pvalue_sentences(result: xr.Dataset) -> list[str]:
-    used = set(np.ravel(result.get("own_pvalue_method", result["pvalue_method"])))
+    methods = result.get("own_pvalue_method", result["pvalue_method"])
+    used = set(np.ravel(methods))
     if used & {Splitting.name, BOUND}:
         used |= {Permutation.name, Splitting.name}
     return [kind.sentence(result.attrs) for kind in INFERENCES if kind.name in used]
 
 
-def _described(name: str) -> str:
+def _with_meaning(name: str) -> str:
     known = statistics.by_name().get(name)
     return f"{name} ({known.meaning})" if known else name
 
 
 def comparison(result: xr.Dataset) -> str:
-    """The contrast as a part of a sentence, such as "T (33 samples) against B (95 samples)"."""
-    text = contrast_of(result).partition(" Changes are given from ")[0]
-    return text.replace(f"{result.attrs['y']}: ", "").replace("). ", "); ").rstrip(". ")
+    """Return the contrast as a part of a sentence, such as "T (33 samples) against B (95 samples)"."""
+    text, _, _ = contrast_of(result).partition(" Changes are given from ")
+    text = text.replace(f"{result.attrs['y']}: ", "")
+    return text.replace("). ", "); ").rstrip(". ")
 
 
 def _material(options: Mapping[str, Any]) -> str:
     if not options.get("n_units"):
         return counted(options["n_samples"], "sample")
-    text = f"{counted(options['n_samples'], 'cell')} in {counted(options['n_units'], 'unit')}"
-    strata = f", from {options['n_strata']:,} levels of {listed(options['strata'])}" if options.get("n_strata") else ""
-    return f"{text} defined by {listed(options['unit'])}{strata}"
+    cells = counted(options["n_samples"], "cell")
+    text = f"{cells} in {counted(options['n_units'], 'unit')} defined by {listed(options['unit'])}"
+    if options.get("n_strata"):
+        text += f", from {options['n_strata']:,} levels of {listed(options['strata'])}"
+    return text
 
 
 def _collection(result: xr.Dataset) -> str:
-    options, tested = result.attrs, result["status"] == TESTED
-    count = int(tested.any([name for name in tested.dims if name != "gene_set"]).sum())
-    paths = options.get("gene_sets_files") or options.get("gene_sets_path") or []
-    files = listed(map(file_name, [paths] if isinstance(paths, str) else paths))
-    whole = f"a collection of {counted(result.sizes['gene_set'], 'gene set')}" + f" ({files})" * bool(files)
-    if not count:
+    """Return what was tested, as the object of a sentence."""
+    question = question_of(result)
+    total = result.sizes[question.axis]
+    whole = f"a collection of {counted(total, question.full_noun)}"
+    paths = result.attrs.get("gene_sets_files") or result.attrs.get("gene_sets_path")
+    if paths:
+        whole += f" ({listed(map(file_name, [paths] if isinstance(paths, str) else paths))})"
+    is_tested = result["status"] == TESTED
+    n_tested = int(is_tested.any(level_axes(result)).sum())
+    if not n_tested:
         return f"none of {whole}"
-    sizes = result["n_features"].to_numpy()[tested.to_numpy()]
-    some = f"{count:,} sets from " * (count < result.sizes["gene_set"])
-    return f"{some}{whole}, with {sizes.min():,} to {sizes.max():,} usable features each"
+    text = whole if n_tested == total else f"{n_tested:,} {question.noun}s from {whole}"
+    sizes = result["n_features"].to_numpy()[is_tested.to_numpy()]
+    return f"{text}, with {sizes.min():,} to {sizes.max():,} usable features each"
 
 
 def _selection(options: Mapping[str, Any]) -> str:
-    mask, conditions = options.get("mask_obs") or [], list(options.get("where") or [])
+    """Return a sentence on which samples were chosen, if not all were."""
+    conditions = list(options.get("where") or [])
+    mask = options.get("mask_obs") or []
     if mask == "(values)":
         conditions.append("a mark from the analyst")
     else:
-        conditions += [f"{name} true" for name in ([mask] if isinstance(mask, str) else mask)]
+        names = [mask] if isinstance(mask, str) else mask
+        conditions += [f"{name} true" for name in names]
     return f" The samples were those with {listed(conditions)}." if conditions else ""
 
 
 def chosen_level(result: xr.Dataset) -> str:
-    """A sentence for a result that was cut down to one level, whose attributes still describe all of them."""
-    if not result.attrs.get("by") or level_dimension(result) is not None:
+    """Return a sentence for a result that was cut down to one level, whose attributes still describe all of them."""
+    if not result.attrs.get("by") or level_axes(result):
         return ""
-    level = next((f" ({each.item()})" for name, each in result.coords.items() if name not in DIMENSIONS), "")
-    return f" Only one level of {listed(result.attrs['by'])}{level} is reported here."
+    own_axes = question_of(result).axis, STATISTIC
+    labels = [each.item() for name, each in result.coords.items() if name not in own_axes]
+    which = f" ({labels[0]})" if labels else ""
+    return f" Only one level of {listed(result.attrs['by'])}{which} is reported here."
+
+
+def _opening(result: xr.Dataset) -> str:
+    options = result.attrs
+    names = options["statistics"]
+    used = f"statistic{'s' if len(names) > 1 else ''} {listed(map(_with_meaning, names))}"
+    return (
+        f"We asked in which {question_of(result).full_noun}s the {measure_of(options).noun} between genes changes with "
+        f"{options['y']}, in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)} "
+        f"We tested {_collection(result)}. We used daskcov {options['version']}, which implements set-based tests of "
+        f"differential covariance (Zhou, 2019), with the {used}."
+    )
 
 
 def methods_paragraph(result: xr.Dataset) -> str:
-    options, chosen = result.attrs, _selection(result.attrs) + chosen_level(result)
-    sentences = [
-        f"We asked in which gene sets the {measure_of(options).noun} between genes changes with {options['y']}, in "
-        f"{_material(options)}: {comparison(result)}.{chosen} We tested {_collection(result)}. We used daskcov "
-        f"{options['version']}, which implements set-based tests of differential covariance (Zhou, 2019), with the "
-        f"statistic{'s' * (len(options['statistics']) > 1)} {listed(map(_described, options['statistics']))}.",
-        *design_sentences(options),
-        *_pvalue_sentences(result),
-        "Each statistic's p-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995).",
-    ]
+    """Return a paragraph that a paper's methods can start from."""
+    options = result.attrs
+    sentences = [_opening(result)]
     if "differing_group" in result:
-        sentences.insert(1, "All groups were compared at once, by summing over their orthonormal contrasts.")
-    if (number := len(options["statistics"])) > 1:
-        sentences.append(f"Sets were ranked by {number} times their smallest p-value, adjusted in the same way.")
-    if options.get("by"):
-        overall = "overall_qvalue" in result
-        sentences.append(
-            "The overall q-value was taken over all levels at once." if overall else "Q-values are within each level."
-        )
-    return " ".join([*sentences, f"We called a set a hit at a q-value of at most {FDR}."])
+        sentences.append("All groups were compared at once, by summing over their orthonormal contrasts.")
+    sentences += design_sentences(options)
+    sentences += _pvalue_sentences(result)
+    sentences.append(
+        "Each statistic's p-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995)."
+    )
+    noun = question_of(result).noun
+    n_statistics = len(options["statistics"])
+    if n_statistics > 1:
+        ranking = f"{n_statistics} times their smallest p-value, adjusted in the same way"
+        sentences.append(f"{noun.capitalize()}s were ranked by {ranking}.")
+    if options.get("by") and "overall_qvalue" in result:
+        sentences.append("The overall q-value was taken over all levels at once.")
+    elif options.get("by"):
+        sentences.append("Q-values are within each level.")
+    sentences.append(f"We called a {noun} a hit at a q-value of at most {FDR}.")
+    return " ".join(sentences)

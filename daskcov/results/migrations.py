@@ -12,8 +12,10 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.model import Model
 from daskcov.io.matrices.stores import Refusal
+from daskcov.measures.kernels.kernel import Kernel
 from daskcov.options import OPTIONS
 from daskcov.results.variables import FORMAT_VERSION
+from daskcov.values.digests import AS_READ, AS_TESTED
 
 _ONCE = "residualize='once' now draws the observed values towards their permutation means"
 _SMALL_STRATA = "a numeric covariate in small strata, such as pairs, is now adjusted for in another way"
@@ -25,7 +27,7 @@ def check_not_newer(version: int, name: str) -> None:
 
 
 def digest(*parts: object) -> str:
-    """Part of the format: a later version must give the same digest for the same values."""
+    """Return a short text that stands for these values. A later version must give the same, as stores keep it."""
     hasher = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray) and part.dtype.kind != "O":
@@ -35,19 +37,33 @@ def digest(*parts: object) -> str:
     return hasher.hexdigest()[:32]
 
 
+def digest_kind(version: int) -> str:
+    """Return which values a store of this format digests."""
+    return AS_READ if version >= 4 else AS_TESTED
+
+
 def upgraded_settings(settings: Mapping[str, str], version: int) -> dict[str, str]:
-    """A run from before an option existed ran as its default does."""
-    later = {name: option for name, option in OPTIONS.items() if option.since > version}
-    return {name: digest(option.kind.check(name, option.default)) for name, option in later.items()} | dict(settings)
+    """Return the settings with the options that came later. A run from before an option ran as its default does."""
+    defaults = {}
+    for name, option in OPTIONS.items():
+        if option.since > version:
+            defaults[name] = digest(option.kind.check(name, option.default))
+    return defaults | dict(settings)
 
 
 def correction_since(version: int, model: Model) -> str | None:
-    """Why the counts that an earlier format stored for this test no longer hold."""
+    """Return why the counts that an earlier format stored for this test no longer hold, or None if they do."""
     if version > 1:
         return None
     if model.design.permutes_residual:
         return _SMALL_STRATA
-    return _ONCE if model.measure.shrinkage != 1 and set(model.measure.statistics) != {"M"} else None
+    if model.measure.shrinkage != 1 and _has_kernel_statistics(model.measure.statistics):
+        return _ONCE
+    return None
+
+
+def _has_kernel_statistics(names: Sequence[str]) -> bool:
+    return any(name in Kernel.statistics for name in names)
 
 
 def upgraded_counts(arrays: Mapping[str, Array], version: int, statistics: Sequence[str]) -> Mapping[str, Array]:
@@ -55,34 +71,38 @@ def upgraded_counts(arrays: Mapping[str, Array], version: int, statistics: Seque
     if version > 1:
         return arrays
     columns = ["SQCM".index(name) for name in statistics]
-    arrays = {name: values[:, columns] if values.ndim == 2 else values for name, values in arrays.items()}
-    return arrays | {"compared": arrays["observed"]}
+    upgraded = {}
+    for name, values in arrays.items():
+        upgraded[name] = values[:, columns] if values.ndim == 2 else values
+    upgraded["compared"] = upgraded["observed"]
+    return upgraded
 
 
-def outdated(attributes: Mapping[str, Any]) -> list[str]:
-    """Notes on the p-values of a finished result that a later correction would change."""
+def correction_notes(attributes: Mapping[str, Any]) -> list[str]:
+    """Return a note for each later correction that would change the p-values of a finished result."""
     if attributes["format_version"] > 1:
         return []
-    is_once = (
-        attributes["residualize"] == "once" and not attributes.get("unit") and set(attributes["statistics"]) != {"M"}
-    )
-    is_unmatched = any("too small to match samples" in text for text in attributes["warnings"])
+    reasons = []
+    is_once = attributes["residualize"] == "once" and not attributes.get("unit")
+    if is_once and _has_kernel_statistics(attributes["statistics"]):
+        reasons.append(_ONCE)
+    if any("too small to match samples" in text for text in attributes["warnings"]):
+        reasons.append(_SMALL_STRATA)
     return [
         f"These p-values predate a correction, and may be too small: {reason}. Run the screen again (overwrite=True)."
-        for reason, holds in ((_ONCE, is_once), (_SMALL_STRATA, is_unmatched))
-        if holds
+        for reason in reasons
     ]
 
 
-def opened(result: xr.Dataset) -> xr.Dataset:
-    """A stored result keeps its numbers. It gains a note, which is also raised as a warning, if they are outdated."""
-    for text in (texts := outdated(result.attrs)):
+def with_correction_notes(result: xr.Dataset) -> xr.Dataset:
+    """Return a stored result with its numbers as they were. If they are outdated, it gains a note, which also warns."""
+    texts = correction_notes(result.attrs)
+    for text in texts:
         notes.warn(text)
     return result.assign_attrs(notes=list(dict.fromkeys([*result.attrs["notes"], *texts])))
 
 
 def contrast_of(result: xr.Dataset) -> str:
-    """Format 1 read a direction from C's sign, which unequal groups can make false."""
-    return re.sub(
-        r" S and C are positive when covariance (is larger in|grows with) .*?\.(?= |$)", "", result.attrs["contrast"]
-    )
+    """Return what was compared. Format 1 also read a direction from C's sign, which unequal groups can make false."""
+    false_direction = r" S and C are positive when covariance (is larger in|grows with) .*?\.(?= |$)"
+    return re.sub(false_direction, "", result.attrs["contrast"])

@@ -1,70 +1,44 @@
 """The Zarr store that holds a run's checkpoints while it runs, and its result once it has finished.
 
-The root's attributes say which of the two it is, and list the entries that are ours to delete. They are
+A record in the root's attributes says which of the two it is, and lists the entries that are ours to delete. It is
 replaced in one step, last, so no crash leaves a store that passes for finished.
 """
 
 import io
 import json
-import warnings
 import zipfile
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.storage import MemoryStore, WrapperStore
+from zarr.storage import MemoryStore
 
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.model import Model
-from daskcov.io.matrices.stores import Location, Refusal, unwritten_chunks
-from daskcov.io.paths import check_store_name, file_name, is_folder, suffix
+from daskcov.io.paths import check_store_name
 from daskcov.io.places import Place, UrlPlace, lease, place_of
 from daskcov.results import migrations
+from daskcov.results.store_reading import RECORD_KEY, read_result
 from daskcov.results.variables import FORMAT_VERSION
 
-_KEY = "daskcov_store"
+_ROOT = "zarr.json"
 _WORK = ".work"  # checkpoints and scratch files
+_RUNNING = "running"
+_FINISHED = "finished"
 
 
-def _listing(store: WrapperStore, entries: list[str]) -> WrapperStore:
-    """A server need not list a folder, and an absent chunk is a failed read. The store's record says what it has."""
+class _Record(NamedTuple):
+    """What a store says of itself."""
 
-    class Listed(type(store)):  # type: ignore[misc]
-        is_whole = True
-
-        async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-            for name in entries:
-                yield name
-
-    return Listed(store._store)
-
-
-def read_result(address: str) -> xr.Dataset:
-    name = file_name(address)
-    if not is_folder(address) and suffix(address) != "zip":
-        raise ValueError(f"{name} is not a result store. Pass the Zarr folder that out= named.")
-    with Location(address, "zarr" if is_folder(address) else "zip").open() as group, warnings.catch_warnings():
-        if group.attrs.get("software") != "daskcov" or not isinstance(group.attrs.get("format_version"), int):
-            raise Refusal(f"{name} is not a result of daskcov. Pass the store that out= named.")
-        migrations.check_not_newer(group.attrs["format_version"], name)
-        ours = group.attrs.get(_KEY)  # absent where the user saved a result with to_zarr
-        if ours is not None:
-            if ours["state"] != "finished":
-                raise Refusal(f"{name} holds an unfinished run. Repeat the same call or command to resume it.")
-            if any(unwritten_chunks(group[entry]) for entry in ours["entries"]):
-                raise ValueError("it lacks a chunk")
-        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a file that the user put there
-        store = group.store if ours is None else _listing(group.store, ours["entries"])
-        result = xr.open_dataset(store, group=group.path or None, engine="zarr", consolidated=False).load()
-        if lost := set(ours["entries"] if ours else ["pvalue"]) - set(result.variables):
-            raise ValueError(f"it lacks {min(lost)}")
-    result.attrs.pop(_KEY, None)
-    texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
-    return migrations.opened(result.assign(texts).drop_encoding())
+    format_version: int
+    state: str
+    settings: Mapping[str, str]  # a digest of each thing that decides the result, but for the values
+    data: str | None  # the digest of the values; None until they have been read
+    entries: list[str]  # the result's variables
 
 
 def _holds_anything(place: Place) -> bool:
@@ -75,43 +49,66 @@ def _holds_anything(place: Place) -> bool:
 
 
 class ResultStore:
+    """Use it as `opened`, then `begin`, then `load` and `save` for each tally, and then `finish`."""
+
     def __init__(self, path: str, settings: Mapping[str, str], overwrite: bool) -> None:
         """``settings`` maps all that decides the result, but the data's values, to a digest of it."""
-        self.path, self._settings, self._overwrite = place_of(path), dict(settings), overwrite
+        self.path = place_of(path)
         self.work = self.path / _WORK
+        self._settings = dict(settings)
+        self._overwrite = overwrite
+        self._data: str | None = None
 
-    def _ours(self) -> dict[str, Any] | None:
-        """None where the place is free."""
-        # A crash before the first attributes were whole leaves no more than their partial file, or a writer's mark.
-        if (
-            all(name.startswith((".zarr.json.", lease.PREFIX)) for name in self.path.entries())
-            and not self.path.is_file()
-        ):
+    def _is_free(self) -> bool:
+        """A crash before the first record was whole leaves no more than its partial file, or a writer's mark."""
+        leftovers = f".{_ROOT}.", lease.PREFIX
+        return all(name.startswith(leftovers) for name in self.path.entries()) and not self.path.is_file()
+
+    def _read_record(self) -> _Record | None:
+        """Return None where the place is free, and refuse a place that holds something else."""
+        if self._is_free():
             return None
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, KeyError, TypeError):
-            attributes = json.loads((self.path / "zarr.json").read())["attributes"]
-            if attributes["software"] == "daskcov" and attributes[_KEY]["entries"] is not None:
-                return dict(attributes[_KEY], format_version=attributes["format_version"])
+            attributes = json.loads((self.path / _ROOT).read())["attributes"]
+            stored = attributes[RECORD_KEY]
+            if attributes["software"] == "daskcov" and stored["entries"] is not None:
+                return _Record(
+                    format_version=attributes["format_version"],
+                    state=stored.get("state"),
+                    settings=stored.get("settings"),
+                    data=stored.get("data"),
+                    entries=stored["entries"],
+                )
         raise ValueError(f"{self.path} exists and is not a store of daskcov, so it is left alone. Choose another out=.")
 
-    def _refuse(self, cause: str) -> ValueError:
+    def _mark(self, attributes: Mapping[str, object], state: str, entries: list[str]) -> None:
+        """Write the root, with these attributes and this run's record."""
+        record = {"state": state, "settings": self._settings, "data": self._data, "entries": entries}
+        attributes = {"software": "daskcov", "format_version": FORMAT_VERSION, **attributes, RECORD_KEY: record}
+        root = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1)
+        self.path.check_held()
+        (self.path / _ROOT).write(root.encode(), durable=True)
+
+    def _refusal(self, cause: str) -> ValueError:
         return ValueError(
             f"{self.path} holds a run with {cause}. Choose another out=, or pass overwrite=True to replace it."
         )
 
+    def _differing_settings(self, record: _Record) -> list[str]:
+        """A setting that only one of the runs has does not count: it had no effect, or its format lacked it."""
+        stored = migrations.upgraded_settings(record.settings, record.format_version)
+        return [name for name, value in self._settings.items() if stored.get(name, value) != value]
+
     def check(self) -> None:
+        """Refuse a place that cannot be written, or that holds something other than this run."""
         check_store_name(self.path.address)
         self.path.check_writable(makes_folders=True)
-        ours = self._ours()
-        if ours is not None and not self._overwrite:
-            migrations.check_not_newer(ours["format_version"], str(self.path))
-            if ours["data"] is not None and (names := self._differences(ours)):
-                raise self._refuse("other " + ", ".join(names))
-
-    def _differences(self, ours: Mapping[str, Any]) -> list[str]:
-        """An option that has no effect in this run is not among its settings, so it may differ."""
-        stored = migrations.upgraded_settings(ours["settings"], ours["format_version"])
-        return [name for name, value in self._settings.items() if stored.get(name, value) != value]
+        record = self._read_record()
+        if record is None or self._overwrite:
+            return
+        migrations.check_not_newer(record.format_version, str(self.path))
+        if record.data is not None and (names := self._differing_settings(record)):
+            raise self._refusal("other " + ", ".join(names))
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -121,9 +118,9 @@ class ResultStore:
         self.path.make_folder()
         with self.path.locked():
             self.check()  # another run may have ended meanwhile
-            if self._ours() is None:
-                self._mark({}, "running", None, [])
-            self._clear("daskcov-scratch-")
+            if self._read_record() is None:
+                self._mark({}, _RUNNING, [])
+            self._remove_work("daskcov-scratch-")
             try:
                 yield
             finally:
@@ -132,76 +129,98 @@ class ResultStore:
 
     def _tidy(self, is_new: bool) -> None:
         self.path.check_held()
-        if (ours := self._ours()) is not None and (ours["data"] is None or ours["state"] == "finished"):
+        record = self._read_record()
+        if record is None:
+            return
+        has_begun = record.data is not None
+        if record.state == _FINISHED or not has_begun:
             self.work.remove()
-            if ours["data"] is None:
-                (self.path / "zarr.json").remove()
-                if is_new:
-                    self.path.prune()
+        if not has_begun:
+            (self.path / _ROOT).remove()
+            if is_new:
+                self.path.prune()
 
-    def begin(self, data: str) -> xr.Dataset | None:
-        """Call once the data has been read and found good. Returns the result if the store already has it."""
-        ours = self._ours()
-        assert ours is not None
-        if ours["data"] is not None and not self._overwrite:
-            if ours["data"] != data:
-                raise self._refuse("other data")
-            if ours["state"] == "finished":
-                return read_result(self.path.address)
-        elif (ours["data"], ours["state"]) != (data, "running") or self._differences(ours):
-            self._clear("counts-")
-        self._mark({}, "running", data, ours["entries"])
-        for name in set(self.path.entries()) & set(ours["entries"]):
-            (self.path / name).remove()
-        self.work.make_folder()
-        return None
-
-    def _clear(self, prefix: str) -> None:
+    def _remove_work(self, prefix: str) -> None:
         for name in self.work.entries():
             if name.startswith(prefix):
                 (self.work / name).remove()
 
-    def _mark(self, attributes: Mapping[str, object], state: str, data: str | None, entries: list[str]) -> None:
-        ours = {"state": state, "settings": self._settings, "data": data, "entries": entries}
-        attributes = {"software": "daskcov", "format_version": FORMAT_VERSION, **attributes, _KEY: ours}
-        root = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1)
-        self.path.check_held()
-        (self.path / "zarr.json").write(root.encode(), durable=True)
+    def digest_kinds(self) -> set[str]:
+        """Return the kinds of digest that `begin` needs: that of this format, and that of the run which is stored."""
+        record = self._read_record()
+        stored_version = FORMAT_VERSION if record is None else record.format_version
+        return {migrations.digest_kind(FORMAT_VERSION), migrations.digest_kind(stored_version)}
 
-    def save(self, study: int | str, arrays: Mapping[str, Array]) -> None:
-        np.savez(content := io.BytesIO(), allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
-        self.path.check_held()
-        (self.work / f"counts-{study}.npz").write(content.getvalue(), durable=True)
+    def begin(self, digests: Mapping[str, str]) -> xr.Dataset | None:
+        """Start the run, once its values have been read and found good. Return the result if the store has it."""
+        record = self._read_record()
+        assert record is not None
+        has_same_data = record.data == digests[migrations.digest_kind(record.format_version)]
+        if record.data is not None and not self._overwrite:
+            if not has_same_data:
+                raise self._refusal("other data")
+            if record.state == _FINISHED:
+                return read_result(self.path.address)
+        elif not has_same_data or record.state != _RUNNING or self._differing_settings(record):
+            self._remove_work("counts-")
+        self._data = digests[migrations.digest_kind(FORMAT_VERSION)]
+        self._mark({}, _RUNNING, record.entries)
+        for name in set(self.path.entries()) & set(record.entries):
+            (self.path / name).remove()
+        self.work.make_folder()
+        return None
 
-    def load(self, study: int | str, model: Model) -> Mapping[str, Array] | None:
-        """Each checkpoint says its own format, since a resumed run rewrites them one by one."""
-        if (path := self.work / f"counts-{study}.npz").name not in self.work.entries():
+    def _checkpoint(self, name: int | str) -> Place:
+        return self.work / f"counts-{name}.npz"
+
+    def save(self, name: int | str, arrays: Mapping[str, Array]) -> None:
+        """Write a tally's arrays as the checkpoint of this name."""
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+        self.path.check_held()
+        self._checkpoint(name).write(content.getvalue(), durable=True)
+
+    def load(self, name: int | str, model: Model) -> Mapping[str, Array] | None:
+        """Return a checkpoint's arrays, or None if its work must start anew."""
+        path = self._checkpoint(name)
+        if path.name not in self.work.entries():
             return None
         content = path.read()
         try:
             with np.load(io.BytesIO(content)) as arrays:
-                saved, version = dict(arrays), int(arrays.get("format_version", 1))
+                saved = dict(arrays)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             if self._overwrite:
                 return None
             raise ValueError(
                 f"The checkpoint {path} is damaged ({error}). Pass overwrite=True to start again."
             ) from error
-        if reason := migrations.correction_since(version, model):
-            notes.note(f"The stored counts predate a correction, so they start anew: {reason}.")
+        # Each checkpoint says its own format, since a resumed run rewrites them one by one.
+        version = int(saved.get("format_version", 1))
+        correction = migrations.correction_since(version, model)
+        if correction:
+            notes.note(f"The stored counts predate a correction, so they start anew: {correction}.")
             return None
         return migrations.upgraded_counts(saved, version, model.measure.statistics)
 
-    def finish(self, result: xr.Dataset, data: str) -> None:
-        entries, files = [str(name) for name in result.variables], dict[str, Any]()
-        if taken := [name for name in set(entries) & set(self.path.entries()) if _holds_anything(self.path / name)]:
-            raise ValueError(f"{self.path / min(taken)} is not ours, and is in the way. Move it, and repeat the call.")
-        with zarr.config.set({"array.write_empty_chunks": True}):
-            result.drop_attrs(deep=False).to_zarr(
-                MemoryStore(files), mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True
-            )
-        self._mark({}, "running", data, entries)
-        for key in files.keys() - {"zarr.json"}:
+    def finish(self, result: xr.Dataset) -> None:
+        """Write the result, and only then say that the store is finished."""
+        entries = [str(name) for name in result.variables]
+        for name in sorted(set(entries) & set(self.path.entries())):
+            if _holds_anything(self.path / name):
+                raise ValueError(f"{self.path / name} is not ours, and is in the way. Move it, and repeat the call.")
+        files = _as_zarr_files(result)
+        self._mark({}, _RUNNING, entries)
+        for key in files.keys() - {_ROOT}:
             (self.path / key).parent.make_folder()
             (self.path / key).write(files[key].to_bytes())
-        self._mark(result.attrs, "finished", data, entries)
+        self._mark(result.attrs, _FINISHED, entries)
+
+
+def _as_zarr_files(result: xr.Dataset) -> dict[str, Any]:
+    """Return the content of each file of the result's variables. Empty chunks are among them, so none may be absent."""
+    files: dict[str, Any] = {}
+    variables = result.drop_attrs(deep=False)
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        variables.to_zarr(MemoryStore(files), mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True)
+    return files

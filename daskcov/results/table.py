@@ -1,8 +1,9 @@
-"""A result as a table, and back."""
+"""A result as a table, and back. Its first columns label the rows: the question's axis, and then any levels."""
 
 import re
 from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,59 +11,92 @@ import xarray as xr
 
 from daskcov.arrays import Array
 from daskcov.inference.tally import BOUND
-from daskcov.results.variables import VARIABLES, two_sided, variables_of
+from daskcov.results.questions import STATISTIC, question_named, question_of, variables_of
+from daskcov.results.variables import two_sided
 
 
 def table_of(result: xr.Dataset) -> pd.DataFrame:
-    statistics, frame = np.atleast_1d(result["statistic"]).tolist(), result["status"]
+    """Return a row for each label and level, best first. A variable over the statistics has a column for each."""
+    statistics = np.atleast_1d(result[STATISTIC]).tolist()
+    status = result["status"]
 
-    def flat(values: xr.DataArray, statistic: str | None = None) -> Array:
-        values = values.sel(statistic=statistic) if "statistic" in values.dims else values
-        return values.broadcast_like(frame).transpose(*frame.dims).to_numpy().ravel()
+    def as_column(name: object, statistic: str | None = None) -> Array:
+        values = result[name]
+        if STATISTIC in values.dims:
+            values = values.sel({STATISTIC: statistic})
+        return values.broadcast_like(status).transpose(*status.dims).to_numpy().ravel()
 
-    labels = [name for name in ("gene_set", *result.coords) if name in result.coords and name != "statistic"]
-    columns = {name: flat(result[name]) for name in labels}
-    for by_statistic, run in groupby(variables_of(result), lambda variable: variable.by_statistic):
-        names = [variable.name for variable in run]
-        if by_statistic:
-            columns |= {f"{each}_{name}": flat(result[name], each) for each in statistics for name in names}
-        else:
-            columns |= {name: flat(result[name]) for name in names}
-    # Sets that tie are ranked by their best score; and where there is none, by all their p-values.
-    evidence = np.log([columns[f"{each}_pvalue"] for each in statistics]).sum(axis=0)
-    scores = [columns.get(f"{each}_score", evidence * np.nan) for each in statistics]
-    scores = [np.abs(own) if each in two_sided(result) else own for each, own in zip(statistics, scores, strict=True)]
-    order = np.lexsort((evidence, -np.fmax.reduce(scores), columns["combined_pvalue"]))
+    columns = {}
+    for name in (question_of(result).axis, *result.coords):
+        if name in result.coords and name != STATISTIC:
+            columns[name] = as_column(name)
+    for by_statistic, neighbours in groupby(variables_of(result), lambda variable: variable.by_statistic):
+        names = [variable.name for variable in neighbours]
+        if not by_statistic:
+            columns |= {name: as_column(name) for name in names}
+            continue
+        for statistic in statistics:
+            columns |= {f"{statistic}_{name}": as_column(name, statistic) for name in names}
+    order = _best_first(columns, statistics, two_sided(result))
     return pd.DataFrame(columns).take(order).reset_index(drop=True)
 
 
+def _best_first(columns: Mapping[Any, Array], statistics: list[str], signed: list[str]) -> Array:
+    """Return the rows by their combined p-value. Ties go by the best score, and then by all the p-values."""
+    log_pvalues = np.log([columns[f"{name}_pvalue"] for name in statistics]).sum(axis=0)
+    best_scores = np.full(len(log_pvalues), np.nan)
+    for name in statistics:
+        scores = columns.get(f"{name}_score", np.nan)
+        best_scores = np.fmax(best_scores, np.abs(scores) if name in signed else scores)
+    return np.lexsort((log_pvalues, -best_scores, columns["combined_pvalue"]))
+
+
 def is_bound(table: pd.DataFrame) -> Array:
-    """Where the combined p-value, and so its q-value, is only an upper bound: its smallest p-value is one."""
-    names = [name.removesuffix("_method") for name in table if re.fullmatch(r"[^_]+_pvalue_method", name)]
-    pvalues, methods = table[names].to_numpy(), table[[f"{name}_method" for name in names]].to_numpy()
-    return np.any((pvalues == pvalues.min(axis=1, keepdims=True)) & (methods == BOUND), axis=1)  # type: ignore[return-value]
+    """Return where the combined p-value, and so its q-value, is only an upper bound: its smallest p-value is one."""
+    method_columns = [name for name in table if re.fullmatch(r"[^_]+_pvalue_method", name)]
+    pvalue_columns = [name.removesuffix("_method") for name in method_columns]
+    pvalues = table[pvalue_columns].to_numpy()
+    is_smallest = pvalues == pvalues.min(axis=1, keepdims=True)
+    return (is_smallest & (table[method_columns].to_numpy() == BOUND)).any(axis=1)
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:
-    """The set's name, and then the level of ``by`` if there is one."""
+    """Return the column of the question's axis, and then those of the levels."""
     return list(table.columns[: table.columns.get_loc("status")])
 
 
+def row_names(table: pd.DataFrame) -> pd.Series:
+    """Return what each row of a screen's table is of, such as the name of its set."""
+    return table[label_columns(table)[0]]
+
+
 def level_column(table: pd.DataFrame) -> str | None:
-    """Of a screen's table, the column that holds the level of ``by``."""
+    """Return the column of a screen's table that holds the level of ``by``."""
     return next(iter(label_columns(table)[1:]), None)
 
 
-def result_of(table: pd.DataFrame, attributes: Mapping[str, object], statistics: list[str]) -> xr.Dataset:
-    labels = label_columns(table)[::-1]
-    coordinates = {name: table[name].unique() for name in labels}
-    table = table.set_index(labels)
-    table = table.reindex(pd.MultiIndex.from_product(coordinates.values())) if len(labels) > 1 else table
-    shape, variables = [len(each) for each in coordinates.values()], {}
-    for each in VARIABLES:
-        if each.by_statistic and f"{statistics[0]}_{each.name}" in table:
-            values = table[[f"{statistic}_{each.name}" for statistic in statistics]].to_numpy()
-            variables[each.name] = [*labels, "statistic"], values.reshape(*shape, -1)
-        elif each.name in table:
-            variables[each.name] = labels, table[each.name].to_numpy().reshape(shape)
-    return xr.Dataset(variables, coordinates | {"statistic": np.array(statistics, object)}, attributes)
+def level_labels(table: pd.DataFrame) -> pd.Series:
+    """Return each row's level as text, which is empty if there are no levels."""
+    levels = table[label_columns(table)[1:]].to_numpy()
+    return pd.Series([" / ".join(map(str, row)) for row in levels], table.index, object)
+
+
+def result_of(table: pd.DataFrame, attributes: Mapping[str, Any]) -> xr.Dataset:
+    """Return the result that a table was made from, with its labels in the table's order."""
+    statistics = attributes["statistics"]
+    axes = label_columns(table)[::-1]
+    coordinates = {name: table[name].unique() for name in axes}
+    table = table.set_index(axes)
+    if len(axes) > 1:
+        table = table.reindex(pd.MultiIndex.from_product(coordinates.values()))
+    shape = [len(labels) for labels in coordinates.values()]
+    variables = {}
+    for variable in question_named(attributes.get("question")).variables:
+        name = variable.name
+        if variable.by_statistic and f"{statistics[0]}_{name}" in table:
+            values = table[[f"{statistic}_{name}" for statistic in statistics]].to_numpy()
+            variables[name] = [*axes, STATISTIC], values.reshape(*shape, -1)
+        elif name in table:
+            variables[name] = axes, table[name].to_numpy().reshape(shape)
+    coordinates[STATISTIC] = np.array(statistics, object)
+    return xr.Dataset(variables, coordinates, attributes)

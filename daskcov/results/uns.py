@@ -14,12 +14,14 @@ from daskcov.results.variables import FORMAT_VERSION
 
 
 def entry_of(result: xr.Dataset) -> dict[str, object]:
+    """Return the result as its table and its attributes."""
+    params = {}
     # h5ad and Zarr take neither None, in older readers, nor a list of no known type.
-    params = {
-        name: np.array(value, np.int64 if name.endswith("_counts") else object) if isinstance(value, list) else value
-        for name, value in result.attrs.items()
-        if value is not None
-    }
+    for name, value in result.attrs.items():
+        if isinstance(value, list):
+            params[name] = np.array(value, np.int64 if name.endswith("_counts") else object)
+        elif value is not None:
+            params[name] = value
     return {"table": table_of(result), "params": params, "format_version": FORMAT_VERSION}
 
 
@@ -39,11 +41,11 @@ def _table(entry: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
-    for text in migrations.outdated(_attributes(entry, name)):
+    for text in migrations.correction_notes(_attributes(entry, name)):
         notes.warn(text)
     return _table(entry)
 
 
 def result_in(entry: Mapping[str, Any], name: str) -> xr.Dataset:
     attributes = _attributes(entry, name)
-    return migrations.opened(result_of(_table(entry), attributes, attributes["statistics"]))
+    return migrations.with_correction_notes(result_of(_table(entry), attributes))

@@ -1,6 +1,7 @@
-"""Each variable of a result, declared once. The Dataset, the table, the stores and the reference come from here.
+"""Each variable of a result of sets, declared once.
 
-Users' stores depend on every name. After a change, `make generated` rewrites the table in docs/reference.md.
+The Dataset, the table, the stores and the reference come from here. Users' stores depend on every name.
+After a change, `make generated` rewrites the table in docs/reference.md.
 """
 
 from collections.abc import Container
@@ -9,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TESTED = "tested"
-DIMENSIONS = ("gene_set", "statistic")
 
 
 class Variable(NamedTuple):
     name: str
-    by_statistic: bool  # every variable is over the sets
+    by_statistic: bool  # every variable is over the axis of its question
     blank: float | int | str  # for a set that was not tested; it also gives the type
     meaning: str
     since: int = 1  # the format that first had it
@@ -73,24 +73,14 @@ VARIABLES = [
 # fmt: on
 
 
-def variables_of(result: xr.Dataset) -> list[Variable]:
-    """Those that this result has. One from an earlier format lacks the later ones."""
-    return [variable for variable in VARIABLES if variable.name in result.data_vars]
-
-
 def two_sided(result: xr.Dataset) -> list[str]:
-    """The statistics that have a sign. With three or more groups, none has."""
+    """Return the statistics that have a sign. With three or more groups, none has."""
     return list(result.attrs.get("two_sided", ["S", "C"]))
 
 
 def leading_qvalue(result: Container[object]) -> str:
-    """The q-value by which a set is a hit."""
+    """Return the name of the q-value by which a row is a hit."""
     return "overall_qvalue" if "overall_qvalue" in result else "combined_qvalue"
-
-
-def level_dimension(result: xr.Dataset) -> str | None:
-    """The dimension that ``by`` added, if the result still has it."""
-    return next((str(name) for name in result["status"].dims if name != "gene_set"), None)
 
 
 def check_result(result: object) -> xr.Dataset:

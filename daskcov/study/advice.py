@@ -3,6 +3,7 @@
 import math
 import re
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,9 @@ def about_cell_counts(design: Design, counts: Array, name: str) -> None:
     design = max(design.single_contrasts, key=lambda each: abs(each.u @ logs))
     along = abs(design.u @ logs)
     r = min(float(along / np.linalg.norm(logs)), 1 - 1e-12)
-    chance = 2 * stdtr(design.n - 2, -r * np.sqrt((design.n - 2) / (1 - r * r)))
+    freedom = design.n - 2
+    t = r * np.sqrt(freedom / (1 - r * r))
+    chance = 2 * stdtr(freedom, -t)
     ratio = np.exp(along * design.span)
     if ratio >= 1.8 or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
@@ -47,67 +50,104 @@ def about_cell_counts(design: Design, counts: Array, name: str) -> None:
         )
 
 
+class _Nesting(NamedTuple):
+    """A column that may mark donors. The least of several is the likeliest."""
+
+    lacks_donor_name: bool
+    n_levels: int
+    fact: str
+    remedy: str
+
+
 def about_nesting(variables: Variables, rows: Array) -> None:
-    y, name = np.unique(variables.y.values[rows], return_inverse=True)[1], variables.y.name
+    """Warn if a column of the samples shows that the rows are not independent."""
+    _, y = np.unique(variables.y.values[rows], return_inverse=True)
+    name = variables.y.name
     found = []
     for label, column in variables.obs.items():
-        if label == name or (column.dtype.kind not in "Oiu" and not _DONOR.search(str(label))):
-            continue
-        try:
-            codes = pd.factorize(column.iloc[rows])[0]
-        except TypeError:  # lists, say
-            continue
-        known, named = codes >= 0, _DONOR.search(str(label)) is not None
-        levels, cells = int(codes.max()) + 1, len(np.unique(codes[known] * len(rows) + y[known]))
-        if 2 * known.sum() < len(rows):
-            continue
-        if cells == levels >= max(4, int(y.max()) + 1 + (not named)) and known.sum() >= levels * (2 if named else 15):
-            found.append((not named, levels, f"{label!r} ({levels} levels) is nested in {name}", f"unit={label!r}"))
-        elif named and levels >= 2 and cells > levels and y.max() < 5 and known.sum() >= 10 * cells:
-            call = f"unit={[label, name]!r} and strata={label!r}"
-            found.append((False, 0, f"each {label!r} has many rows in each level of {name}", call))
-    if found:
-        _, _, fact, call = min(found)
+        may_hold_labels = column.dtype.kind in "Oiu" or _DONOR.search(str(label))
+        if label != name and may_hold_labels:
+            found.append(_nesting_of(label, column.iloc[rows], y, name))
+    likeliest = min(filter(None, found), default=None)
+    if likeliest:
         notes.warn(
-            f"unit is not set, but {fact}. If rows of one donor or sample are permuted as if independent, most sets "
-            f"give false hits. Pass {call}.",
-            topic=call,
+            f"unit is not set, but {likeliest.fact}. If rows of one donor or sample are permuted as if independent, "
+            f"most sets give false hits. Pass {likeliest.remedy}.",
+            topic=likeliest.remedy,
         )
+
+
+def _nesting_of(label: object, column: pd.Series, y: Array, name: str) -> _Nesting | None:
+    """``y`` holds codes. A column that is not named like a donor's needs more evidence."""
+    try:
+        codes, _ = pd.factorize(column)
+    except TypeError:  # lists, say
+        return None
+    is_known = codes >= 0
+    n_rows = is_known.sum()
+    if 2 * n_rows < len(column):
+        return None
+    is_named = _DONOR.search(str(label)) is not None
+    n_levels = int(codes.max()) + 1
+    n_groups = int(y.max()) + 1
+    n_combinations = len(np.unique(codes[is_known] * len(column) + y[is_known]))
+    if n_combinations == n_levels:  # each level has one y
+        least_levels = max(4, n_groups if is_named else n_groups + 1)
+        least_rows = n_levels * (2 if is_named else 15)
+        if n_levels >= least_levels and n_rows >= least_rows:
+            fact = f"{label!r} ({n_levels} levels) is nested in {name}"
+            return _Nesting(not is_named, n_levels, fact, f"unit={label!r}")
+    elif is_named and n_levels >= 2 and n_groups <= 5 and n_rows >= 10 * n_combinations:
+        fact = f"each {label!r} has many rows in each level of {name}"
+        return _Nesting(False, 0, fact, f"unit={[label, name]!r} and strata={label!r}")
+    return None
 
 
 def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
-    """``tests`` is how many p-values the FDR is taken over."""
-    design, least, floor = model.design, model.design.smallest_pvalue, min(way.floor for way in model.inferences)
+    """Warn if the smallest p-value is too large for a lone hit. ``tests`` is how many the FDR is taken over."""
+    design = model.design
+    floor_of_design = design.smallest_pvalue
+    floor_of_options = min(way.floor for way in model.inferences)
+    floor = max(floor_of_design, floor_of_options)
     # The combined p-value pays for the number of statistics. Sets that tie at the floor pass once they are enough.
-    share = max(least, floor) * len(model.statistics) / FDR
-    if (together := math.ceil(share * tests - 1e-9)) <= 1:
+    share = floor * len(model.statistics) / FDR
+    together = math.ceil(share * tests - 1e-9)
+    if together <= 1:
         return
-    what = counted(tests, "test" if across_levels else "set")
-    goal = (
-        f"A lone hit among {what} cannot pass an FDR of {FDR}; at least {together:,} must reach that p-value together"
-    )
-    if share > 1:
-        goal = f"No set can pass an FDR of {FDR}" if tests > 1 else f"The combined p-value cannot reach {FDR}"
-    if least < floor:
-        cause, remedy = (
-            f"With these options no p-value is below {floor:.2g}",
-            "Raise n_permutations, or lower min_pvalue",
-        )
+    if share <= 1:
+        what = counted(tests, "test" if across_levels else "set")
+        goal = f"A lone hit among {what} cannot pass an FDR of {FDR}"
+        goal += f"; at least {together:,} must reach that p-value together"
+    elif tests > 1:
+        goal = f"No set can pass an FDR of {FDR}"
     else:
-        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {least:.2g}"
+        goal = f"The combined p-value cannot reach {FDR}"
+    if floor_of_design < floor_of_options:
+        cause = f"With these options no p-value is below {floor:.2g}"
+        remedy = "Raise n_permutations, or lower min_pvalue"
+    else:
+        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {floor:.2g}"
         remedy = f"A lone hit needs {_enough(model, len(model.statistics) * tests / FDR)}"
-        others = ["fewer sets"] * (tests > 1 >= share) + ["a single statistic"] * (len(model.statistics) > 1)
-        remedy += f". It also helps to choose {listed(others, 'or')} beforehand" if others else ""
-    notes.warn(f"{cause}. {goal}. {remedy}.", topic=f"floor {share > 1}", brief=f"none below {max(least, floor):.2g}")
+        others = []
+        if tests > 1 and share <= 1:
+            others.append("fewer sets")
+        if len(model.statistics) > 1:
+            others.append("a single statistic")
+        if others:
+            remedy += f". It also helps to choose {listed(others, 'or')} beforehand"
+    notes.warn(f"{cause}. {goal}. {remedy}.", topic=f"floor {share > 1}", brief=f"none below {floor:.2g}")
 
 
 def _enough(model: Model, needed: float) -> str:
-    """The smallest design of this kind whose smallest p-value is one over ``needed``."""
-    design, noun = model.design, "units" if model.measure.of_units else "samples"
+    """Return the smallest design of this kind whose smallest p-value is one over ``needed``."""
+    design = model.design
+    noun = "units" if model.measure.of_units else "samples"
     if design.width > 1:
         return f"more {noun}"
     if (np.diff(design.bounds) <= 2).all():
         return f"{math.ceil(math.log2(2 * needed))} pairs"
     if design.contrast.has_groups:
-        return f"at least {next(n for n in count(2) if math.comb(2 * n, n) >= 2 * needed)} {noun} in each group"
-    return f"at least {next(n for n in count(4) if math.factorial(n) >= 2 * needed)} {noun} that differ in y"
+        group_size = next(n for n in count(2) if math.comb(2 * n, n) >= 2 * needed)
+        return f"at least {group_size} {noun} in each group"
+    size = next(n for n in count(4) if math.factorial(n) >= 2 * needed)
+    return f"at least {size} {noun} that differ in y"

@@ -9,26 +9,29 @@ from daskcov.inference import genome
 from daskcov.inference.model import Model
 from daskcov.measures.describing.sizes import Description
 from daskcov.results.cautions import curved, few_samples, lacking
-from daskcov.study.prepare import Study
+from daskcov.study.prepare import Comparison
 from daskcov.words import counted, listed
 
 
-def about_samples(shares: Array, found: Description, study: Study) -> None:
+def about_samples(shares: Array, found: Description, comparison: Comparison) -> None:
     """``shares`` is each sample's share of Q, averaged over the sets. With no outliers, a sample would have u²."""
-    design, sets = study.model.design, np.size(found.change)
+    design = comparison.model.design
+    sets = np.size(found.change)
     fair = np.max([each.u**2 for each in design.single_contrasts], axis=0)
     largest = np.argsort(-shares, kind="stable")[: min(max(design.n // 20, 3), 10)]
     few = largest[shares[largest] > 2.5 * fair[largest]]
-    carried, due = shares[few].sum(), fair[few].sum()
+    carried = shares[few].sum()
+    due = fair[few].sum()
     # A handful of sets could share their extreme samples by chance.
     if carried - due > (1 - due) / 2 and (sets >= 10 or np.mean(few_samples(found)) > 0.5):
-        noun = "unit" if study.model.measure.of_units else "sample"
+        noun = "unit" if comparison.model.measure.of_units else "sample"
+        names = listed(map(str, comparison.names[few]))
         notes.warn(
             f"On average over the sets, {min(carried, 1):.0%} of the change is carried by {counted(len(few), noun)}: "
-            f"{listed(map(str, study.names[few]))}. Degraded or mislabelled {noun}s can make most sets hits. Check "
+            f"{names}. Degraded or mislabelled {noun}s can make most sets hits. Check "
             "them, and screen again without them (mask_obs), or with competitive=True.",
             topic="samples",
-            brief=listed(map(str, study.names[few])),
+            brief=names,
         )
 
 
@@ -57,15 +60,19 @@ def about_genome(share: float, is_competitive: bool) -> None:
     """``share`` is that of the random sets that change."""
     if share >= 0.15:
         fact = f"{genome.CHANGES}: {share:.0%} of random sets of its genes have p ≤ 0.05."
-        log, advice = notes.warn, "So a hit need not be special. Pass competitive=True to find the sets that stand out."
         if is_competitive:
-            log, advice = notes.note, "The hits are the sets that change more than those do."
+            log = notes.note
+            advice = "The hits are the sets that change more than those do."
+        else:
+            log = notes.warn
+            advice = "So a hit need not be special. Pass competitive=True to find the sets that stand out."
         log(f"{fact} {advice}", topic="genome", brief=f"{share:.0%}")
 
 
 def about_mean_shift(model: Model, shifts: Array) -> None:
     """It names no way to fit the means once: in counts the variance follows the mean, and would then give hits."""
-    typical, chance = float(np.median(shifts)), model.design.width / (model.design.n - 1)
+    typical = float(np.median(shifts))
+    chance = model.design.width / (model.design.n - 1)
     if not model.measure.is_fixed and model.design.n >= 20 and typical > max(3 * chance, 0.02):
         notes.note(
             f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "

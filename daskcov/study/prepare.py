@@ -1,14 +1,16 @@
-"""From the variables to a model that can be tested, for the whole data or for each level of ``by``."""
+"""From the variables to the comparisons that can be tested: one of the whole data, or one for each level of ``by``."""
 
 import re
 from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.design.blocks import NothingToTestError, make_design
+from daskcov.design.adjustment import Adjustment
+from daskcov.design.blocks import NothingToTestError, design_of
 from daskcov.design.design import Design
 from daskcov.design.units import UnitLayout
 from daskcov.inference.model import Model
@@ -33,8 +35,10 @@ class UntestableError(ValueError):
         return re.sub(r"\d+", "", str(self))
 
 
-@dataclass(frozen=True)
-class Study:
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """Some samples, and the test that compares them by y."""
+
     level: str | None
     rows: Array  # of the data's samples; with units, one unit after another
     names: Array  # of the samples or units that are permuted
@@ -42,68 +46,125 @@ class Study:
     contrast: str  # in words, with the level in front
     groups: list[str]  # their names, if there are groups
 
+    def with_measure(self, measure: Measure) -> "Comparison":
+        return replace(self, model=replace(self.model, measure=measure))
+
+
+@dataclass(frozen=True)
+class Study:
+    """All the comparisons of a call."""
+
+    variables: Variables
+    levels: Mapping[str | None, Comparison | str]  # a level that cannot be tested has the reason
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [each for each in self.levels.values() if isinstance(each, Comparison)]
+
+    @property
+    def models(self) -> list[Model]:
+        return [comparison.model for comparison in self.comparisons]
+
+    @property
+    def rows(self) -> Array:
+        """The samples of all comparisons, one comparison after another."""
+        return np.concatenate([comparison.rows for comparison in self.comparisons])
+
+    def with_models(self, change: Callable[[Model], Model]) -> "Study":
+        """Return the study with this change made to each comparison's model."""
+        levels = dict(self.levels)
+        for comparison in self.comparisons:
+            levels[comparison.level] = replace(comparison, model=change(comparison.model))
+        return Study(self.variables, levels)
+
 
 def model_of(design: Design, options: Options, seed: int, units: UnitLayout | None = None) -> Model:
+    """Return the test that the options ask for, in this design."""
     measure = options.measure_type(design, options.statistics, options.scale, options.diagonal, units)
     return Model.of(measure, options.method, seed, options.n_permutations, options.stop_after, options.min_pvalue)
 
 
-def prepare(variables: Variables, options: Options) -> dict[str | None, Study | str]:
-    """For each level, its study or the reason why it has none."""
+def prepare_study(variables: Variables, options: Options) -> Study:
+    """Return the comparisons. A level of ``by`` that cannot be tested is reported, and the others go on."""
     if not variables.by:
-        return {None: _study(None, variables, variables.rows, options)}
-    levels = split_by(variables.by, np.flatnonzero(~np.isnan(sum(each.values for each in variables.by))))
-    studies: dict[str | None, Study | str] = {}
+        return Study(variables, {None: _compare(None, variables, variables.rows, options)})
+    levels: dict[str | None, Comparison | str] = {}
     with notes.across_levels():
-        for level, rows in sorted(levels, key=lambda level: [each.values[level[1][0]] for each in variables.by]):
+        for level, rows in _levels_in_order(variables.by):
             with notes.about(level):
                 try:
-                    studies[level] = _study(level, variables, np.intersect1d(rows, variables.rows), options)
+                    levels[level] = _compare(level, variables, np.intersect1d(rows, variables.rows), options)
                 except UntestableError as error:
-                    studies[level] = str(error)
+                    levels[level] = str(error)
                     notes.warn(f"Not tested. {error}", topic=error.topic)
-    if not any(isinstance(study, Study) for study in studies.values()):
-        first = next((f"{level}: {reason}" for level, reason in studies.items()), "No sample has one.")
+    study = Study(variables, levels)
+    if not study.comparisons:
+        first = next((f"{level}: {reason}" for level, reason in levels.items()), "No sample has one.")
         raise ValueError(f"No level of by can be tested. {first}")
-    return studies
+    return study
 
 
-def _study(level: str | None, variables: Variables, rows: Array, options: Options) -> Study:
-    units, covariates, heads, noun = None, variables.covariates, rows, "sample"
+def _levels_in_order(by: list[Variable]) -> list[tuple[str, Array]]:
+    """Return the name and the rows of each combination of levels, sorted as the variables sort their levels."""
+    has_all = np.all([~np.isnan(each.values) for each in by], axis=0)
+
+    def codes(level: tuple[str, Array]) -> list[float]:
+        _, rows = level
+        return [each.values[rows[0]] for each in by]
+
+    return sorted(split_by(by, np.flatnonzero(has_all)), key=codes)
+
+
+def _compare(level: str | None, variables: Variables, rows: Array, options: Options) -> Comparison:
+    """Return the comparison of these samples, or raise `UntestableError`."""
     if variables.unit:
+        noun = "unit"
         check_constant(variables, rows)
-        units, noun = find_units(variables, rows, options), "unit"
-        covariates, heads = units.covariates, np.array([cells[0] for cells in units.cells], np.intp)
-    y = variables.y.values[heads]
-    _check_sizes(variables, y, noun)
-    design = _design(variables, covariates, heads, noun)
-    model = model_of(design, options, options.rng, UnitLayout.of(units.fits) if units else None)
-    names = variables.obs.index[heads].to_numpy() if units is None else np.array(units.names, object)
-    if units is None:
-        _check_residuals(model.measure, covariates, heads)
-        advice.about_nesting(variables, rows)
-    else:
+        units = find_units(variables, rows, options)
+        heads = np.array([cells[0] for cells in units.cells], np.intp)
+        _check_sizes(variables, variables.y.values[heads], noun)
+        design = _design(variables, units.covariates, heads, noun)
+        model = model_of(design, options, options.rng, UnitLayout.of(units.fits))
+        names = np.array(units.names, object)
         rows = np.concatenate(units.cells)
         advice.about_cell_counts(design, np.array([len(cells) for cells in units.cells]), variables.y.name)
+    else:
+        noun = "sample"
+        heads = rows
+        _check_sizes(variables, variables.y.values[rows], noun)
+        design = _design(variables, variables.covariates, rows, noun)
+        model = model_of(design, options, options.rng)
+        names = variables.obs.index[rows].to_numpy()
+        _check_residuals(model.measure, variables.covariates, rows)
+        advice.about_nesting(variables, rows)
+
     for way in model.inferences:
-        if refusal := way.refusal(options.statistics):
+        refusal = way.refusal(options.statistics)
+        if refusal:
             raise UntestableError(refusal)
     advice.about_design(model)
-    labels = variables.y.labels
-    groups = [labels.get(value, f"{value:g}") for value in np.unique(y)] if design.contrast.has_groups else []
-    return Study(
-        level, rows, names, model, notes.prefixed(variables.y.contrast.words(variables.y.name, y, labels, noun)), groups
+    response = variables.y
+    y = response.values[heads]
+    contrast = response.contrast.words(response.name, y, response.labels, noun)
+    return Comparison(
+        level=level,
+        rows=rows,
+        names=names,
+        model=model,
+        contrast=notes.prefixed(contrast),
+        groups=_group_names(y, response.labels, design),
     )
 
 
-def with_depths(study: Study, depths: Array) -> Study:
-    measure = study.model.measure
-    assert measure.units is not None
-    return replace(study, model=replace(study.model, measure=replace(measure, units=measure.units.with_depths(depths))))
+def _group_names(y: Array, labels: Mapping[float, str], design: Design) -> list[str]:
+    if not design.contrast.has_groups:
+        return []
+    return [labels.get(value, f"{value:g}") for value in np.unique(y)]
 
 
 def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
-    name, labels = variables.y.name, variables.y.labels
+    name = variables.y.name
+    labels = variables.y.labels
     if len(y) < LEAST_SAMPLES:
         raise UntestableError(f"A test needs at least {LEAST_SAMPLES} {noun}s, and there are {len(y)}.")
     values, counts = np.unique(y, return_counts=True)
@@ -119,15 +180,16 @@ def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
 
 
 def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:
+    """``heads`` has the row of each sample, or one row of each unit."""
     names = examples(repr(each.name) for each in (*covariates, *variables.strata))
+    adjustment = Adjustment.of(
+        len(heads),
+        strata=[each.codes(heads) for each in variables.strata],
+        factors=[each.codes(heads) for each in covariates if each.levels],
+        numbers=[each.values[heads] for each in covariates if not each.levels],
+    )
     try:
-        design = make_design(
-            variables.y.values[heads],
-            ordered=variables.y.is_ordered,
-            strata=[each.codes(heads) for each in variables.strata],
-            factors=[each.codes(heads) for each in covariates if each.levels],
-            numbers=[each.values[heads] for each in covariates if not each.levels],
-        )
+        design = design_of(variables.y.values[heads], adjustment, ordered=variables.y.is_ordered)
     except NothingToTestError:
         raise UntestableError(
             f"y={variables.y.name!r} is fully explained by {names}, or one of its groups is, so their effects "
@@ -152,11 +214,11 @@ def _check_residuals(measure: Measure, covariates: list[Variable], rows: Array) 
         raise UntestableError(
             f"The covariates take {design.covariates.shape[1]} degrees of freedom from {design.n} samples. Use fewer."
         )
-    levels = {
-        f"{each.levels[code]!r} of {each.name!r}": count
-        for each in covariates
-        if each.levels
-        for code, count in Counter(each.codes(rows).tolist()).items()
-    }
-    if refusal := measure.refusal(levels):
+    level_sizes = {}
+    for each in covariates:
+        if each.levels:
+            for code, count in Counter(each.codes(rows).tolist()).items():
+                level_sizes[f"{each.levels[code]!r} of {each.name!r}"] = count
+    refusal = measure.refusal(level_sizes)
+    if refusal:
         raise UntestableError(refusal)

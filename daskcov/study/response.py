@@ -12,7 +12,7 @@ from daskcov.design.contrasts import Contrast, contrast_for
 from daskcov.io.names import folded, text_of
 from daskcov.io.text.numbers import DOUBTFUL
 from daskcov.options import Options
-from daskcov.study.labels import as_factor, as_variable
+from daskcov.study.labels import Variable, as_factor, as_variable
 from daskcov.words import did_you_mean, examples
 
 
@@ -25,56 +25,78 @@ class Response:
     is_ordered: bool
 
 
-def response_of(column: pd.Series, keep: Array, options: Options) -> Response:
+def response_of(column: pd.Series, is_chosen: Array, options: Options) -> Response:
+    """Return y among the chosen samples. Those that lack it, or are in none of ``groups``, are reported."""
     wanted = [text_of(level) for level in options.groups or ()]
     variable = as_factor(column, wanted) if wanted else as_variable(column, options)
-    name, values, levels = variable.name, np.where(keep, variable.values, np.nan), variable.levels
-    notes.leave_out("samples", column.index[keep & np.isnan(values)], f"no {name}")
+    values = np.where(is_chosen, variable.values, np.nan)
+    notes.leave_out("samples", column.index[is_chosen & np.isnan(values)], f"no {variable.name}")
     present = np.unique(values[~np.isnan(values)])
-    if levels is None:
-        labels = {value: text_of(value) for value in present.tolist()} if len(present) <= 2 else {}
+    if variable.levels is not None:
+        codes = {variable.levels[int(code)]: code for code in present}
+        groups = _choose_groups(variable, list(codes), wanted, options)
+        values = _number_groups(values, [codes[group] for group in groups], column.index)
+        labels = {float(number): group for number, group in enumerate(groups)}
+    elif len(present) <= 2:
+        labels = {value: text_of(value) for value in present.tolist()}
     else:
-        used = {levels[int(code)]: code for code in present}
-        chosen = [_level(level, list(used), name) for level in wanted] or list(used)
-        if not wanted and len(sure := [each for each in chosen if each.casefold() not in DOUBTFUL]) > 1:
-            chosen = chosen if variable.ordered else sure
-            if doubtful := [each for each in used if each not in chosen]:
-                notes.warn(
-                    f"In {name!r}, {examples(map(repr, doubtful))} was read as missing. To test it, pass groups=."
-                )
-        if len(set(chosen)) < len(chosen):
-            raise ValueError(f"groups={options.groups!r} names a level twice. Choose different levels.")
-        scores = np.full(len(values), np.nan)
-        for score, level in enumerate(chosen):
-            scores[values == used[level]] = score
-        notes.leave_out(
-            "samples",
-            column.index[~np.isnan(values) & np.isnan(scores)],
-            f"in {'none' if len(chosen) > 2 else 'neither'} of the groups",
-        )
-        values, labels = scores, {float(score): level for score, level in enumerate(chosen)}
+        labels = {}
     if len(present) < 2:
         has = f"is {next(iter(labels.values()))!r} for every sample" if labels else "has no values"
-        raise ValueError(f"y={name!r} {has}, so there is nothing to compare. Choose a variable that varies.")
-    is_ordered = (levels is None or variable.ordered) and len(wanted) < 3
-    response = Response(name, values, labels, contrast_for(len(labels) or len(present), ordered=is_ordered), is_ordered)
+        raise ValueError(f"y={variable.name!r} {has}, so there is nothing to compare. Choose a variable that varies.")
+
+    is_ordered = (variable.levels is None or variable.ordered) and len(wanted) < 3
+    contrast = contrast_for(len(labels) or len(present), ordered=is_ordered)
+    response = Response(variable.name, values, labels, contrast, is_ordered)
     if len(labels) > 2 and not is_ordered and (problem := too_small(response, values, "sample")):
         raise ValueError(problem)
     return response
 
 
+def _choose_groups(variable: Variable, levels: list[str], wanted: list[str], options: Options) -> list[str]:
+    """Return the levels that are compared, in order. One such as "unknown" counts as missing, unless it is wanted."""
+    if wanted:
+        groups = [_level(level, levels, variable.name) for level in wanted]
+        if len(set(groups)) < len(groups):
+            raise ValueError(f"groups={options.groups!r} names a level twice. Choose different levels.")
+        return groups
+    doubtful = [level for level in levels if level.casefold() in DOUBTFUL]
+    sure = [level for level in levels if level not in doubtful]
+    if variable.ordered or len(sure) < 2:
+        return levels
+    if doubtful:
+        names = examples(map(repr, doubtful))
+        notes.warn(f"In {variable.name!r}, {names} was read as missing. To test it, pass groups=.")
+    return sure
+
+
+def _number_groups(values: Array, codes: list[float], samples: pd.Index) -> Array:
+    """Return 0 for the samples that have the first of these codes, 1 for the next, and NaN for those that have none."""
+    numbers = np.full(len(values), np.nan)
+    for number, code in enumerate(codes):
+        numbers[values == code] = number
+    is_in_no_group = ~np.isnan(values) & np.isnan(numbers)
+    reason = "in none of the groups" if len(codes) > 2 else "in neither of the groups"
+    notes.leave_out("samples", samples[is_in_no_group], reason)
+    return numbers
+
+
 def too_small(y: Response, values: Array, noun: str) -> str | None:
-    """What to say if one of several groups has no covariance."""
-    sizes = {label: count for value, label in y.labels.items() if (count := int((values == value).sum()))}
+    """Return what to say if one of several groups has no covariance."""
+    sizes = {}
+    for value, label in y.labels.items():
+        if value in values:
+            sizes[label] = int((values == value).sum())
     if min(sizes.values()) > 1:
         return None
     ranked = sorted(sizes, key=lambda label: -sizes[label])
-    large = tuple(label for label in ranked if sizes[label] > 1)[:6]
+    large = [label for label in ranked if sizes[label] > 1]
+    suggested = tuple(large[:6] if len(large) > 1 else ranked[:2])
+    with_sizes = (f"{label} ({sizes[label]})" for label in ranked)
     return (
         f"y={y.name!r} has {len(sizes)} unordered levels, and each needs at least 2 {noun}s: "
-        f"{examples((f'{label} ({sizes[label]})' for label in ranked), 12)}. Correct any typing slip, or choose the "
-        f"levels with groups={large if len(large) > 1 else tuple(ranked[:2])!r}. For a trend, pass numbers or an "
-        "ordered categorical."
+        f"{examples(with_sizes, 12)}. Correct any typing slip, or choose the levels with groups={suggested!r}. "
+        "For a trend, pass numbers or an ordered categorical."
     )
 
 

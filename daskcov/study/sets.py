@@ -15,12 +15,13 @@ from daskcov.io.data import Data, is_unnamed
 from daskcov.io.gene_names import count_found, loose_gene, match
 from daskcov.io.names import dates_among, text_of
 from daskcov.options import Options
+from daskcov.values.findings import Names
 from daskcov.words import counted, did_you_mean, examples
 
 _FEW = 0.3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     """The features to read. With ``collapse``, a feature is the mean of several columns of the data."""
 
@@ -29,8 +30,17 @@ class Selection:
     labels: pd.Index  # of all columns of the data
     names: pd.Index  # of the features
     members: sparse.csr_array  # sets × features
-    n_listed: Array
-    n_matched: Array
+    n_listed: Array  # of each set's members
+    n_matched: Array  # of each set's features
+
+    @property
+    def sizes(self) -> Array:
+        """The features of each set that are read."""
+        return np.diff(self.members.indptr)
+
+    @property
+    def reported_names(self) -> Names:
+        return Names(of_features=self.names, of_columns=self.labels[self.columns])
 
 
 def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
@@ -45,65 +55,121 @@ def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:
     return pd.Index(var[options.gene_symbols].to_numpy(object))
 
 
-def select_all(data: Data, chosen: Array | None, options: Options) -> Selection:
-    """One set, of all columns or of the chosen ones."""
-    names, labels = feature_names(data.var, options), data.var.index
+def select_all(data: Data, chosen: Array | None, options: Options, *, reads_all: bool = False) -> Selection:
+    """Return one set, of all columns or of the chosen ones. With ``reads_all``, the others are read too."""
+    names = feature_names(data.var, options)
     if data.is_mixed and chosen is None:
         notes.warn(
             f"All {len(names):,} numeric lines of the table that the call does not name are tested: {examples(names)}. "
             "If some describe the samples, pass the real ones as features."
         )
-    if chosen is not None:
-        names, labels = names[chosen], labels[chosen]
-    columns, bounds = np.arange(len(names)), np.arange(len(names) + 1)
+    columns = np.arange(len(names))
+    labels = data.var.index
+    if chosen is not None and not reads_all:
+        columns = chosen
+        names = names[chosen]
+        labels = labels[chosen]
+    bounds = np.arange(len(names) + 1)
     if options.collapse:
         codes, names = _codes(names)
         notes.leave_out("features", labels[codes < 0], "no name to collapse by")
-        columns, bounds = _grouped(codes, np.arange(len(names)))
+        order, bounds = _grouped(codes, np.arange(len(names)))
+        columns = columns[order]
     elif options.gene_symbols is not None:
-        names = names.where(_codes(names)[0] >= 0, labels)
-    if not len(names):
+        codes, _ = _codes(names)
+        names = names.where(codes >= 0, labels)
+
+    features = np.arange(len(names))
+    if chosen is not None and reads_all:
+        owners = np.repeat(features, np.diff(bounds))
+        features = np.unique(owners[np.isin(columns, chosen)])
+    if not len(features):
         raise ValueError("No feature is left to test. Check features, and the names that collapse goes by.")
-    columns = columns if chosen is None else chosen[columns]
-    count = np.array([len(names)])
-    members = sparse.csr_array((np.ones(len(names), bool), np.arange(len(names)), [0, len(names)]))
-    return Selection(columns, bounds, data.var.index, names, members, count, count)
+    members = sparse.csr_array((np.ones(len(features), bool), features, [0, len(features)]), shape=(1, len(names)))
+    count = np.array([len(features)])
+    return Selection(
+        columns=columns,
+        bounds=bounds,
+        labels=data.var.index,
+        names=names,
+        members=members,
+        n_listed=count,
+        n_matched=count,
+    )
 
 
-def select_sets(data: Data, sets: Mapping[str, list[str]], options: Options, *, least: int) -> Selection:
-    """Sets with fewer than ``least`` features keep their counts, but nothing is read for them."""
-    listed = np.array([len(members) for members in sets.values()])
-    member_codes, wanted = pd.factorize(np.fromiter(chain.from_iterable(sets.values()), object, listed.sum()))
-    if is_unnamed(names := _best_names(data, wanted, options)):
-        codes, distinct = np.arange(len(names)), names
-        places = np.array(
-            [int(key) if key.isdecimal() and int(key) < len(names) else -1 for key in map(loose_gene, wanted)]
-        )
-        genes = _incidence(np.flatnonzero(places >= 0), places[places >= 0].astype(np.intp), (len(wanted), len(names)))
+def select_sets(
+    data: Data,
+    sets: Mapping[str, list[str]],
+    options: Options,
+    *,
+    least: int,
+    reads_all: bool = False,
+) -> Selection:
+    """Return the features of these sets. With ``reads_all``, those that are in no set are read too.
+
+    Sets with fewer than ``least`` features keep their counts, but nothing is read for them.
+    """
+    n_listed = np.array([len(members) for members in sets.values()])
+    all_members = np.fromiter(chain.from_iterable(sets.values()), object, n_listed.sum())
+    member_codes, wanted = pd.factorize(all_members)
+    names = _best_names(data, wanted, options)
+    if is_unnamed(names):
+        codes = np.arange(len(names))
+        distinct = names
+        matches = _match_positions(wanted, len(names))
     else:
         codes, distinct = _codes(names)
-        genes = _match(wanted, distinct)
-    _report(wanted, np.diff(genes.indptr) > 0, distinct, data, one_set=len(sets) == 1)
+        matches = _match(wanted, distinct)
+    _report(wanted, np.diff(matches.indptr) > 0, distinct, data, one_set=len(sets) == 1)
+    _report_shared_names(codes, distinct, matches.indices, options)
 
-    members = _incidence(np.repeat(np.arange(len(sets)), listed), member_codes, (len(sets), len(wanted))) @ genes
-    copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
-    if len(shared := np.intersect1d(np.flatnonzero(copies > 1), genes.indices)):
-        effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
-        notes.note(
-            f"Several features share each of {counted(len(shared), 'name')}: {examples(distinct[shared])}. {effect}"
-        )
-    if not options.collapse:
-        members = members @ _incidence(codes[codes >= 0], np.flatnonzero(codes >= 0), (len(distinct), len(names)))
-    matched = np.diff(members.indptr)
-    members.data = np.repeat(matched >= least, matched)
+    set_numbers = np.repeat(np.arange(len(sets)), n_listed)
+    members = _incidence(set_numbers, member_codes, (len(sets), len(wanted))) @ matches
+    if not options.collapse:  # every column that has a name is then a feature of its own
+        named = np.flatnonzero(codes >= 0)
+        members = members @ _incidence(codes[named], named, (len(distinct), len(names)))
+    n_matched = np.diff(members.indptr)
+    members.data = np.repeat(n_matched >= least, n_matched)
     members.eliminate_zeros()
-    # A competitive test draws its random sets from all features.
-    used = np.arange(members.shape[1]) if options.competitive else np.unique(members.indices)
+    used = np.arange(members.shape[1]) if reads_all else np.unique(members.indices)
     members = members[:, used]
     members.sort_indices()
+
+    columns = used
+    bounds = np.arange(len(used) + 1)
     if options.collapse:
-        return Selection(*_grouped(codes, used), data.var.index, distinct[used], members, listed, matched)
-    return Selection(used, np.arange(len(used) + 1), data.var.index, names[used], members, listed, matched)
+        columns, bounds = _grouped(codes, used)
+        names = distinct
+    return Selection(
+        columns=columns,
+        bounds=bounds,
+        labels=data.var.index,
+        names=names[used],
+        members=members,
+        n_listed=n_listed,
+        n_matched=n_matched,
+    )
+
+
+def _match_positions(wanted: Array, n_features: int) -> sparse.csr_array:
+    """Return members × features for data without names, where a member is a position."""
+    members = []
+    positions = []
+    for at, key in enumerate(map(loose_gene, wanted)):
+        if key.isdecimal() and int(key) < n_features:
+            members.append(at)
+            positions.append(int(key))
+    return _incidence(np.array(members, np.intp), np.array(positions, np.intp), (len(wanted), n_features))
+
+
+def _report_shared_names(codes: Array, distinct: pd.Index, matched: Array, options: Options) -> None:
+    copies = np.bincount(codes[codes >= 0], minlength=len(distinct))
+    shared = np.intersect1d(np.flatnonzero(copies > 1), matched)
+    if len(shared):
+        effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
+        count = counted(len(shared), "name")
+        notes.note(f"Several features share each of {count}: {examples(distinct[shared])}. {effect}")
 
 
 def _incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
@@ -111,11 +177,13 @@ def _incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.cs
 
 
 def _codes(names: pd.Index) -> tuple[Array, pd.Index]:
+    """Return each name's position among the distinct ones, or −1 if it is blank; and the distinct ones."""
     codes, distinct = pd.factorize(np.array([text_of(name) or None for name in names], object))
     return codes, pd.Index(distinct, dtype=object)
 
 
 def _grouped(codes: Array, used: Array) -> tuple[Array, Array]:
+    """Return the columns that have the used codes, code after code; and where each code starts among them."""
     columns = np.flatnonzero(np.isin(codes, used))
     columns = columns[np.argsort(codes[columns], kind="stable")]
     return columns, np.append(np.searchsorted(codes[columns], used), len(columns))
@@ -128,11 +196,14 @@ def _best_names(data: Data, wanted: Array, options: Options) -> pd.Index:
         return names
     columns = {label: pd.Index(column) for label, column in data.var.items() if column.dtype.kind == "O"}
     counts = {label: count_found(wanted, column) for label, column in columns.items()}
-    if (most := max(counts.values(), default=0)) <= 10 * count_found(wanted, names):
+    most = max(counts.values(), default=0)
+    if most <= 10 * count_found(wanted, names):
         return names
-    best, *rivals = sorted((label for label in counts if 2 * counts[label] > most), key=lambda label: -counts[label])
+    good = [label for label in counts if 2 * counts[label] > most]
+    best, *rivals = sorted(good, key=lambda label: -counts[label])
     for rival in rivals:
-        ours, theirs = ({loose_gene(name): at for at, name in enumerate(columns[each])} for each in (best, rival))
+        ours = _places_by_name(columns[best])
+        theirs = _places_by_name(columns[rival])
         both = ours.keys() & theirs.keys() & set(map(loose_gene, wanted))
         if 10 * sum(ours[name] != theirs[name] for name in both) > len(both):
             raise ValueError(
@@ -143,14 +214,20 @@ def _best_names(data: Data, wanted: Array, options: Options) -> pd.Index:
     return columns[best]
 
 
+def _places_by_name(names: pd.Index) -> dict[str, int]:
+    return {loose_gene(name): at for at, name in enumerate(names)}
+
+
 def _match(wanted: Array, names: pd.Index) -> sparse.csr_array:
-    """Members × names."""
+    """Return members × names, true where they match."""
     found = match(wanted.tolist(), names.tolist())
     for way in filter(None, dict.fromkeys(found.ways)):
-        ours, theirs = found.wanted[found.ways == way], found.names[found.ways == way]
+        ours = found.wanted[found.ways == way]
+        theirs = found.names[found.ways == way]
         pairs = (f"{wanted[at]} as {names[place]}" for at, place in zip(ours, theirs, strict=True))
         notes.note(f"Matched {counted(len(np.unique(ours)), 'member')} {way}: {examples(pairs, 3)}.")
-    if len(lost := wanted[found.ambiguous]):
+    lost = wanted[found.ambiguous]
+    if len(lost):
         notes.warn(f"But for case or version these fit several features, so they match none: {examples(lost)}.")
     return _incidence(found.wanted, found.names, (len(wanted), len(names)))
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from daskcov import notes
 from daskcov.arrays import Array
+from daskcov.design.adjustment import cross
 from daskcov.design.arrangements import Stream, generator
-from daskcov.design.blocks import cross
 from daskcov.design.units import UnitFit, fit_unit
 from daskcov.options import Options
 from daskcov.study.labels import Variable
@@ -23,12 +23,18 @@ class Units:
 
 
 def split_by(factors: list[Variable], rows: Array) -> list[tuple[str, Array]]:
-    """The name and the rows of each combination of levels, in order of first appearance."""
+    """Return the name and the rows of each combination of levels, in order of first appearance."""
+    if not len(rows):
+        return []
     codes = cross([factor.codes(rows) for factor in factors], len(rows))
-    groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1]) if len(rows) else []
-    return [
-        (" / ".join((each.levels or ())[int(each.values[group[0]])] for each in factors), group) for group in groups
-    ]
+    ends = np.cumsum(np.bincount(codes))
+    groups = np.split(rows[np.argsort(codes, kind="stable")], ends[:-1])
+    return [(" / ".join(_level_at(each, group[0]) for each in factors), group) for group in groups]
+
+
+def _level_at(factor: Variable, row: int) -> str:
+    assert factor.levels is not None
+    return factor.levels[int(factor.values[row])]
 
 
 def _varies(values: Array, units: list[tuple[str, Array]]) -> str | None:
@@ -36,7 +42,9 @@ def _varies(values: Array, units: list[tuple[str, Array]]) -> str | None:
 
 
 def check_constant(variables: Variables, rows: Array) -> None:
-    units, names = split_by(variables.unit, rows), [each.name for each in variables.unit]
+    """Refuse a y or a stratum that varies within a unit."""
+    units = split_by(variables.unit, rows)
+    names = [each.name for each in variables.unit]
     if (where := _varies(variables.y.values, units)) is not None:
         strata = names[0] if len(names) == 1 else names
         raise ValueError(
@@ -51,21 +59,27 @@ def check_constant(variables: Variables, rows: Array) -> None:
 
 
 def find_units(variables: Variables, rows: Array, options: Options) -> Units:
-    units, samples = split_by(variables.unit, rows), variables.obs.index
+    """Return the units of these rows that can be tested. The others are reported."""
+    units = split_by(variables.unit, rows)
     of_cell = [each for each in variables.covariates if _varies(each.values, units) is not None]
     least = max(options.min_cells, options.cells_per_unit or 0)
     rng = generator(options.rng, Stream.CELLS)
-    names, kept, fits, undrawn = [], [], [], []
+    names = []
+    kept = []
+    fits = []
+    undrawn = []
     lost: dict[str, list[str]] = {}
     for name, cells in units:
         if len(cells) < least:
             lost.setdefault(f"fewer than {least} cells", []).append(name)
             continue
         if options.cells_per_unit is not None:
-            cells, rest = map(np.sort, np.split(rng.permutation(cells), [options.cells_per_unit]))
-            undrawn.append(rest)
+            shuffled = rng.permutation(cells)
+            cells = np.sort(shuffled[: options.cells_per_unit])
+            undrawn.append(np.sort(shuffled[options.cells_per_unit :]))
         factors = [each.codes(cells) for each in of_cell if each.levels]
-        fit = fit_unit(len(cells), factors, [each.values[cells] for each in of_cell if not each.levels])
+        numbers = [each.values[cells] for each in of_cell if not each.levels]
+        fit = fit_unit(len(cells), factors, numbers)
         if fit is None:
             lost.setdefault("too few cells for the covariates", []).append(name)
         else:
@@ -75,7 +89,7 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
     for reason, left_out in lost.items():
         notes.leave_out("units", left_out, reason, warning=True)
     if undrawn:
-        notes.leave_out("samples", samples[np.concatenate(undrawn)], "not drawn by cells_per_unit")
+        notes.leave_out("samples", variables.obs.index[np.concatenate(undrawn)], "not drawn by cells_per_unit")
     of_unit = []
     for each in variables.covariates:
         if all(each is not other for other in of_cell):
@@ -87,7 +101,8 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
 
 def _between_units(covariate: Variable, units: list[Array]) -> Variable | None:
     """A covariate that varies in few units, as a batch may, is also one of the whole unit."""
-    name, groups = covariate.name, [covariate.values[cells] for cells in units]
+    name = covariate.name
+    groups = [covariate.values[cells] for cells in units]
     if 2 * sum(np.ptp(group) > 0 for group in groups) <= len(groups):
         values = np.full(len(covariate.values), np.nan)
         for cells, group in zip(units, groups, strict=True):
@@ -99,11 +114,11 @@ def _between_units(covariate: Variable, units: list[Array]) -> Variable | None:
     notes.note(f"The covariate {name!r} varies within units, and is regressed out within each.")
 
     def spread(group: Array) -> float:
-        return float(
-            len(group) - (np.bincount(group.astype(np.intp)) ** 2).sum() / len(group)
-            if covariate.levels
-            else len(group) * group.var()
-        )
+        """Return the sum of squares about the mean: of the numbers, or of the levels' indicators."""
+        if not covariate.levels:
+            return float(len(group) * group.var())
+        level_sizes = np.bincount(group.astype(np.intp))
+        return float(len(group) - (level_sizes**2).sum() / len(group))
 
     if 2 * sum(map(spread, groups)) < spread(np.concatenate(groups)):
         notes.warn(

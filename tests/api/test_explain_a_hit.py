@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 
 import daskcov
 from daskcov import cli
-from daskcov.results.members import joined_names, parted
+from daskcov.results.members import joined_names, split_names
 from daskcov.results.themes import with_themes
 
 
 @settings(derandomize=True)
 @given(st.lists(st.text('ab," \n', min_size=1)))
 def test_members_keep_any_name(names):
-    assert parted(joined_names(names)) == names
+    assert split_names(joined_names(names)) == names
 
 
 def test_the_result_gives_the_variable_the_options_and_the_members(study):
@@ -115,7 +115,7 @@ def test_names_with_commas_join_no_themes(study):
     x = study.x.iloc[:, [*range(8)] * 2].set_axis([f"1,2-diol {at}" for at in range(16)], axis=1)
     table = daskcov.to_table(study.screen(x, sets={"a": x.columns[:8], "b": x.columns[8:]}), themes=True)
     assert set(table["theme"]) == {"a", "b"}
-    assert set(parted(table["drivers"][0])) <= set(x.columns)
+    assert set(split_names(table["drivers"][0])) <= set(x.columns)
 
 
 def test_masks_by_name_are_recalled_and_levels_may_have_any_name(study):

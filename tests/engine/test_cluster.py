@@ -8,7 +8,7 @@ import psutil
 import pytest
 import zarr
 from distributed import get_task_stream
-from helpers import assert_same
+from helpers import assert_same, never_called
 from sources import make_source, screen_of
 from threadpoolctl import threadpool_info
 
@@ -160,7 +160,7 @@ def test_compiling_is_said_once_and_only_with_progress(monkeypatch, capsys):
 
 def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch):
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 400_000_000))
-    monkeypatch.setattr("daskcov.pipeline.staging.read", None)
+    monkeypatch.setattr("daskcov.engine.reading.Source.load", never_called)
     x, y = daskcov.simulate.model(1, n=20, p=3000)
     with pytest.raises(ValueError, match=r"needs about [\d.]+ .B, and a task may take [\d.]+ MB.*leave out M"):
         daskcov.covariance_test(x, y, statistics="M")
@@ -169,8 +169,9 @@ def test_a_task_that_cannot_fit_is_refused_with_both_numbers(study, monkeypatch)
 def test_what_does_not_fit_as_a_square_runs_in_feature_space(monkeypatch):
     x, y = daskcov.simulate.model(1, n=1500, p=60)
     expected = daskcov.covariance_test(x, y, n_permutations=200)
+    as_a_square = daskcov.plan(x, y, n_permutations=200).task_memory
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 580_000_000))
-    assert daskcov.plan(x, y, n_permutations=200).task_memory < 8 * 3000**2 * 2
+    assert daskcov.plan(x, y, n_permutations=200).available_memory < as_a_square
     assert_same(daskcov.covariance_test(x, y, n_permutations=200), expected)
 
 

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from helpers import QUICK, assert_same
+from helpers import QUICK, assert_same, never_called
 from scipy import sparse
 from sources import KINDS, make_source, screen_of, write_zarr
 
@@ -44,7 +44,7 @@ def test_screen_on_workers_through_scratch_files(study, source, client, on_disk,
 def test_one_set_reduced_chunk_by_chunk(study, source, monkeypatch):
     expected = daskcov.covariance_test(study.x, study.y, **QUICK)
     monkeypatch.setattr(costs, "worth_reducing", lambda *sizes: np.ones(len(sizes[0]), bool))
-    monkeypatch.setattr("daskcov.engine.reading._stage", None)  # nothing may be staged
+    monkeypatch.setattr("daskcov.engine.staging.keeping_tasks", never_called)  # nothing may be staged
     assert_same(daskcov.covariance_test(source, study.y.to_numpy(), **QUICK), expected)
 
 
@@ -74,10 +74,10 @@ def test_a_kernel_of_stored_data_is_lazy(study, tmp_path, kind, small_chunks, on
     source = make_source(kind, study, tmp_path)
     with (
         dask.config.set(scheduler=mock.Mock(side_effect=AssertionError)),
-        mock.patch("daskcov.engine.reading.clean") as clean,
+        mock.patch("daskcov.values.recipe.Recipe.prepare") as prepare,
     ):
         assert isinstance(daskcov.kernel(source)["A"].data, da.Array)
-        assert not clean.called
+        assert not prepare.called
     kernel = daskcov.kernel(source, [3, 9, 20], scale=True, scratch=tmp_path / "s").compute()
     np.testing.assert_allclose(kernel["A"], daskcov.kernel(study.x.iloc[:, [3, 9, 20]], scale=True)["A"], atol=1e-12)
     assert not list(tmp_path.glob("s/*"))

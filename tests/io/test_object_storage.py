@@ -9,7 +9,7 @@ from pathlib import Path
 import fsspec
 import pytest
 from distributed import get_task_stream
-from helpers import assert_same
+from helpers import assert_same, never_called
 from servers import KEY, SECRET, proxy, s3_server
 
 import daskcov
@@ -159,7 +159,7 @@ def test_a_bucket_that_may_not_be_listed_is_read(study, bucket, endpoint):
 
 
 def test_a_missing_bucket_is_found_before_any_work(study, s3, keys, monkeypatch):
-    monkeypatch.setattr("daskcov.pipeline.staging.read", None)
+    monkeypatch.setattr("daskcov.engine.reading.Source.load", never_called)
     with pytest.raises(FileNotFoundError, match="no such bucket"):
         study.screen(out="s3://nowhere/r.zarr", **keys)
 

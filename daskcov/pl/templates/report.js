@@ -1,7 +1,7 @@
 "use strict";
 // One page of rows is in the document at a time, and all of the user's text is set as text.
 const PAGE = 25;
-const { columns, statistics, genes, members, level, leastMove } = JSON.parse(document.getElementById("table").textContent);
+const { columns, statistics, genes, members, level, noun, leastMove } = JSON.parse(document.getElementById("table").textContent);
 const [head, body] = ["#sets thead tr", "#sets tbody"].map((selector) => document.querySelector(selector));
 const [search, view] = ["search", "view"].map((id) => document.getElementById(id));
 const all = columns.name.map((_, at) => at);
@@ -67,7 +67,7 @@ function fillName(cell, at) {
 
 const column = (name, title, width, text, kind = "") => ({ name, title, width, text, kind, key: (at) => value(name, at) });
 const COLUMNS = [
-  column("name", "Set", "auto", null),
+  column("name", noun, "auto", null),
   column("level", level, "11%", (at) => value("level", at)),
   column("size", "Genes", "4em", (at) => value("size", at), "number"),
   column("q", "q", "5.2em", (at) => formatted(value("q", at), value("isBound", at)), "number"),
@@ -112,7 +112,7 @@ function draw(size = PAGE) {
     if (isByTheme() && openThemes.has(at)) themes.get(at).forEach((member) => drawRow(member, "member"));
   }
   const stop = Math.min(start + size, shown.length);
-  const count = `${isByTheme() ? "Themes" : "Sets"} ${start + 1} to ${stop} of ${shown.length}`;
+  const count = `${isByTheme() ? "Themes" : `${noun}s`} ${start + 1} to ${stop} of ${shown.length}`;
   document.getElementById("count").textContent = shown.length ? count : "No match";
   document.getElementById("previous").disabled = start === 0;
   document.getElementById("next").disabled = stop === shown.length;

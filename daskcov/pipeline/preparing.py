@@ -1,0 +1,166 @@
+"""Read the values of a call once, prepare them for each of its comparisons, and report on them."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.engine.chunks import NotCountsError
+from daskcov.engine.layout import Layout
+from daskcov.engine.memory import scratch_need
+from daskcov.engine.reading import Source
+from daskcov.engine.runner import Handle, Runner
+from daskcov.engine.scratch import scratch_folder, scratch_parent
+from daskcov.engine.staging import Prepared, Request, prepare_values
+from daskcov.io.places import Place
+from daskcov.options import Options
+from daskcov.pipeline import value_advice
+from daskcov.pipeline.features import step_options
+from daskcov.pipeline.inputs import ValuesToRead
+from daskcov.study.prepare import Comparison, Study
+from daskcov.study.sets import Selection
+from daskcov.values.appearance import Appearance
+from daskcov.values.recipe import Recipe
+from daskcov.values.steps import steps_asked
+from daskcov.words import counted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Staged:
+    """A comparison whose values are ready on the workers."""
+
+    comparison: Comparison
+    handle: Handle  # to the stage; or, if `is_reduced`, to the sums of all features
+    is_reduced: bool = False
+    members: sparse.csr_array  # sets × features, less the features that were left out
+    usable: Array  # the positions of the features that were read and not left out
+    digests: Mapping[str, Array]  # by kind
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.members.indptr)
+
+    def columns(self, at: int) -> Array:
+        """Return a set's columns of the stage."""
+        return self.members.indices[self.members.indptr[at] : self.members.indptr[at + 1]]
+
+
+def stage_bytes(study: Study, layout: Layout, options: Options) -> float:
+    """Return the size of all comparisons' stages."""
+    is_widened = any(step.widens for step in steps_asked(step_options(options)))
+    return layout.stage_bytes(len(study.rows), is_widened=is_widened)
+
+
+@contextmanager
+def staged(
+    study: Study,
+    selection: Selection,
+    values: ValuesToRead,
+    options: Options,
+    runner: Runner,
+    *,
+    reduces: bool = False,
+    scratch: Place | None = None,
+    digests: Collection[str] = (),
+) -> Iterator[list[Staged]]:
+    """Yield each comparison with its values, which stay on the workers or in scratch files until the end.
+
+    With ``reduces``, the one set's values are reduced as they are read. ``scratch`` is where files go if the options
+    name no place. ``digests`` are the kinds that a store needs.
+    """
+    layout = values.layout
+    if not layout.n_features:
+        yield [_with_nothing_read(each, selection, digests) for each in study.comparisons]
+        return
+    need = scratch_need(layout, 0 if reduces else stage_bytes(study, layout, options), runner.resources)
+    if options.scratch or scratch is None:
+        scratch = scratch_parent(options.scratch)
+    with scratch_folder(scratch, need.total, runner) as folder:
+        source = _load(values, runner, folder if need.as_read else None)
+        requests = []
+        for comparison in study.comparisons:
+            recipe = Recipe.of(step_options(options), comparison.model.measure, digests)
+            requests.append(Request(comparison.rows, recipe))
+        reducer = study.models[0].measure.reduce if reduces else None
+        prepared = prepare_values(source, requests, folder=folder if need.stages else None, reducer=reducer)
+
+        found = []
+        with notes.across_levels():
+            for comparison, own in zip(study.comparisons, prepared, strict=True):
+                with notes.about(comparison.level):
+                    own.recipe.report(own.findings, selection.reported_names)
+                depths = _depths(study, comparison, source)
+                found.append(_staged(comparison, own, selection.members, depths, is_reduced=reduces))
+        del source  # so that the workers may forget the values as they were read
+        appearance = Appearance.joined([each.findings.appearance for each in prepared])
+        value_advice.advise(appearance, options, values.alternatives, runner)
+        yield found
+
+
+def _with_nothing_read(comparison: Comparison, selection: Selection, digests: Collection[str]) -> Staged:
+    return Staged(
+        comparison=comparison,
+        handle=None,
+        members=selection.members,
+        usable=np.zeros(0, int),
+        digests=dict.fromkeys(digests, np.zeros(0)),
+    )
+
+
+def _load(values: ValuesToRead, runner: Runner, folder: Place | None) -> Source:
+    try:
+        source = Source(values.layout, runner, folder)
+        source.load()
+    except NotCountsError as error:
+        raise value_advice.not_counts(error.args[0], values.alternatives, runner) from None
+    return source
+
+
+def _depths(study: Study, comparison: Comparison, source: Source) -> Array | None:
+    """Return each cell's depth, if the measure needs it: the user's own, or else the cell's total count."""
+    if study.variables.depth:
+        return study.variables.depth.values[comparison.rows]
+    return source.totals(comparison.rows)
+
+
+def _staged(
+    comparison: Comparison,
+    prepared: Prepared,
+    members: sparse.csr_array,
+    depths: Array | None,
+    *,
+    is_reduced: bool,
+) -> Staged:
+    measure = prepared.recipe.adjust(comparison.model.measure)
+    digests = prepared.findings.digests
+    if depths is not None:
+        assert measure.units is not None
+        measure = replace(measure, units=measure.units.with_depths(depths))
+        digests = {kind: np.append(columns, depths.view(np.uint64)) for kind, columns in digests.items()}
+    usable = prepared.findings.usable
+    if not usable.all():
+        members = members.copy()
+        members.data = usable[members.indices]
+        members.eliminate_zeros()
+    return Staged(
+        comparison=comparison.with_measure(measure),
+        handle=prepared.handle,
+        is_reduced=is_reduced,
+        members=members,
+        usable=np.flatnonzero(usable),
+        digests=digests,
+    )
+
+
+def check_testable(one: Staged, least: int) -> None:
+    """Refuse the set of a call on one set, if too few of its features are left."""
+    size = int(one.sizes[0])
+    if size < least:
+        raise ValueError(
+            f"Only {counted(size, 'feature')} can be used, and the test needs {least}. "
+            "Constant features are left out, and so are those with missing values unless missing='mean'."
+        )

@@ -1,0 +1,126 @@
+"""Explaining some sets of a finished screen, from the same data and with the same options."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcov import notes
+from daskcov.argument_types import DataLike, GeneSetsLike
+from daskcov.io.places import using
+from daskcov.options import Options
+from daskcov.pipeline import planning, recalling
+from daskcov.pipeline.explaining import check_pairs_fit, explain_set
+from daskcov.pipeline.inputs import Inputs, check_inputs
+from daskcov.pipeline.preparing import staged
+from daskcov.pipeline.provenance import attributes_of
+from daskcov.results.questions import SETS
+from daskcov.results.table import is_bound, level_column, table_of
+from daskcov.results.variables import TESTED, check_result, leading_qvalue
+from daskcov.words import did_you_mean, examples
+
+
+def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
+    """Return the one row of a screen's table that the user means, by the set's name or its description."""
+    if SETS.axis not in check_result(result).coords:
+        raise ValueError("This result is of one set, not of a screen. Pass its y and its features instead.")
+    if not isinstance(name, str | int):
+        raise TypeError(f"With a result, name one of its sets; got {type(name).__name__}.")
+    table = table_of(result)
+    rows = table[table[SETS.axis] == str(name)]
+    described = table[table["description"] == name]
+    if rows.empty and described[SETS.axis].nunique() == 1:
+        rows = described
+    if rows.empty:
+        raise KeyError(f"The result has no set {name!r}.{did_you_mean(name, table[SETS.axis])}")
+    rows = _in_level(rows, level)
+    status = rows["status"].iloc[0]
+    if status != TESTED:
+        raise ValueError(f"{name!r} was not tested ({status}), so there is nothing to explain.")
+    return rows
+
+
+def _in_level(rows: pd.DataFrame, level: object) -> pd.DataFrame:
+    by = level_column(rows)
+    if by is None:
+        if level is not None:
+            raise ValueError("The screen had no levels. Leave level= out.")
+        return rows
+    chosen = rows if level is None else rows[rows[by] == str(level)]
+    if len(chosen) != 1:
+        levels = examples(map(repr, rows[by]), 20)
+        raise ValueError(f"The screen ran in each level of {by}. Pass level=, one of {levels}.")
+    return chosen
+
+
+def explain_again(
+    result: xr.Dataset,
+    rows: pd.DataFrame,
+    *,
+    data: DataLike,
+    y: object,
+    gene_sets: GeneSetsLike | None,
+    given: Mapping[str, object],
+) -> list[xr.Dataset]:
+    """Return the detail of each of some rows of a result's table, from one reading of the data.
+
+    Whatever is None, or is not among the ``given`` options, is taken from the result.
+    """
+    data = recalling.source_of(result, "data", data)
+    gene_sets = recalling.sets_of(result, rows, gene_sets)
+    options = recalling.options_of(result, "explain", given)
+    if result.attrs.get("by") and level_column(rows) is None:
+        raise ValueError("The result no longer says which level it is of. Select the level without drop=True.")
+    with notes.recording(show=False, warn=False), using(options.storage_options):
+        names = list(dict.fromkeys(rows[SETS.axis]))
+        inputs = _check_again(data, result.attrs["y"] if y is None else y, options, gene_sets, names)
+        return _explain_rows(inputs, rows, names, np.atleast_1d(result["statistic"]).tolist())
+
+
+def _check_again(data: DataLike, y: object, options: Options, gene_sets: GeneSetsLike, names: list[str]) -> Inputs:
+    try:
+        return check_inputs(data, y, options, purpose="pairs", gene_sets=gene_sets, only=names)
+    except KeyError as error:
+        raise KeyError(
+            f"{error.args[0]} If the screen was given a variable as values, pass them again "
+            "(y goes to explain as variable=, and to report as y=)."
+        ) from None
+
+
+def _explain_rows(inputs: Inputs, rows: pd.DataFrame, names: list[str], statistics: list[str]) -> list[xr.Dataset]:
+    inputs, runner = planning.start(inputs)
+    study = inputs.study
+    selection = inputs.sets.selection
+    check_pairs_fit(selection.sizes, inputs.values.layout, runner.resources, of_units=bool(study.variables.unit))
+    by = level_column(rows)
+    details = []
+    with staged(study, selection, inputs.values, inputs.options, runner) as comparisons:
+        levels = {each.comparison.level: each for each in comparisons}
+        attributes = attributes_of(inputs.options, study, inputs.origin)
+        y = study.variables.y.values
+        for _, row in rows.iterrows():
+            level = None if by is None else row[by]
+            at = names.index(row[SETS.axis])
+            if level not in levels or levels[level].sizes[at] != row["n_features"]:
+                raise _other_data(row)
+            detail = explain_set(levels[level], at, runner, feature_names=selection.names, y=y, attributes=attributes)
+            expected = [row[f"{name}_observed"] for name in statistics]
+            if not np.allclose(detail["observed"].sel(statistic=statistics), expected, rtol=1e-6, atol=0):
+                raise _other_data(row)
+            details.append(detail.assign_attrs(_about_row(row, level)))
+    return details
+
+
+def _other_data(row: pd.Series) -> ValueError:
+    return ValueError(f"This is not the screen's data: it gives other statistics for {row[SETS.axis]!r}.")
+
+
+def _about_row(row: pd.Series, level: str | None) -> dict[str, object]:
+    """Return what the screen found of the set."""
+    about = {name: row.get(name, "") for name in (SETS.axis, "description", "caution")}
+    as_table = row.to_frame().T.infer_objects()
+    about["level"] = level or ""
+    about["qvalue"] = row[leading_qvalue(row)]
+    about["qvalue_is_bound"] = bool(is_bound(as_table)[0])
+    return about

@@ -1,0 +1,167 @@
+"""The test of all sets in one comparison: which sets are tested, and the rounds and passes that fill their columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.engine.checkpoints import Checkpoints
+from daskcov.engine.layout import Layout
+from daskcov.engine.memory import batch_memory
+from daskcov.engine.rounds import Rounds
+from daskcov.engine.runner import Runner
+from daskcov.engine.summing import reduce_set
+from daskcov.engine.tasks import Screen
+from daskcov.engine.work import Work
+from daskcov.inference.tally import Tally
+from daskcov.measures.describing.sizes import Descriptions
+from daskcov.options import Options
+from daskcov.pipeline import competing, describing
+from daskcov.pipeline.family_wise import family_pvalues
+from daskcov.pipeline.features import ChosenSets
+from daskcov.pipeline.genome import changing_share
+from daskcov.pipeline.preparing import Staged
+from daskcov.results.assemble import Columns, across_rows, counted_values
+from daskcov.results.members import join_members
+from daskcov.results.questions import SETS
+from daskcov.results.store import ResultStore
+from daskcov.results.variables import TESTED
+from daskcov.study import checks
+from daskcov.study.prepare import Study
+from daskcov.words import counted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tester:
+    """What is the same for all comparisons of a run."""
+
+    options: Options
+    study: Study
+    sets: ChosenSets
+    layout: Layout
+    runner: Runner
+    store: ResultStore | None
+
+    @property
+    def _has_several_groups(self) -> bool:
+        y = self.study.variables.y
+        return len(y.labels) > 2 and not y.is_ordered
+
+    def untested(self, status: str) -> Columns:
+        """Return the columns of a level in which every set has this status."""
+        in_use = {
+            "competitive": self.options.competitive,
+            "fwer": self.options.fwer,
+            "by": bool(self.study.variables.by),
+            "screen": self.sets.is_screen,
+            "groups": self._has_several_groups,
+        }
+        listed = self.sets.listed
+        asked = [name for name, is_used in in_use.items() if is_used]
+        columns = Columns(SETS, len(listed), len(self.options.statistics), asked)
+        columns.fill(
+            {
+                "description": [listed.descriptions.get(name, "") for name in listed],
+                "n_listed": self.sets.selection.n_listed,
+                "n_features": self.sets.selection.n_matched,
+                "status": status,
+            }
+        )
+        return columns
+
+    def test_level(self, staged: Staged, number: int) -> Columns:
+        """Return the columns of one comparison. ``number`` is its position among those that can be tested."""
+        is_tested = self.sets.are_within_limits(staged.sizes)
+        if self.options.competitive:
+            refusal = competing.refusal(len(staged.usable))
+            if refusal and len(self.study.comparisons) == 1:
+                raise ValueError(refusal)
+            if refusal:
+                notes.warn(f"Not tested. {refusal}", topic="background")
+                return self.untested(f"not tested: {refusal}")
+            is_tested = competing.leave_out_large_sets(is_tested, staged)
+
+        columns = self._with_statuses(staged.sizes, is_tested)
+        if is_tested.any():
+            columns.fill(self._test(staged, np.flatnonzero(is_tested), number), rows=is_tested)
+        else:
+            largest = counted(int(columns["n_features"].max()), "feature")
+            notes.warn(
+                f"No set was tested: none has a size between min_size and max_size. The largest has {largest} to use.",
+                topic="no set",
+            )
+        return columns
+
+    def _with_statuses(self, usable_sizes: Array, is_tested: Array) -> Columns:
+        """Return blank columns that say of each set how many features it has, and why it is not tested."""
+        selection = self.sets.selection
+        # Nothing was read for the sets that matched too few features.
+        sizes = np.where(selection.n_matched < self.sets.least, selection.n_matched, usable_sizes)
+        columns = self.untested("too many features")
+        columns.fill({"n_features": sizes})
+        columns.fill({"status": "too few features"}, rows=sizes < self.sets.least)
+        columns.fill({"status": "no members in the data"}, rows=selection.n_matched == 0)
+        columns.fill({"status": "no members"}, rows=selection.n_listed == 0)
+        columns.fill({"status": TESTED}, rows=is_tested)
+        return columns
+
+    def _test(self, staged: Staged, chosen: Array, number: int) -> dict[str, Array]:
+        """Return the variables of the chosen sets."""
+        comparison = staged.comparison
+        model = comparison.model
+        members = staged.members if len(chosen) == len(staged.sizes) else staged.members[chosen]
+        tally = Tally(len(chosen), model)
+        descriptions = Descriptions(len(chosen), model.design.n, len(model.statistics))
+        with Checkpoints(self.store, number, tally) as checkpoints:
+            work = self._share_work(staged, members)
+            Rounds(work, tally, checkpoints, descriptions).run()
+
+        names = self.sets.selection.names
+        found = counted_values(tally)
+        describing.check_study(descriptions, comparison, self.study.variables.y.name)
+        found |= describing.described_values(descriptions, comparison, members, names)
+        if self._has_several_groups:
+            found["differing_group"] = describing.differing_groups(descriptions, comparison)
+        if self.sets.is_screen:
+            found["members"] = join_members(names, members)
+        checks.about_mean_shift(model, tally.mean_shift)
+        checks.about_genome(changing_share(staged, work, found["pvalue"]), self.options.competitive)
+
+        if self.options.competitive:
+            found |= competing.compete(staged, work, staged.sizes[chosen], found, self.layout.entry_bytes)
+        if self.options.fwer:
+            found["fwer_pvalue"] = family_pvalues(
+                model,
+                work,
+                store=self.store,
+                number=number,
+                n_levels=len(self.study.comparisons),
+                background=found.get("background_pvalue"),
+            )
+        return found | across_rows(found["pvalue"])
+
+    def _share_work(self, staged: Staged, members: sparse.csr_array) -> Work:
+        """Send the workers what all their tasks need, and reduce the sets that are too large to fetch whole."""
+        runner = self.runner
+        model = staged.comparison.model
+        sizes = np.diff(members.indptr)
+        costs = model.costs(sizes, self.layout.entry_bytes)
+        in_full = describing.choose_full_descriptions(model.measure, sizes)
+        features = members.indices[:0] if staged.is_reduced else members.indices  # they may be millions
+        screen = Screen(model, members.indptr, features, in_full)
+        reduced = {}
+        for at in np.flatnonzero(costs.reduced).tolist():
+            if staged.is_reduced:
+                reduced[at] = staged.handle
+            else:
+                reduced[at] = reduce_set(runner, staged.handle, screen.columns(at), model.measure)
+        return Work(
+            runner=runner,
+            costs=costs,
+            screen=runner.share("design", screen),
+            stage=staged.handle,
+            reduced=reduced,
+            memory=runner.resources.for_task - batch_memory(model),
+        )

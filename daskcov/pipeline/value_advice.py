@@ -1,0 +1,105 @@
+"""Whether the values are of the kind that the measure needs, and where in the data such values are."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from daskcov import notes
+from daskcov.engine.reading import glance_at
+from daskcov.engine.runner import Runner
+from daskcov.io.matrices.matrix import Matrix
+from daskcov.io.objects.annotated import how_to_choose
+from daskcov.measures import Measure
+from daskcov.options import Options
+from daskcov.values.appearance import Appearance
+from daskcov.words import listed
+
+Alternatives = Mapping[str, Callable[[], Matrix]]  # the data's other matrices, by key
+
+
+def _others_that_fit(fits: Callable[[Appearance], bool], alternatives: Alternatives, runner: Runner) -> str:
+    """Return the data's other matrices that fit, each with the way to choose it."""
+    found = []
+    for key, open_matrix in alternatives.items():
+        try:
+            appearance = glance_at(open_matrix(), runner)
+        except (OSError, TypeError, ValueError):  # one that cannot be read is no remedy
+            continue
+        if fits(appearance):
+            found.append(how_to_choose(key))
+    return listed(found, "or")
+
+
+def _where_counts_are(alternatives: Alternatives, runner: Runner) -> str:
+    where = _others_that_fit(lambda other: other.looks_counted, alternatives, runner)
+    return f" The counts are in {where}." if where else ""
+
+
+def _where_unscaled_values_are(alternatives: Alternatives, runner: Runner) -> str:
+    return _others_that_fit(lambda other: not other.looks_scaled, alternatives, runner)
+
+
+def not_counts(value: float, alternatives: Alternatives, runner: Runner) -> ValueError:
+    """Return the error for data that holds this value, where counts are needed."""
+    remedy = _where_counts_are(alternatives, runner)
+    if not remedy:
+        remedy = " Pass the counts from before normalising. If they are estimates, round them."
+    return ValueError(f"measure='counts' needs raw counts, and the data holds values such as {value:.6g}.{remedy}")
+
+
+def advise(appearance: Appearance, options: Options, alternatives: Alternatives, runner: Runner) -> None:
+    """Warn if the values, as they are tested, seem to be of another kind than the measure needs."""
+    measure = options.measure_type
+    if measure.of_counts or not len(appearance.highest):
+        return
+    if options.log:
+        if appearance.looks_counted and not measure.of_units:
+            notes.warn(
+                "The data looks like raw counts. log=True does not normalise them for depth, which then passes for "
+                "co-expression. Divide each sample by its size factor first, or pass its log depth in covariates=."
+            )
+        appearance = appearance.after_log()
+
+    if appearance.looks_counted and appearance.highest.max() > 2:  # genotypes go up to 2
+        _warn_of_raw_counts(measure)
+    elif _looks_unlogged(appearance):
+        _warn_of_bright_values(appearance, measure)
+    elif appearance.looks_scaled and (before := _where_unscaled_values_are(alternatives, runner)):
+        notes.warn(
+            "The values look scaled to z-scores. That gives the rarest genes the most weight, and any clipping "
+            f"distorts their {measure.noun}. The data from before is in {before}."
+        )
+    elif measure.of_units and appearance.looks_like_logged_counts:
+        notes.warn(
+            f"The values look like logged counts, whose {measure.noun} follows their means. So this test also finds "
+            "sets that only differ in expression or in depth. To find changes in co-expression alone, pass raw counts "
+            f"with measure='counts'.{_where_counts_are(alternatives, runner)}"
+        )
+
+
+def _warn_of_raw_counts(measure: type[Measure]) -> None:
+    if measure.of_units:
+        remedy = "Pass measure='counts'"
+    else:
+        remedy = "Normalise it for depth and log it (log=True), or choose another layer"
+    notes.warn(
+        "The data looks like raw counts, and does not look logged. Depth and mean expression then drive the "
+        f"{measure.noun}. {remedy}."
+    )
+
+
+def _looks_unlogged(appearance: Appearance) -> bool:
+    """A few features are far brighter than the rest, and no value is far below 0."""
+    top = appearance.highest.max()
+    return bool(top > 100 and top > 5 * np.median(appearance.highest) and appearance.lowest.min() > -0.25 * top)
+
+
+def _warn_of_bright_values(appearance: Appearance, measure: type[Measure]) -> None:
+    remedy = "Set the negative ones to 0 and pass log=True" if appearance.has_negatives else "Pass log=True"
+    if "scale" in measure.settles:
+        fault = "samples may decide each correlation"
+    else:
+        fault = "genes may dominate each set"
+        remedy += ", or scale=True"
+    top = appearance.highest.max()
+    notes.warn(f"The values do not look logged (the largest is {top:,.6g}), so a few bright {fault}. {remedy}.")

@@ -1,0 +1,86 @@
+"""The samples that a call chooses, with their covariates, strata and units. None of this depends on y."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from daskcov import notes
+from daskcov.arrays import Array
+from daskcov.io.names import text_of
+from daskcov.options import Options
+from daskcov.study.columns import column_named, columns_of
+from daskcov.study.pheno import with_phenotypes
+from daskcov.study.samples import check_unique
+from daskcov.study.where import Where, holds
+from daskcov.words import examples, listed
+
+ROLES = ("covariates", "strata", "unit", "by")
+_MOST_NAMES = 100  # a longer list holds values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cohort:
+    obs: pd.DataFrame  # the data's own columns, after those of pheno
+    n_from_pheno: int
+    is_chosen: Array  # whether each sample passes mask_obs
+    columns: Mapping[str, list[pd.Series]]  # for each of the roles, as they were given
+
+
+def find_cohort(obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str] | None, options: Options) -> Cohort:
+    """``named`` are the columns that the call will need of ``pheno``; None stands for all."""
+    if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
+        check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
+    obs, n_from_pheno = with_phenotypes(obs, pheno, named)
+    columns = {role: columns_of(getattr(options, role), obs, role) for role in ROLES}
+    is_chosen = sample_mask(options.mask_obs, obs)
+    return Cohort(obs=obs, n_from_pheno=n_from_pheno, is_chosen=is_chosen, columns=columns)
+
+
+def named_columns(y: object, options: Options) -> list[str]:
+    """Return the strings in a call that may name columns."""
+    mask = options.mask_obs
+    masks = [*mask.columns, mask.mask] if isinstance(mask, Where) else [mask]
+    roles = [getattr(options, role) for role in ROLES]
+    names = []
+    for given in (y, *masks, options.depth, *roles):
+        entries = given if isinstance(given, list | tuple | pd.Index) else [given]
+        if len(entries) <= _MOST_NAMES:
+            texts = [each for each in entries if isinstance(each, str)]
+            names += [text for text in texts if texts.count(text) == 1]  # a repeated one is a label
+    return names
+
+
+def sample_mask(given: object, obs: pd.DataFrame) -> Array:
+    """Return whether each sample passes mask_obs, and report those that do not."""
+    meets_conditions = np.ones(len(obs), bool)
+    if isinstance(given, Where):
+        meets_conditions = _meets_conditions(given, obs)
+        given = given.mask
+    is_chosen = meets_conditions.copy()
+    for column in columns_of(given, obs, "mask_obs"):
+        is_chosen &= _is_true(column)
+    if not is_chosen.any():
+        raise ValueError("mask_obs leaves no sample. It must be True for the samples to keep.")
+    notes.leave_out("samples", obs.index[meets_conditions & ~is_chosen], "outside mask_obs")
+    return is_chosen
+
+
+def _meets_conditions(where: Where, obs: pd.DataFrame) -> Array:
+    meets = np.ones(len(obs), bool)
+    for name, condition in zip(where.columns, where.conditions, strict=True):
+        meets &= holds(condition, column_named(obs, name, "where"))
+    if not meets.any():
+        raise ValueError(f"No sample has {listed(where.conditions)}. To allow several values, list them with commas.")
+    notes.leave_out("samples", obs.index[~meets], f"not {listed(where.conditions)}")
+    return meets
+
+
+def _is_true(column: pd.Series) -> Array:
+    """A missing value counts as False."""
+    codes, levels = pd.factorize(column)
+    words = [text_of(level).casefold() for level in levels]
+    if not set(words) <= {"true", "false", "1", "0", ""}:
+        raise TypeError(f"mask_obs must be True or False for each sample; it holds {examples(levels)}.")
+    return np.isin([*words, ""], ("true", "1"))[codes]

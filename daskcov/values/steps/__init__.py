@@ -1,0 +1,20 @@
+"""The steps. To add one, write its file and list it here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from daskcov.values.steps.average import Average
+from daskcov.values.steps.base import Step
+from daskcov.values.steps.constant import Constant, ConstantInAGroup
+from daskcov.values.steps.log import Log
+from daskcov.values.steps.missing import Missing
+
+__all__ = ["STEPS", "Step", "steps_asked"]
+
+# In the order in which they are applied.
+STEPS: list[type[Step]] = [Log, Missing, Average, Constant, ConstantInAGroup]
+
+
+def steps_asked(options: Mapping[str, Any]) -> list[type[Step]]:
+    """Return the steps of a run, from its options or from its result's attributes."""
+    return [step for step in STEPS if step.is_asked(options)]

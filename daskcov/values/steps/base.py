@@ -1,0 +1,60 @@
+"""What every step declares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from daskcov import notes
+from daskcov.measures import Measure
+from daskcov.measures.kernels.features import Sums
+from daskcov.values.findings import Findings, Names
+from daskcov.values.strip import Strip
+
+
+@dataclass(frozen=True)
+class Step(ABC):
+    """One thing that is done to the values. An instance serves one comparison, and sees a strip of features at a time.
+
+    A step that must know something of all features sets `needs_survey`. All features of the data are then read,
+    whatever the sets are. `survey` is summed over their strips, and `learn` gets that sum before `apply` is called.
+    """
+
+    needs_survey: ClassVar[bool] = False
+    widens: ClassVar[bool] = False  # whether its values may take twice the room of those that were read
+    reason: ClassVar[str] = ""  # why it leaves features out, if it does
+
+    options: Mapping[str, Any]  # those of the test, by name
+    measure: Measure | None  # that of the comparison, with its design; None where nothing is compared
+    learned: Sums | None = None
+
+    @classmethod
+    def is_asked(cls, options: Mapping[str, Any]) -> bool:
+        """Return whether a run with these options has this step."""
+        return True
+
+    @classmethod
+    def sentence(cls, options: Mapping[str, Any]) -> str | None:
+        """Return what the methods paragraph says of it."""
+        return None
+
+    @abstractmethod
+    def apply(self, strip: Strip) -> None:
+        """Give the strip new values, or leave some of its features out."""
+
+    def survey(self, strip: Strip) -> Sums:
+        """Return this strip's part of what the step needs to know of all features."""
+        raise NotImplementedError(f"{type(self).__name__} sets needs_survey, and so must define survey().")
+
+    def learn(self, sums: Sums) -> "Step":
+        """Return the step that knows what the survey found. This runs on a worker, so it may be costly."""
+        return replace(self, learned=sums)
+
+    def adjust(self, measure: Measure) -> Measure:
+        """Return the measure that allows for what this step did to the values."""
+        return measure
+
+    def report(self, findings: Findings, names: Names) -> None:
+        """Tell the user what the step did. This runs on the client, once for each comparison."""
+        if self.reason in findings.left_out:
+            notes.leave_out("features", names.of_features[findings.left_out[self.reason]], self.reason)
