@@ -16,4 +16,5 @@ INFERENCES: list[type[Inference]] = [Listing, Permutation, Splitting, Moments]
 
 
 def methods() -> list[str]:
+    """Return the values that the option ``method`` can take, each once."""
     return list(dict.fromkeys(kind.method for kind in INFERENCES))

@@ -5,7 +5,7 @@ which are interpolated in log size. Sets and draws are standardised with them, a
 draws as extreme as the set, p = (1 + h)/(1 + K); for a two-sided statistic, twice that in the set's own direction.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,21 +14,45 @@ from daskcov.design.arrangements import Stream, generator
 from daskcov.statistics import Statistic
 
 LEAST_FEATURES = 500
+
 # Changing these changes users' results. Larger sizes than the pooled ones cost much, and give only a mean and an SD.
 POOLED_SIZES = (5, 10, 20, 40, 80, 160)
-FIRST_DRAWS, LARGE_DRAWS, GROWTH, LEVELS = 1000, 300, 4, 6
+FIRST_DRAWS = 1000  # of each pooled size at the first level, and of each smaller size
+LARGE_DRAWS = 300  # of each other size
+GROWTH = 4  # of the pool, from one level to the next
+LEVELS = 6
+
 # A p-value from fewer extreme draws than this is worth further draws.
 FEW_EXTREME = 5
 
+# The ladder has every size up to this one, and then doubles, more often than any data needs.
+_FIRST_DOUBLED_SIZE = 5
+_DOUBLINGS = 40
+# Standardised scores this close are equal, and no SD is taken to be smaller.
+_TIE = 1e-9
+
 
 def ladder(features: int) -> Array:
-    """The sizes at which random sets can be drawn. Beyond half the background, they would be too much alike."""
-    doubling = 5 * 2 ** np.arange(40)
-    return np.array([1, 2, 3, 4, *doubling[doubling < features // 2], features // 2])
+    """Return the sizes at which random sets can be drawn. Beyond half the background, they would be too much alike."""
+    largest = features // 2
+    small = range(1, _FIRST_DOUBLED_SIZE)
+    doubling = _FIRST_DOUBLED_SIZE * 2 ** np.arange(_DOUBLINGS)
+    return np.array([*small, *doubling[doubling < largest], largest])
 
 
 def members(seed: int, features: int, size: int, draw: int) -> Array:
-    return np.sort(generator(seed, Stream.BACKGROUND, size, draw).choice(features, size, replace=False, shuffle=False))
+    """Return the sorted positions of the features of one random set. Each draw has a random stream of its own."""
+    rng = generator(seed, Stream.BACKGROUND, size, draw)
+    return np.sort(rng.choice(features, size, replace=False, shuffle=False))
+
+
+def _wanted_draws(size: int, level: int) -> int:
+    """Return how many random sets of this size the pool has at this level."""
+    if size in POOLED_SIZES:
+        return FIRST_DRAWS * GROWTH**level
+    if size > _FIRST_DOUBLED_SIZE:
+        return LARGE_DRAWS
+    return FIRST_DRAWS
 
 
 class Background:
@@ -36,30 +60,43 @@ class Background:
 
     def __init__(self, sizes: Array, rungs: Array, statistics: Sequence[Statistic]) -> None:
         """``sizes`` are those of the sets, and ``rungs`` is the ladder."""
-        near = rungs[np.union1d(np.searchsorted(rungs, sizes, "right") - 1, np.searchsorted(rungs, sizes))]
-        self._sizes, self._two_sided = sizes, np.array([each.two_sided for each in statistics])
-        self.draws = {size: np.zeros((0, len(statistics))) for size in np.union1d(near, POOLED_SIZES).tolist()}
+        self._sizes = sizes
+        self._two_sided = np.array([statistic.two_sided for statistic in statistics])
+
+        rung_below = np.searchsorted(rungs, sizes, side="right") - 1
+        rung_above = np.searchsorted(rungs, sizes)
+        near_sizes = rungs[np.union1d(rung_below, rung_above)]
+        drawn_sizes = np.union1d(near_sizes, POOLED_SIZES).tolist()
+        # For each size, the scores as draws × statistics.
+        self.draws = {size: np.zeros((0, len(statistics))) for size in drawn_sizes}
 
     def lacking(self, level: int) -> dict[int, range]:
-        """The draws of each size that bring the pool up to this level."""
-        pooled = FIRST_DRAWS * GROWTH**level
-        return {
-            size: range(len(scores), pooled if size in POOLED_SIZES else LARGE_DRAWS if size > 5 else FIRST_DRAWS)
-            for size, scores in self.draws.items()
-        }
+        """Return the draws of each size that bring the pool up to this level."""
+        return {size: range(len(scores), _wanted_draws(size, level)) for size, scores in self.draws.items()}
 
     def counts(self, scores: Array) -> tuple[Array, int]:
-        """h for each set and statistic, and K."""
-        means = {size: each.mean(axis=0) for size, each in self.draws.items()}
-        spreads = {size: np.maximum(each.std(axis=0), 1e-9) for size, each in self.draws.items()}
-        pool = np.sort(np.vstack([(self.draws[size] - means[size]) / spreads[size] for size in POOLED_SIZES]), axis=0)
-        extreme, places, rungs = np.empty(scores.shape, np.int64), np.log(self._sizes), np.log(list(self.draws))
-        for at, (own, draws) in enumerate(zip(scores.T, pool.T, strict=True)):
-            mean, spread = (np.interp(places, rungs, [each[at] for each in of.values()]) for of in (means, spreads))
-            standard = (own - mean) / spread
-            above, below = len(draws) - np.searchsorted(draws, standard - 1e-9), np.searchsorted(draws, standard + 1e-9)
-            extreme[:, at] = np.where(self._two_sided[at] & (own < 0), below, above)
+        """Return h and K. Both h and the sets' ``scores`` are sets × statistics."""
+        means = {size: drawn.mean(axis=0) for size, drawn in self.draws.items()}
+        spreads = {size: np.maximum(drawn.std(axis=0), _TIE) for size, drawn in self.draws.items()}
+        standardised = [(self.draws[size] - means[size]) / spreads[size] for size in POOLED_SIZES]
+        pool = np.sort(np.vstack(standardised), axis=0)
+
+        extreme = np.empty(scores.shape, np.int64)
+        for column, two_sided in enumerate(self._two_sided):
+            own = scores[:, column]
+            standard = (own - self._interpolate(means, column)) / self._interpolate(spreads, column)
+            above = len(pool) - np.searchsorted(pool[:, column], standard - _TIE)
+            below = np.searchsorted(pool[:, column], standard + _TIE)
+            extreme[:, column] = np.where(two_sided & (own < 0), below, above)
         return extreme, len(pool)
 
+    def _interpolate(self, by_size: Mapping[int, Array], column: int) -> Array:
+        """Return one statistic's value at each set's size, from its values at the drawn sizes."""
+        drawn_sizes = list(by_size)
+        values = [row[column] for row in by_size.values()]
+        return np.interp(np.log(self._sizes), np.log(drawn_sizes), values)
+
     def pvalues(self, extreme: Array, total: Array | int) -> Array:
-        return np.minimum((1 + self._two_sided) * (1 + extreme) / (1 + total), 1)
+        """Return the p-values from h and K, as sets × statistics."""
+        sides = np.where(self._two_sided, 2, 1)
+        return np.minimum(sides * (1 + extreme) / (1 + total), 1)

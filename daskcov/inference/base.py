@@ -37,6 +37,7 @@ class Inference(ABC):
 
     @property
     def applies(self) -> bool:
+        """Whether the design and the options call for this way."""
         return True
 
     @property
@@ -45,23 +46,24 @@ class Inference(ABC):
         return 0.0
 
     def refusal(self, statistics: Sequence[str]) -> str | None:
-        """Why it cannot serve these in this design."""
+        """Return why it cannot serve these statistics in this design, or None if it can."""
         return None
 
     @property
     def can_list(self) -> bool:
+        """Whether the distinct arrangements are no more than the permutations that were asked for."""
         return self.design.arrangements <= self.n_permutations
 
     @classmethod
     @abstractmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
-        """For the methods paragraph, from a result's attributes."""
+        """Return its sentence for the methods paragraph. ``options`` are a result's attributes."""
 
 
 class Counting(Inference):
     """Counts the extreme values in a sequence of arrangements."""
 
-    is_listed: ClassVar[bool] = False
+    is_listed: ClassVar[bool] = False  # whether the sequence is that of all distinct arrangements
 
     @property
     @abstractmethod
@@ -70,13 +72,18 @@ class Counting(Inference):
 
     @abstractmethod
     def pvalues(self, extreme: Array, used: Array, stopped: Array) -> tuple[Array, Array]:
-        """From the counts: the p-values, and the standard errors of their log10."""
+        """Return the p-values, and the standard errors of their log10. All arrays are sets × statistics.
+
+        ``extreme`` values were found among ``used`` arrangements, and ``stopped`` says where counting ended early.
+        """
 
 
 class Estimate(NamedTuple):
+    """The p-value of one statistic of one set."""
+
     pvalue: float
-    log10_error: float = np.nan
-    is_bound: bool = False
+    log10_error: float = np.nan  # the standard error of its log10
+    is_bound: bool = False  # whether the true p-value is only known to be at most this
 
 
 class Estimating(Inference):
@@ -85,12 +92,13 @@ class Estimating(Inference):
     evaluations: ClassVar[int] = 0  # about how many arrangements that takes
 
     @abstractmethod
-    def estimate(self, test: "SetTest", reference: "Reference", statistic: "Statistic") -> Estimate: ...
+    def estimate(self, test: "SetTest", reference: "Reference", statistic: "Statistic") -> Estimate:
+        """Return the p-value of this statistic of the set that ``test`` holds."""
 
     def due(self, tally: "Tally") -> Array:
-        """Which statistics of which sets need an estimate, once the counting is over."""
+        """Return where an estimate is needed once the counting is over, as a mask of sets × statistics."""
         return np.ones(tally.extreme.shape, bool)
 
     def trusted(self, tally: "Tally") -> Array:
-        """Which estimates replace the counted p-values."""
+        """Return which estimates replace the counted p-values, as a mask of sets × statistics."""
         return ~np.isnan(tally.tail)

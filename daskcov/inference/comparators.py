@@ -10,7 +10,10 @@ from scipy.special import ndtr
 from daskcov.arrays import Array, Values, dense
 from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, gram, normalise
 
+# So many rows of the covariance matrices are compared at once, to bound the memory.
 _BAND = 256
+# Of values that are normalised to about 1, a spread this small is rounding error.
+_LEAST_SPREAD = 1e-14
 
 
 class ComparatorResult(NamedTuple):
@@ -18,32 +21,70 @@ class ComparatorResult(NamedTuple):
     pvalue: float
 
 
-def _centred_groups(x1: Values, x2: Values, *, samples: int, features: int, axis: int | None) -> list[Array]:
-    if hasattr(x1, "columns") and hasattr(x2, "columns") and list(x1.columns) != list(x2.columns):
+def _checked_groups(x1: Values, x2: Values, *, least_samples: int, least_features: int) -> tuple[Array, Array]:
+    """Return both groups as samples × features in float64, or raise if their shapes do not suit the test."""
+    have_names = hasattr(x1, "columns") and hasattr(x2, "columns")
+    if have_names and list(x1.columns) != list(x2.columns):
         raise ValueError("x1 and x2 have different columns, or another order of them. Pass x2[x1.columns].")
-    groups = [np.array(dense(x), dtype=np.float64) for x in (x1, x2)]
-    shapes = " and ".join(str(group.shape) for group in groups)
-    if any(group.ndim != 2 for group in groups) or groups[0].shape[1] != groups[1].shape[1]:
+
+    first = np.array(dense(x1), dtype=np.float64)
+    second = np.array(dense(x2), dtype=np.float64)
+    shapes = f"{first.shape} and {second.shape}"
+    are_matrices = first.ndim == 2 and second.ndim == 2
+    if not are_matrices or first.shape[1] != second.shape[1]:
         raise ValueError(f"x1 and x2 must be samples × features, with the same features; they are {shapes}.")
-    if min(len(group) for group in groups) < samples or groups[0].shape[1] < features:
-        raise ValueError(f"This test needs {samples} samples a group and {features} feature(s); got {shapes}.")
-    both = np.vstack(groups)
+
+    samples = min(len(first), len(second))
+    if samples < least_samples or first.shape[1] < least_features:
+        raise ValueError(
+            f"This test needs {least_samples} samples a group and {least_features} feature(s); got {shapes}."
+        )
+    return first, second
+
+
+def _centre_groups(first: Array, second: Array, *, axis: int | None) -> tuple[Array, Array]:
+    """Return copies of the groups, each centred, and both scaled alike so that no power of them overflows.
+
+    With ``axis=0`` each feature is scaled on its own, and with None all are scaled together.
+    """
+    both = np.vstack([first, second])
     if not np.isfinite(both).all():
         raise ValueError("x1 or x2 has missing or infinite values. Leave out those features, or fill them.")
+
+    # The groups are views of ``both``, and each step works in place.
+    first, second = np.split(both, [len(first)])
     normalise(both, axis)
-    groups = [centre_columns(group) for group in np.split(both, [len(groups[0])])]
+    centre_columns(first)
+    centre_columns(second)
     normalise(both, axis)
     if not both.any():
         raise ValueError("Every feature is constant within both groups, so there is no covariance to compare.")
-    return groups
+    return first, second
 
 
 def _trace_of_square(x: Array) -> float:
-    """The unbiased estimate of tr Σ²."""
-    n, norms = len(x), np.einsum("ji,ji->j", x, x)
-    square = (gram(x if n < x.shape[1] else x.T) ** 2).sum() / (n - 1) ** 2
-    inner = (n - 1) * (n - 2) * square + (norms.sum() / (n - 1)) ** 2 - n * (norms @ norms) / (n - 1)
-    return float((n - 1) / (n * (n - 2) * (n - 3)) * inner)
+    """Return the unbiased estimate of tr Σ², from centred samples × features."""
+    n, p = x.shape
+    squared_lengths = np.einsum("ji,ji->j", x, x)
+    # Both Gram matrices have the same sum of squares, so the smaller one serves.
+    smaller_gram = gram(x if n < p else x.T)
+
+    # These are of the sample covariance matrix.
+    trace_of_square = (smaller_gram**2).sum() / (n - 1) ** 2
+    trace = squared_lengths.sum() / (n - 1)
+
+    fourth_powers = n * (squared_lengths @ squared_lengths) / (n - 1)
+    corrected = (n - 1) * (n - 2) * trace_of_square + trace**2 - fourth_powers
+    factor = (n - 1) / (n * (n - 2) * (n - 3))
+    return float(factor * corrected)
+
+
+def _trace_of_product(first: Array, second: Array) -> float:
+    """Return tr(x₁ᵀx₁ x₂ᵀx₂) of two groups, through the smaller matrices."""
+    features = first.shape[1]
+    if features**2 < len(first) * len(second):
+        return (gram(first.T) * gram(second.T)).sum()
+    return ((first @ second.T) ** 2).sum()
 
 
 def li_chen(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
@@ -65,18 +106,42 @@ def li_chen(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
     >>> li_chen(x[:30], 3 * x[30:]).pvalue < 0.001
     True
     """
-    first, second = _centred_groups(x1, x2, samples=4, features=1, axis=None)
-    n1, n2 = len(first), len(second)
-    a1, a2 = _trace_of_square(first), _trace_of_square(second)
-    if first.shape[1] ** 2 < n1 * n2:
-        cross = (gram(first.T) * gram(second.T)).sum()
-    else:
-        cross = ((first @ second.T) ** 2).sum()
+    first, second = _checked_groups(x1, x2, least_samples=4, least_features=1)
+    first, second = _centre_groups(first, second, axis=None)
+    n1 = len(first)
+    n2 = len(second)
+
+    a1 = _trace_of_square(first)
+    a2 = _trace_of_square(second)
     spread = 2 * a1 / n2 + 2 * a2 / n1
-    if spread <= 1e-14:
+    if spread <= _LEAST_SPREAD:
         raise ValueError("The statistic's estimated spread is 0: too few samples differ from their group's mean.")
-    statistic = float(a1 + a2 - 2 * cross / ((n1 - 1) * (n2 - 1))) / spread
-    return ComparatorResult(statistic, float(ndtr(-statistic)))
+
+    # ‖Σ₁ − Σ₂‖² = tr Σ₁² + tr Σ₂² − 2 tr Σ₁Σ₂
+    cross = _trace_of_product(first, second)
+    squared_distance = a1 + a2 - 2 * cross / ((n1 - 1) * (n2 - 1))
+    statistic = float(squared_distance) / spread
+    return ComparatorResult(statistic, pvalue=float(ndtr(-statistic)))
+
+
+def _band_of_covariances(x: Array, start: int) -> tuple[Array, Array]:
+    """Return the covariances of a band of features with all from ``start`` on, and the variances of those estimates."""
+    n = len(x)
+    band = x[:, start : start + _BAND]
+    rest = x[:, start:]
+    covariances = band.T @ rest / n
+    mean_squares = (band**2).T @ rest**2 / n
+    return covariances, (mean_squares - covariances**2) / n
+
+
+def _largest_difference(first: Array, second: Array, start: int) -> float:
+    """Return the largest squared difference of covariances over its variance, in the band from ``start`` on."""
+    covariances1, variances1 = _band_of_covariances(first, start)
+    covariances2, variances2 = _band_of_covariances(second, start)
+    variances = variances1 + variances2
+    varies = variances > NEGLIGIBLE**1.5 * (covariances1**2 + covariances2**2)
+    differences = (covariances1 - covariances2)[varies]
+    return float((differences**2 / variances[varies]).max(initial=0))
 
 
 def cai_liu_xia(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
@@ -98,16 +163,15 @@ def cai_liu_xia(x1: ArrayLike, x2: ArrayLike) -> ComparatorResult:
     >>> cai_liu_xia(x[:100], 3 * x[100:]).pvalue < 0.001
     True
     """
-    groups = _centred_groups(x1, x2, samples=3, features=2, axis=0)
-    p, statistic = groups[0].shape[1], 0.0
+    first, second = _checked_groups(x1, x2, least_samples=3, least_features=2)
+    first, second = _centre_groups(first, second, axis=0)
+    p = first.shape[1]
+
+    statistic = 0.0
     for start in range(0, p, _BAND):
-        means, noise = [], []
-        for x in groups:
-            left, right = x[:, start : start + _BAND], x[:, start:]
-            means.append(left.T @ right / len(x))
-            noise.append(((left**2).T @ right**2 / len(x) - means[-1] ** 2) / len(x))
-        variance = noise[0] + noise[1]
-        varies = variance > NEGLIGIBLE**1.5 * (means[0] ** 2 + means[1] ** 2)
-        statistic = max(statistic, float(((means[0] - means[1])[varies] ** 2 / variance[varies]).max(initial=0)))
+        statistic = max(statistic, _largest_difference(first, second, start))
+
+    # In the limit, P(Mn − 4 log p + log log p ≤ t) = exp(−exp(−t/2)/√(8π)).
     t = statistic - 4 * math.log(p) + math.log(math.log(p))
-    return ComparatorResult(statistic, -math.expm1(-math.exp(-t / 2) / math.sqrt(8 * math.pi)))
+    rate = math.exp(-t / 2) / math.sqrt(8 * math.pi)
+    return ComparatorResult(statistic, pvalue=-math.expm1(-rate))

@@ -9,10 +9,10 @@ from daskcov.inference.set_test import Reference, SetTest
 
 
 class Extremes(NamedTuple):
-    """Those of one statistic in one range: how many, and the places (from 1 on) of the first that may stop it."""
+    """The extreme values of one statistic in one range."""
 
     number: int
-    places: list[int]
+    places: list[int]  # in the sequence, from 1 on, of the first ones: as many as would stop the statistic
 
 
 def find_extremes(
@@ -22,25 +22,30 @@ def find_extremes(
     start: int,
     stop: int,
 ) -> list[dict[str, Extremes]]:
-    """Take several sets of one model through a range, making each batch once.
+    """Return the extremes in a range, by statistic, for several sets of one model. Each batch is made once for all.
 
     ``needed`` has, for each statistic that is still running, how many more extreme values stop it; 0 if none do.
     """
     model = tests[0].model
-    running = [
-        {name: limit for name, limit in test.limits(reference).items() if name in names}
-        for test, reference, names in zip(tests, references, needed, strict=True)
-    ]
-    found = [{name: Extremes(0, []) for name in names} for names in needed]
-    for batch in model.arrangements.batches(start, stop, growing=model.stop_after is not None):
-        for test, limits, most, so_far in zip(tests, running, needed, found, strict=True):
+    found = []
+    running = []  # for each set, the limits of the statistics that have not stopped
+    for test, reference, set_needs in zip(tests, references, needed, strict=True):
+        found.append({name: Extremes(number=0, places=[]) for name in set_needs})
+        running.append({name: limit for name, limit in test.limits(reference).items() if name in set_needs})
+
+    may_stop_early = model.stop_after is not None
+    first_place = start + 1
+    for batch in model.arrangements.batches(start, stop, growing=may_stop_early):
+        for test, limits, set_needs, set_found in zip(tests, running, needed, found, strict=True):
             for name, is_extreme in test.extreme(batch, limits).items():
-                rows, (number, places) = np.flatnonzero(is_extreme), so_far[name]
-                places += (rows[: most[name] - len(places)] + start + 1).tolist()
-                so_far[name] = Extremes(number + len(rows), places)
-                if 0 < most[name] == len(places):
+                rows = np.flatnonzero(is_extreme)
+                number, places = set_found[name]
+                enough = set_needs[name]
+                places += (rows[: enough - len(places)] + first_place).tolist()
+                set_found[name] = Extremes(number + len(rows), places)
+                if enough > 0 and len(places) == enough:
                     del limits[name]
-        start += len(batch)
+        first_place += len(batch)
         if not any(running):
             break
     return found

@@ -9,8 +9,14 @@ from daskcov.inference.base import Counting
 
 
 class Listing(Counting):
-    name, method, task, title = "exact", "permutation", "list", "Arrangements"
-    uses, is_listed = ("n_permutations",), True
+    """Counts over every distinct arrangement."""
+
+    name = "exact"
+    method = "permutation"
+    task = "list"
+    title = "Arrangements"
+    uses = ("n_permutations",)
+    is_listed = True
 
     @property
     def applies(self) -> bool:
@@ -21,7 +27,8 @@ class Listing(Counting):
         return int(self.design.arrangements)
 
     def pvalues(self, extreme: Array, used: Array, stopped: Array) -> tuple[Array, Array]:
-        return extreme / used, np.zeros(extreme.shape)
+        no_error = np.zeros(extreme.shape)
+        return extreme / used, no_error
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:

@@ -15,9 +15,17 @@ from daskcov.measures import Measure
 from daskcov.measures.budget.costs import CENTRE_PERMUTATIONS, NOMINAL_FLOPS, Costs
 from daskcov.numerics.batch import Batch
 
+# With several groups, each contrast takes its own products, in float64. That takes so many times as long.
+_CONTRAST_COST = 4
+# What an inference that takes A itself spends on each of its entries, besides one product of matrices.
+_MATRIX_ENTRY_SECONDS = 2e-8
+_MATRIX_ENTRY_BYTES = 24
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """What is measured, by which statistics, over which arrangements, and how that becomes a p-value."""
+
     measure: Measure
     statistics: tuple[statistics.Statistic, ...]
     arrangements: Arrangements
@@ -28,16 +36,32 @@ class Model:
     def of(
         cls, measure: Measure, method: str, seed: int, permutations: int, stop_after: int | None, smallest: float | None
     ) -> "Model":
-        design, kinds = measure.design, [kind for kind in INFERENCES if kind.method == method]
-        ways = [way for kind in kinds if (way := kind(design, permutations, stop_after, smallest)).applies]
+        """Return the model with those inferences of the method that apply. ``smallest`` is the option min_pvalue."""
+        design = measure.design
+        offered = [
+            kind(design=design, n_permutations=permutations, stop_after=stop_after, min_pvalue=smallest)
+            for kind in INFERENCES
+            if kind.method == method
+        ]
+        ways = [way for way in offered if way.applies]
         counting = next((way for way in ways if isinstance(way, Counting)), None)
         estimating = next((way for way in ways if isinstance(way, Estimating)), None)
+
         chosen = tuple(statistics.by_name()[name] for name in measure.statistics)
-        chosen = chosen if design.width == 1 else tuple(each.of_several_groups() for each in chosen)
-        if any(name in way.needs_matrix_for for way in ways for name in measure.statistics):
+        if design.width > 1:
+            chosen = tuple(statistic.of_several_groups() for statistic in chosen)
+
+        needing_matrix = {name for way in ways for name in way.needs_matrix_for}
+        if needing_matrix.intersection(measure.statistics):
             measure = replace(measure, needs_matrix=True)
+
+        is_listed = counting is not None and counting.is_listed
         return cls(
-            measure, chosen, Arrangements(design, seed, bool(counting and counting.is_listed)), counting, estimating
+            measure=measure,
+            statistics=chosen,
+            arrangements=Arrangements(design, seed=seed, is_listed=is_listed),
+            counting=counting,
+            estimating=estimating,
         )
 
     @property
@@ -46,6 +70,7 @@ class Model:
 
     @property
     def inferences(self) -> list[Inference]:
+        """The ways to a p-value, in the order in which they run."""
         return [way for way in (self.counting, self.estimating) if way is not None]
 
     @property
@@ -55,25 +80,37 @@ class Model:
 
     @property
     def stop_after(self) -> int | None:
-        return self.counting.stop_after if self.counting and "stop_after" in self.counting.uses else None
+        """The number of extreme values that stops a statistic, or None if counting never stops early."""
+        if self.counting and "stop_after" in self.counting.uses:
+            return self.counting.stop_after
+        return None
 
     def within(self, entries: int) -> "Model":
-        """The same test, with no square and no batch of more entries than this, where there is a choice."""
-        measure = replace(self.measure, largest_square=min(self.measure.largest_square, int(entries**0.5)))
-        arrangements = replace(self.arrangements, largest_batch=min(self.arrangements.largest_batch, entries))
-        return replace(self, measure=measure, arrangements=arrangements)
+        """Return the same test, with no square and no batch of more entries than this, where there is a choice."""
+        largest_square = min(self.measure.largest_square, int(entries**0.5))
+        largest_batch = min(self.arrangements.largest_batch, entries)
+        return replace(
+            self,
+            measure=replace(self.measure, largest_square=largest_square),
+            arrangements=replace(self.arrangements, largest_batch=largest_batch),
+        )
 
     def costs(self, sizes: Array, entry_bytes: float = 8.0) -> Costs:
-        costs, n, width = (
-            self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows),
-            self.design.n,
-            self.design.width,
-        )
-        if width > 1:  # each contrast takes its own products, in float64
-            costs = replace(costs, permutation=4 * width * costs.permutation, describing=costs.describing + costs.setup)
+        """Return the time and the memory that sets of these sizes take."""
+        n = self.design.n
+        width = self.design.width
+        costs = self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows)
+        if width > 1:
+            costs = replace(
+                costs,
+                permutation=_CONTRAST_COST * width * costs.permutation,
+                describing=costs.describing + costs.setup,  # the described contrast has matrices of its own
+            )
         if self.measure.needs_matrix:
             costs = replace(
-                costs, setup=costs.setup + n**3 / NOMINAL_FLOPS + 2e-8 * n * n, memory=costs.memory + 24 * n * n
+                costs,
+                setup=costs.setup + n**3 / NOMINAL_FLOPS + _MATRIX_ENTRY_SECONDS * n * n,
+                memory=costs.memory + _MATRIX_ENTRY_BYTES * n * n,
             )
         return costs
 
@@ -83,17 +120,24 @@ class Model:
         return self.design.symmetric or (self.design.linear and self.measure.is_fixed)
 
     def centre_batches(self) -> Iterator[Batch]:
-        """The arrangements over which a permutation mean is taken."""
+        """Return the arrangements over which a permutation mean is taken."""
         if self.arrangements.is_listed:
             return self.arrangements.batches(0, self.total)
         return self.arrangements.batches(0, CENTRE_PERMUTATIONS, stream=Stream.CENTRE)
 
     def reported(self, values: Array, exponent: int | Array) -> Array:
-        """Turn values, whose last axis is the statistics, into the units of the data and of y."""
-        (mantissa, power), columns = np.frexp(self.design.length), []
-        for each, column in zip(self.statistics, np.moveaxis(values, -1, 0), strict=True):
+        """Return values, whose last axis is the statistics, in the units of the data and of y.
+
+        They were computed from the data over 2 to the ``exponent``, and from a y of unit length.
+        """
+        # Powers of two are kept apart until the last step, so that nothing overflows on the way.
+        y_mantissa, y_exponent = np.frexp(self.design.length)
+        columns = []
+        for statistic, column in zip(self.statistics, np.moveaxis(values, -1, 0), strict=True):
             with np.errstate(over="ignore", under="ignore"):
-                shift = each.data_power * exponent - each.slope_power * power
-                column = np.ldexp(column / mantissa**each.slope_power, shift)
-            columns.append(each.shown_as(column, self.design.n, self.design.width) if each.shown_as else column)
+                shift = statistic.data_power * exponent - statistic.slope_power * y_exponent
+                column = np.ldexp(column / y_mantissa**statistic.slope_power, shift)
+            if statistic.shown_as:
+                column = statistic.shown_as(column, self.design.n, self.design.width)
+            columns.append(column)
         return np.stack(columns, axis=-1)

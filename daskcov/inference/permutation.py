@@ -13,7 +13,12 @@ from daskcov.inference.base import Counting
 
 
 class Permutation(Counting):
-    name, method, task, title = "permutation", "permutation", "permute", "Permutations"
+    """Counts over random permutations, where the arrangements are too many to list."""
+
+    name = "permutation"
+    method = "permutation"
+    task = "permute"
+    title = "Permutations"
     uses = ("n_permutations", "stop_after", "min_pvalue", "rng")
 
     @property
@@ -29,12 +34,16 @@ class Permutation(Counting):
         return 1 / (1 + self.total)
 
     def pvalues(self, extreme: Array, used: Array, stopped: Array) -> tuple[Array, Array]:
-        pvalues = (extreme + ~stopped) / (used + ~stopped)
-        return pvalues, np.sqrt((1 - pvalues) / np.maximum(extreme, 1)) / np.log(10)
+        if_stopped = extreme / used  # h/L
+        if_completed = (1 + extreme) / (1 + used)  # (1 + h)/(1 + K)
+        pvalues = np.where(stopped, if_stopped, if_completed)
+        relative_error = np.sqrt((1 - pvalues) / np.maximum(extreme, 1))
+        return pvalues, relative_error / np.log(10)
 
     @classmethod
     def sentence(cls, options: Mapping[str, object]) -> str:
         count = f"{options['n_permutations']:,} permutations with seed {options['seed']}"
-        if stop := options.get("stop_after"):
-            count = f"up to {count}, stopping after {stop} extreme values (Besag and Clifford, 1991)"
+        stop_after = options.get("stop_after")
+        if stop_after:
+            count = f"up to {count}, stopping after {stop_after} extreme values (Besag and Clifford, 1991)"
         return f"P-values came from {count}."

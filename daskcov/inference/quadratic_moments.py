@@ -17,83 +17,171 @@ import numpy as np
 
 from daskcov.arrays import Array
 
-Pattern = tuple[int, ...]  # for each index, the first one that it equals
+# For each index, the number of its group of equal indices. The groups are numbered as they first occur.
+Pattern = tuple[int, ...]
+# A product of invariants, as their sorted positions in `Invariants`.
+Product = tuple[int, ...]
+
+# With more samples than this, A³ is taken in float32. Only the skewness needs it, to a few digits.
+_MOST_EXACT_SAMPLES = 1024
 
 
 class Invariants(NamedTuple):
-    """With d the diagonal. Each is known by the numbers of loops and other edges at the vertices of its graph."""
+    """The free sums of a matrix A, with d its diagonal."""
 
-    trace: float
-    diagonal_squares: float
-    diagonal_cubes: float
-    squares: float
-    cubes: float
-    row_squares_on_diagonal: float
-    form_of_diagonal: float
-    trace_of_cube: float
+    trace: float  # Σ d
+    diagonal_squares: float  # Σ d²
+    diagonal_cubes: float  # Σ d³
+    squares: float  # Σ A[j,k]²
+    cubes: float  # Σ A[j,k]³
+    row_squares_on_diagonal: float  # Σ d[j] A[j,k]²
+    form_of_diagonal: float  # dᵀAd
+    trace_of_cube: float  # tr A³
 
     @classmethod
     def of(cls, A: Array) -> "Invariants":
-        d, rows = np.diag(A), np.einsum("jk,jk->j", A, A)
-        rough = A.astype(np.float32) if len(A) > 1024 else A  # only the skewness needs it, to a few digits
-        trace_of_cube = np.einsum("jk,jk->", rough @ rough.T, A)
-        cubes = np.einsum("jk,jk,jk->", A, A, A)
-        return cls._make([d.sum(), d @ d, d**2 @ d, rows.sum(), cubes, rows @ d, d @ A @ d, trace_of_cube])
+        """Return those of a symmetric matrix."""
+        d = np.diag(A)
+        row_squares = np.einsum("jk,jk->j", A, A)
+        rough = A.astype(np.float32) if len(A) > _MOST_EXACT_SAMPLES else A
+        return cls(
+            trace=d.sum(),
+            diagonal_squares=float(d @ d),
+            diagonal_cubes=float(d**2 @ d),
+            squares=row_squares.sum(),
+            cubes=np.einsum("jk,jk,jk->", A, A, A),
+            row_squares_on_diagonal=row_squares @ d,
+            form_of_diagonal=float(d @ A @ d),
+            trace_of_cube=np.einsum("jk,jk->", rough @ rough.T, A),
+        )
 
     @classmethod
     def of_columns(cls, U: Array) -> "Invariants":
-        """Of UUᵀ, for orthonormal columns."""
-        d, k, triples = (U * U).sum(axis=1), U.shape[1], np.einsum("ja,jb,jc->abc", U, U, U)
-        return cls._make([k, d @ d, d**2 @ d, k, (triples**2).sum(), d @ d, ((d @ U) ** 2).sum(), k])
+        """Return those of UUᵀ, for orthonormal columns. That is a projector, so it is its own square."""
+        rank = U.shape[1]
+        d = (U * U).sum(axis=1)
+        triples = np.einsum("ja,jb,jc->abc", U, U, U)
+        return cls(
+            trace=rank,
+            diagonal_squares=d @ d,
+            diagonal_cubes=d**2 @ d,
+            squares=rank,
+            cubes=(triples**2).sum(),
+            row_squares_on_diagonal=d @ d,
+            form_of_diagonal=((d @ U) ** 2).sum(),
+            trace_of_cube=rank,
+        )
 
 
-_GRAPHS = [[(1, 0)], [(2, 0)], [(3, 0)], [(0, 2)] * 2, [(0, 3)] * 2, [(0, 2), (1, 2)], [(1, 1)] * 2, [(0, 2)] * 3]
+class _Vertex(NamedTuple):
+    loops: int
+    other_edges: int
+
+
+# Each invariant is known by the sorted vertices of its graph.
+_INVARIANT_OF_GRAPH: dict[tuple[_Vertex, ...], str] = {
+    (_Vertex(1, 0),): "trace",
+    (_Vertex(2, 0),): "diagonal_squares",
+    (_Vertex(3, 0),): "diagonal_cubes",
+    (_Vertex(0, 2), _Vertex(0, 2)): "squares",
+    (_Vertex(0, 3), _Vertex(0, 3)): "cubes",
+    (_Vertex(0, 2), _Vertex(1, 2)): "row_squares_on_diagonal",
+    (_Vertex(1, 1), _Vertex(1, 1)): "form_of_diagonal",
+    (_Vertex(0, 2), _Vertex(0, 2), _Vertex(0, 2)): "trace_of_cube",
+}
 
 
 def _patterns(length: int) -> Iterator[Pattern]:
+    """Yield every way in which so many indices can be equal or distinct."""
     if length == 0:
         yield ()
         return
     for start in _patterns(length - 1):
-        yield from ((*start, last) for last in range(max(start, default=-1) + 2))
+        groups = len(set(start))
+        for last in range(groups + 1):  # the last index joins a group, or opens one
+            yield (*start, last)
 
 
-def _factors(pattern: Pattern) -> Pattern | None:
-    """The invariants whose product is the free sum; None where that is 0."""
+def _free_sum(pattern: Pattern) -> Product | None:
+    """Return the invariants whose product is the pattern's free sum, or None where that is 0."""
     if 1 in Counter(pattern).values():
         return None
-    edges = list(zip(pattern[::2], pattern[1::2], strict=True))
-    loops = Counter(first for first, second in edges if first == second)
-    others = Counter(end for edge in edges if edge[0] != edge[1] for end in edge)
-    # With three edges and no loose end, the vertices that have other edges are all connected.
-    pieces = [[(loops[at], 0)] for at in loops if at not in others] + [sorted((loops[at], others[at]) for at in others)]
-    return tuple(sorted(_GRAPHS.index(piece) for piece in pieces if piece))
+
+    loops = Counter[int]()
+    other_edges = Counter[int]()
+    for first, second in zip(pattern[::2], pattern[1::2], strict=True):
+        if first == second:
+            loops[first] += 1
+        else:
+            other_edges.update([first, second])
+
+    graphs: list[tuple[_Vertex, ...]] = [(_Vertex(loops[at], 0),) for at in loops if at not in other_edges]
+    if other_edges:
+        # With three edges and no loose end, the vertices that have other edges are all connected.
+        connected = [_Vertex(loops[at], other_edges[at]) for at in other_edges]
+        graphs.append(tuple(sorted(connected)))
+    names = [_INVARIANT_OF_GRAPH[graph] for graph in graphs]
+    return tuple(sorted(Invariants._fields.index(name) for name in names))
+
+
+def _moebius_weight(merging: Pattern) -> int:
+    """Return the weight, in Möbius inversion, of the free sum in which groups of indices are merged like this."""
+    sizes = Counter(merging).values()
+    return math.prod((-1) ** (size - 1) * math.factorial(size - 1) for size in sizes)
+
+
+def _distinct_sum(pattern: Pattern) -> Counter[Product]:
+    """Return the pattern's sum over distinct indices, as the weight of each product of invariants."""
+    weights = Counter[Product]()
+    for merging in _patterns(len(set(pattern))):
+        merged = tuple(merging[group] for group in pattern)
+        product = _free_sum(merged)
+        if product is not None:
+            weights[product] += _moebius_weight(merging)
+    return weights
+
+
+class _Expansion(NamedTuple):
+    """The sums over distinct indices of all patterns of one power, in terms of the invariants."""
+
+    products: list[Product]
+    weights: Array  # patterns × products
+    distinct_indices: Array  # how many each pattern has
+
+    def distinct_sums(self, invariants: Invariants) -> Array:
+        """Return each pattern's sum, for the matrix with these invariants."""
+        values = [math.prod(invariants[at] for at in product) for product in self.products]
+        return self.weights @ values
 
 
 @cache
-def _distinct_sums(power: int) -> tuple[list[Pattern], Array, Array]:
-    """The products of invariants; each pattern's sum over distinct indices in terms of them; its number of indices."""
-    rows = []
-    for pattern in _patterns(2 * power):
-        row = Counter[Pattern]()
-        for merged in _patterns(max(pattern) + 1):
-            if (factors := _factors(tuple(merged[at] for at in pattern))) is not None:
-                row[factors] += math.prod(
-                    (-1) ** (size - 1) * math.factorial(size - 1) for size in Counter(merged).values()
-                )
-        rows.append(row)
-    products, sizes = sorted(set().union(*rows)), [max(pattern) + 1 for pattern in _patterns(2 * power)]
-    return products, np.array([[row[each] for each in products] for row in rows], float), np.array(sizes)
+def _expand(power: int) -> _Expansion:
+    """Return the expansion of one power. It holds for all matrices."""
+    patterns = list(_patterns(2 * power))
+    sums = [_distinct_sum(pattern) for pattern in patterns]
+    products = sorted(set().union(*sums))
+    weights = [[row[product] for product in products] for row in sums]
+    distinct_indices = [len(set(pattern)) for pattern in patterns]
+    return _Expansion(products, np.array(weights, float), np.array(distinct_indices))
+
+
+def _raw_moment(first: Invariants, second: Invariants, n: int, power: int) -> float:
+    """Return the mean of this power of the sum, over all permutations."""
+    expansion = _expand(power)
+    terms = expansion.distinct_sums(first) * expansion.distinct_sums(second)
+    falling_factorials = np.cumprod(n - np.arange(2.0 * power))
+    choices = falling_factorials[expansion.distinct_indices - 1]
+    # A pattern with more distinct indices than there are samples never occurs.
+    return float((terms / np.where(choices > 0, choices, np.inf)).sum())
 
 
 def quadratic_moments(first: Invariants, second: Invariants, n: int) -> tuple[float, float, float]:
-    raw = []
-    for power in (1, 2, 3):
-        products, weights, sizes = _distinct_sums(power)
-        ours, theirs = (
-            weights @ [math.prod(each[at] for at in factors) for factors in products] for each in (first, second)
-        )
-        falling = np.cumprod(n - np.arange(6.0))[sizes - 1]
-        raw.append(float((ours * theirs / np.where(falling > 0, falling, np.inf)).sum()))
-    mean, variance = raw[0], max(raw[1] - raw[0] ** 2, 0.0)
-    return mean, variance, (raw[2] - 3 * mean * variance - mean**3) / variance**1.5 if variance else 0.0
+    """Return the mean, variance and skewness, for two n × n matrices with these invariants."""
+    mean = _raw_moment(first, second, n, power=1)
+    mean_square = _raw_moment(first, second, n, power=2)
+    mean_cube = _raw_moment(first, second, n, power=3)
+    variance = max(mean_square - mean**2, 0.0)
+    if variance == 0:
+        return mean, variance, 0.0
+    skewness = (mean_cube - 3 * mean * variance - mean**3) / variance**1.5
+    return mean, variance, skewness

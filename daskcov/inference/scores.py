@@ -12,61 +12,91 @@ import numpy as np
 from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream
 from daskcov.inference.model import Model
-from daskcov.inference.set_test import SetTest, whole
+from daskcov.inference.set_test import SetTest, join_contrasts
 from daskcov.measures import Measure
 from daskcov.measures.kernels.evaluator import Evaluator
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.statistics import Statistic
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.
-PERMUTATIONS, FIRST_PERMUTATIONS = 256, 128
+PERMUTATIONS = 256
+FIRST_PERMUTATIONS = 128  # where the test's own first permutations serve
 
 
-def _standardised(batches: Sequence[Mapping[str, Array]], kernel: Evaluator) -> dict[str, float]:
-    """The first batch is the observed arrangement. The score is 0 where no permutation changes the statistic."""
-    names, (first, *rest) = list(batches[0]), [np.array([each[name] for name in batches[0]]) for each in batches]
-    values = np.concatenate(rest, axis=1) - first
-    shifts, spreads = values.mean(axis=1).tolist(), values.std(axis=1).tolist()
-    return {
-        name: -shift / spread if spread > kernel.ties[name] else 0.0
-        for name, shift, spread in zip(names, shifts, spreads, strict=True)
-    }
+def _standardise(
+    observed: Mapping[str, Array], permuted: Sequence[Mapping[str, Array]], ties: Mapping[str, float]
+) -> dict[str, float]:
+    """Return each statistic's score, from its values for the observed batch and for each batch of permutations.
+
+    The score is 0 where no permutation changes the statistic.
+    """
+    names = list(observed)
+    blocks = [np.array([values[name] for name in names]) for values in permuted]
+    observed_column = np.array([observed[name] for name in names])
+    differences = np.concatenate(blocks, axis=1) - observed_column  # statistics × permutations
+    shifts = differences.mean(axis=1).tolist()
+    spreads = differences.std(axis=1).tolist()
+
+    scores = {}
+    for name, shift, spread in zip(names, shifts, spreads, strict=True):
+        scores[name] = -shift / spread if spread > ties[name] else 0.0
+    return scores
 
 
 @dataclass(frozen=True)
 class Scorer:
+    """What scoring needs that is the same for all sets of a study."""
+
     measure: Measure  # with a fixed kernel
     statistics: tuple[Statistic, ...]
     arrangements: Arrangements
 
     @classmethod
     def of(cls, model: Model) -> "Scorer":
-        design, own = model.design, model.arrangements
-        is_listed = design.arrangements <= PERMUTATIONS
-        return cls(
-            model.measure.fixed(), model.statistics, Arrangements(design, own.seed, is_listed, own.largest_batch)
+        """Return the scorer of a model. It lists the arrangements if they are no more than its permutations."""
+        arrangements = Arrangements(
+            model.design,
+            seed=model.arrangements.seed,
+            is_listed=model.design.arrangements <= PERMUTATIONS,
+            largest_batch=model.arrangements.largest_batch,
         )
+        return cls(model.measure.fixed(), model.statistics, arrangements)
 
     def scores(self, values: Values) -> Array:
-        """On the fixed kernel."""
-        kernel = whole(self.measure.matrices(values).kernel, self.statistics, self.arrangements.design)
-        return np.array([*self._of_kernel(kernel, self.measure.statistics).values()])
-
-    def _of_kernel(self, kernel: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
-        count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
-        batches = self.arrangements.observed, *self.arrangements.batches(0, count, stream=Stream.SCORES)
-        return _standardised([kernel.values(batch, names) for batch in batches], kernel)
+        """Return a set's score for each statistic, on the fixed kernel of its samples × features."""
+        kernel = self.measure.matrices(values).kernel
+        evaluator = join_contrasts(kernel, self.statistics, self.arrangements.design)
+        by_name = self._score_on_own_stream(evaluator, self.measure.statistics)
+        return np.array(list(by_name.values()))
 
     def own_scores(self, test: SetTest) -> Array:
-        """On the kernel that the test has built. A statistic that is not the kernel's has NaN."""
+        """Return a set's score for each statistic, on the kernel that its test has built.
+
+        A statistic that is not the kernel's has NaN.
+        """
         measure = test.model.measure
-        if not (names := tuple(name for name in measure.statistics if name in Kernel.statistics)):
+        names = tuple(name for name in measure.statistics if name in Kernel.statistics)
+        if not names:
             return np.full(len(measure.statistics), np.nan)
-        kernel = test.evaluators[names[0]]
+
+        evaluator = test.evaluators[names[0]]  # the kernel's statistics all have the same one
         if measure.of_units or self.arrangements.is_listed:
-            found = self._of_kernel(kernel, names)
+            by_name = self._score_on_own_stream(evaluator, names)
         else:  # Here permutations are most of the cost, so the test's own first ones serve.
-            rows = [kernel.values(self.arrangements.observed, names)]
-            rows += [kernel.preview(batch, names) for batch in self.arrangements.batches(0, FIRST_PERMUTATIONS)]
-            found = _standardised(rows, kernel)
-        return np.array([found.get(name, np.nan) for name in measure.statistics])
+            by_name = self._score_on_first_permutations(evaluator, names)
+        return np.array([by_name.get(name, np.nan) for name in measure.statistics])
+
+    def _score_on_own_stream(self, evaluator: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
+        """Return the scores from permutations that serve nothing else, or from all arrangements if they are few."""
+        count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
+        batches = self.arrangements.batches(0, count, stream=Stream.SCORES)
+        observed = evaluator.values(self.arrangements.observed, names)
+        permuted = [evaluator.values(batch, names) for batch in batches]
+        return _standardise(observed, permuted, evaluator.ties)
+
+    def _score_on_first_permutations(self, evaluator: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
+        """Return the scores from the permutations that the test counts first."""
+        batches = self.arrangements.batches(0, FIRST_PERMUTATIONS)
+        observed = evaluator.values(self.arrangements.observed, names)
+        permuted = [evaluator.preview(batch, names) for batch in batches]
+        return _standardise(observed, permuted, evaluator.ties)

@@ -17,9 +17,15 @@ from daskcov.measures.kernels.kernel import Kernel
 from daskcov.measures.kernels.maximum import Maximum
 from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
+from daskcov.statistics.q import Q
 
 if TYPE_CHECKING:
     from daskcov.inference.model import Model
+
+# Of several groups, the one that differs most is that with the largest sum of squared slopes, whatever was tested.
+_SIZE_OF_CHANGE = Q.name
+# Nothing is known of how a formula rounds, so its ties are wider than a kernel's.
+_FORMULA_TIE = 100 * TIE
 
 
 class Reference(NamedTuple):
@@ -27,122 +33,207 @@ class Reference(NamedTuple):
 
     observed: Mapping[str, float]
     compared: Mapping[str, float]  # the observed values, less the bias that the measure gives them
-    centre: Mapping[str, float]
-    tie: Mapping[str, float]
-    exponent: int
+    centre: Mapping[str, float]  # the permutation mean of a two-sided statistic, and else 0
+    tie: Mapping[str, float]  # how close two values must be to count as equal
+    exponent: int  # the data were divided by 2 to this power
     mean_shift: float
 
 
+class DescribedContrast(NamedTuple):
+    """The one contrast by which a set's change is described."""
+
+    group: int  # the one that differs most from the rest
+    design: Design
+    matrices: Matrices | None  # None for several groups, if only the set's sums are at hand
+
+
 class ByFormula(Evaluator):
-    """Any statistic, from its definition, one arrangement at a time."""
+    """Evaluates any statistic from its definition, one arrangement at a time."""
 
     def __init__(self, matrices: Matrices, statistic: Statistic) -> None:
-        self._matrices, self._statistic = matrices, statistic
-        self.ties = {statistic.name: 100 * TIE * matrices.size ** (statistic.data_power / 2)}
+        self._matrices = matrices
+        self._statistic = statistic
+        self.ties = {statistic.name: _FORMULA_TIE * matrices.size ** (statistic.data_power / 2)}
 
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
-        slopes = (self._matrices.slopes(u, contrasts) for contrasts in batch.stacked for u in contrasts)
-        return {self._statistic.name: np.array([self._statistic.formula(each) for each in slopes])}
+        values = []
+        for contrasts in batch.stacked:
+            for u in contrasts:
+                slopes = self._matrices.slopes(u, contrasts)
+                values.append(self._statistic.formula(slopes))
+        return {self._statistic.name: np.array(values)}
 
 
-def whole(evaluator: Evaluator, statistics: Iterable[Statistic], design: Design) -> Evaluator:
-    """What gives one value for each arrangement, however many contrasts there are."""
+def join_contrasts(evaluator: Evaluator, statistics: Iterable[Statistic], design: Design) -> Evaluator:
+    """Return an evaluator that gives one value for each arrangement, however many contrasts there are."""
     if design.width == 1 or isinstance(evaluator, Maximum):
         return evaluator
-    return AcrossContrasts(evaluator, [each.name for each in statistics if each.squares], design.width)
+    squared = [statistic.name for statistic in statistics if statistic.squares]
+    return AcrossContrasts(evaluator, squared, design.width)
+
+
+def _of_one_contrast(statistic: Statistic) -> Statistic:
+    """Return the statistic as it is before several groups square it."""
+    return statistic if statistic.squares is None else statistic.squares
 
 
 class SetTest:
+    """A set's matrices under a model, with an evaluator for each statistic."""
+
     def __init__(self, source: Values | Sums, model: "Model", wanted: Collection[str] | None = None) -> None:
         """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
-        self.model, self.matrices, self._source = model, model.measure.matrices(source), source
-        self._statistics = [each for each in model.statistics if wanted is None or each.name in wanted]
-        single = {
-            each.name: self.matrices.evaluator(each.name) or ByFormula(self.matrices, each.squares or each)
-            for each in self._statistics
-        }
-        wholes = {evaluator: whole(evaluator, model.statistics, model.design) for evaluator in single.values()}
-        self.evaluators = {name: wholes[evaluator] for name, evaluator in single.items()}
+        self.model = model
+        self.matrices = model.measure.matrices(source)
+        self._source = source
+        self._statistics = [statistic for statistic in model.statistics if wanted is None or statistic.name in wanted]
+        self.evaluators = self._make_evaluators()
         if model.design.width > 1:
-            self.observed  # noqa: B018 - it is reported uncentred, so it comes first
-            for evaluator, names in self._passes(self.evaluators):
-                if isinstance(evaluator, AcrossContrasts) and not model.is_centred:
-                    evaluator.centre(model.centre_batches(), names)
+            self._centre_contrasts()
+
+    def _make_evaluators(self) -> dict[str, Evaluator]:
+        """Return each statistic's evaluator. Statistics that the measure computes together share one."""
+        evaluators = {}
+        joined: dict[Evaluator, Evaluator] = {}
+        for statistic in self._statistics:
+            single = self.matrices.evaluator(statistic.name)
+            if single is None:
+                single = ByFormula(self.matrices, _of_one_contrast(statistic))
+            if single not in joined:
+                joined[single] = join_contrasts(single, self.model.statistics, self.model.design)
+            evaluators[statistic.name] = joined[single]
+        return evaluators
+
+    def _centre_contrasts(self) -> None:
+        """Have the evaluators of several groups take each contrast about its permutation mean."""
+        self.observed  # noqa: B018 - it is reported uncentred, so it is cached first
+        if self.model.is_centred:
+            return
+        for evaluator, names in self._group_by_evaluator(self.evaluators):
+            if isinstance(evaluator, AcrossContrasts):
+                evaluator.centre(self.model.centre_batches(), names)
 
     @cached_property
-    def described_contrast(self) -> tuple[int, Design, Matrices | None]:
+    def described_contrast(self) -> DescribedContrast:
         """The group that differs most from the rest, and the design and the matrices of that one contrast."""
-        design, measure = self.model.design, self.model.measure
+        design = self.model.design
         if design.width == 1:
-            return 1, design, self.matrices
-        turned = Batch(design.rotations.reshape(-1, design.n), design.two_valued, design.width)
-        squares = self.matrices.kernel.values(turned, ["Q"])["Q"][:: design.width]
-        single = design.single_contrasts[
-            group := int(np.argmax(squares >= squares.max() - self.matrices.kernel.ties["Q"]))
-        ]
-        if isinstance(self._source, Sums):
-            return group, single, None
-        return group, single, replace(measure, design=single, statistics=("Q",)).matrices(self._source)
+            return DescribedContrast(group=1, design=design, matrices=self.matrices)
 
-    def _passes(self, wanted: Collection[str]) -> Iterator[tuple[Evaluator, list[str]]]:
-        """An evaluator that serves several statistics computes them in one pass."""
+        group = self._find_most_different_group()
+        single = design.single_contrasts[group]
+        if isinstance(self._source, Sums):
+            return DescribedContrast(group, single, matrices=None)
+        measure = replace(self.model.measure, design=single, statistics=(_SIZE_OF_CHANGE,))
+        return DescribedContrast(group, single, measure.matrices(self._source))
+
+    def _find_most_different_group(self) -> int:
+        """Return the group with the largest change against the rest. Of those that tie, it is the first."""
+        design = self.model.design
+        kernel = self.matrices.kernel
+        rotations = Batch(design.rotations.reshape(-1, design.n), design.two_valued, design.width)
+        by_contrast = kernel.values(rotations, [_SIZE_OF_CHANGE])[_SIZE_OF_CHANGE]
+        by_group = by_contrast[:: design.width]  # a rotation's first contrast sets its group against the rest
+        is_largest = by_group >= by_group.max() - kernel.ties[_SIZE_OF_CHANGE]
+        return int(np.argmax(is_largest))
+
+    def _group_by_evaluator(self, wanted: Collection[str]) -> Iterator[tuple[Evaluator, list[str]]]:
+        """Yield each evaluator once, with the wanted statistics that it computes in one pass."""
         for evaluator in dict.fromkeys(self.evaluators[name] for name in wanted):
-            yield evaluator, [name for name in wanted if self.evaluators[name] is evaluator]
+            names = [name for name in wanted if self.evaluators[name] is evaluator]
+            yield evaluator, names
 
     def values(self, batch: Batch, wanted: Collection[str] | None = None) -> dict[str, Array]:
-        found: dict[str, Array] = dict.fromkeys(wanted or self.evaluators, np.zeros(0))
-        for evaluator, names in self._passes(found):
+        """Return the wanted statistics, or by default all, each with one value for each arrangement."""
+        if not wanted:
+            wanted = self.evaluators
+        # The keys are set first, so that they have the wanted order and not that of the evaluators.
+        found: dict[str, Array] = dict.fromkeys(wanted, np.zeros(0))
+        for evaluator, names in self._group_by_evaluator(found):
             found |= evaluator.values(batch, names)
         return found
 
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> dict[str, Array]:
-        """Which rows are extreme, for each statistic that has a limit."""
+        """Return a mask of the arrangements that are extreme, for each statistic that has a limit."""
         found: dict[str, Array] = {}
-        for evaluator, names in self._passes(limits):
+        for evaluator, names in self._group_by_evaluator(limits):
             found |= evaluator.extreme(batch, {name: limits[name] for name in names})
         return found
 
     @cached_property
     def observed(self) -> dict[str, float]:
-        return self._at_observed()
+        """The statistics of the observed y, as they are reported."""
+        return self._evaluate_observed()
 
-    def _at_observed(self) -> dict[str, float]:
+    def _evaluate_observed(self) -> dict[str, float]:
+        """Return the statistics of the observed y, from the measure's more precise way where it has one."""
         batch = self.model.arrangements.observed
-        return {name: float(row[0]) for name, row in {**self.values(batch), **self.matrices.precise(batch)}.items()}
+        values = self.values(batch)
+        values |= self.matrices.precise(batch)
+        return {name: float(row[0]) for name, row in values.items()}
 
     def reference(self) -> Reference:
-        model, observed = self.model, self.observed
-        # Those of the kernel are drawn towards their permutation means.
-        factors = {
-            each.name: model.measure.shrinkage ** (each.slope_power / 2)
-            for each in self._statistics
-            if each.name in Kernel.statistics and model.measure.shrinkage != 1
-        }
-        two_sided = [each.name for each in self._statistics if each.two_sided]
-        centres = dict.fromkeys(observed, 0.0) | ({} if model.is_centred else self._means(two_sided))
-        means = dict(centres)
-        if unsigned := [
-            each.name for each in self._statistics if each.name in factors and not (each.squares or each).two_sided
-        ]:
-            free = dict.fromkeys(unsigned, model.design.width * self.matrices.kernel.free_mean)
-            means |= free if model.design.is_free else self._means(unsigned)
-        found = self._at_observed() if model.design.width > 1 else observed
-        compared = found | {name: means[name] + f * (found[name] - means[name]) for name, f in factors.items()}
-        ties = {name: evaluator.ties[name] for name, evaluator in self.evaluators.items()}
-        return Reference(observed, compared, centres, ties, self.matrices.exponent, self.matrices.mean_shift)
+        """Return what the set's arrangements are compared with."""
+        observed = self.observed
+        centres = dict.fromkeys(observed, 0.0)
+        if not self.model.is_centred:
+            two_sided = [statistic.name for statistic in self._statistics if statistic.two_sided]
+            centres |= self._permutation_means(two_sided)
+        return Reference(
+            observed=observed,
+            compared=self._compared_values(centres),
+            centre=centres,
+            tie={name: evaluator.ties[name] for name, evaluator in self.evaluators.items()},
+            exponent=self.matrices.exponent,
+            mean_shift=self.matrices.mean_shift,
+        )
 
-    def _means(self, names: Collection[str]) -> dict[str, float]:
-        found = [self.values(batch, names) for batch in self.model.centre_batches()] if names else []
-        return {name: float(np.concatenate([values[name] for values in found]).mean()) for name in names}
+    def _compared_values(self, centres: Mapping[str, float]) -> dict[str, float]:
+        """Return the observed values, with those of the kernel drawn towards their permutation means."""
+        shrinkage = self.model.measure.shrinkage
+        shrunk = []
+        if shrinkage != 1:
+            shrunk = [statistic for statistic in self._statistics if statistic.name in Kernel.statistics]
+        unsigned = [statistic.name for statistic in shrunk if not _of_one_contrast(statistic).two_sided]
+        means = {**centres, **self._unsigned_means(unsigned)}
+
+        # The contrasts of several groups are compared about their means, but `observed` has them uncentred.
+        compared = self._evaluate_observed() if self.model.design.width > 1 else dict(self.observed)
+        for statistic in shrunk:
+            name = statistic.name
+            factor = shrinkage ** (statistic.slope_power / 2)
+            compared[name] = means[name] + factor * (compared[name] - means[name])
+        return compared
+
+    def _unsigned_means(self, names: Collection[str]) -> dict[str, float]:
+        """Return the permutation means of kernel statistics that have no sign. A free design has a formula for them."""
+        design = self.model.design
+        if names and design.is_free:
+            return dict.fromkeys(names, design.width * self.matrices.kernel.free_mean)
+        return self._permutation_means(names)
+
+    def _permutation_means(self, names: Collection[str]) -> dict[str, float]:
+        """Return the mean of each of these statistics over the model's centre batches."""
+        if not names:
+            return {}
+        by_batch = [self.values(batch, names) for batch in self.model.centre_batches()]
+        means = {}
+        for name in names:
+            values = np.concatenate([found[name] for found in by_batch])
+            means[name] = float(values.mean())
+        return means
 
     def limits(self, reference: Reference) -> dict[str, Limit]:
+        """Return where each statistic becomes extreme, in the units of this test's own matrices."""
+        # Another machine's rounding can give the same data another exponent.
+        exponent_gap = reference.exponent - self.matrices.exponent
         limits = {}
-        for each in self._statistics:
-            # Another machine's rounding can give the same data another exponent.
-            factor = 2.0 ** (each.data_power * (reference.exponent - self.matrices.exponent))
-            name = each.name
-            compared, centre = factor * reference.compared[name], factor * reference.centre[name]
+        for statistic in self._statistics:
+            name = statistic.name
+            factor = 2.0 ** (statistic.data_power * exponent_gap)
+            compared = factor * reference.compared[name]
+            centre = factor * reference.centre[name]
             tie = factor * reference.tie[name]
-            threshold = (abs(compared - centre) if each.two_sided else compared) - tie
-            limits[name] = Limit(threshold, centre, each.two_sided, tie)
+            if statistic.two_sided:
+                compared = abs(compared - centre)
+            limits[name] = Limit(threshold=compared - tie, centre=centre, two_sided=statistic.two_sided, tie=tie)
         return limits

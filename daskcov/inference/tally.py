@@ -20,84 +20,155 @@ class Tally:
     """Arrays over the tested sets, most of them by statistic too. Their names are part of the store's format."""
 
     def __init__(self, sets: int, model: "Model") -> None:
-        self.model, self.total, self.stop_after = model, model.total, model.stop_after
-        self.columns = {each.name: at for at, each in enumerate(model.statistics)}
-        shape = sets, len(self.columns)
-        self.observed, self.compared, self.centre, self.tie = np.zeros((4, *shape))
-        self.exponent, self.done = np.zeros((2, sets), np.int64)
+        self.model = model
+        self.total = model.total
+        self.stop_after = model.stop_after
+        self.columns = {statistic.name: column for column, statistic in enumerate(model.statistics)}
+        shape = (sets, len(self.columns))
+
+        # Each set's `Reference`.
+        self.observed = np.zeros(shape)
+        self.compared = np.zeros(shape)
+        self.centre = np.zeros(shape)
+        self.tie = np.zeros(shape)
+        self.exponent = np.zeros(sets, np.int64)
         self.mean_shift = np.full(sets, np.nan)  # NaN until the set's first task ends
-        self.extreme, self.stopped_at = np.zeros((2, *shape), np.int64)
-        self.tail, self.tail_error = np.full((2, *shape), np.nan)  # the estimates
+
+        # The counts.
+        self.done = np.zeros(sets, np.int64)  # how far into the sequence each set has come
+        self.extreme = np.zeros(shape, np.int64)
+        self.stopped_at = np.zeros(shape, np.int64)  # the place in the sequence, from 1 on; 0 while it runs
+
+        # Each `Estimate`.
+        self.tail = np.full(shape, np.nan)
+        self.tail_error = np.full(shape, np.nan)
         self.is_bound = np.zeros(shape, bool)
+
+        # The ranges that wait for an earlier one: by set and start, their stop and their extremes.
         self._early: dict[tuple[int, int], tuple[int, Mapping[str, Extremes]]] = {}
 
     def arrays(self) -> dict[str, Array]:
+        """Return what a checkpoint saves, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
+        """Take up what `arrays` gave to a checkpoint."""
         for name, array in self.arrays().items():
             array[...] = saved[name]
 
     def running(self) -> Array:
-        """The statistics that have not stopped."""
+        """Return which statistics have not stopped, as a mask of sets × statistics."""
         return self.stopped_at == 0
 
     def undecided(self) -> Array:
-        return np.flatnonzero(self.running().any(axis=1) & (self.done < self.total))
+        """Return the positions of the sets that need further arrangements."""
+        is_running = self.running().any(axis=1)
+        return np.flatnonzero(is_running & (self.done < self.total))
 
     def needed(self, at: int) -> dict[str, int]:
-        """For each statistic of a set that is running, how many more extreme values stop it; 0 if none do."""
-        rows = zip(self.columns, self.extreme[at].tolist(), self.stopped_at[at].tolist(), strict=True)
-        return {name: self.stop_after - seen if self.stop_after else 0 for name, seen, stop in rows if not stop}
+        """Return, for each running statistic of a set, how many more extreme values stop it; 0 if none do."""
+        extreme = self.extreme[at].tolist()
+        stopped_at = self.stopped_at[at].tolist()
+        needed = {}
+        for name, column in self.columns.items():
+            if stopped_at[column] == 0:
+                needed[name] = self.stop_after - extreme[column] if self.stop_after else 0
+        return needed
 
     def reference(self, at: int) -> Reference | None:
+        """Return a set's reference, or None if its first task has not ended."""
         if np.isnan(self.mean_shift[at]):
             return None
-        rows = self.observed[at], self.compared[at], self.centre[at], self.tie[at]
-        observed, compared, centre, tie = (dict(zip(self.columns, row.tolist(), strict=True)) for row in rows)
-        return Reference(observed, compared, centre, tie, int(self.exponent[at]), float(self.mean_shift[at]))
+        return Reference(
+            observed=self._by_statistic(self.observed[at]),
+            compared=self._by_statistic(self.compared[at]),
+            centre=self._by_statistic(self.centre[at]),
+            tie=self._by_statistic(self.tie[at]),
+            exponent=int(self.exponent[at]),
+            mean_shift=float(self.mean_shift[at]),
+        )
 
-    def _refer(self, at: int, reference: Reference) -> None:
-        if np.isnan(self.mean_shift[at]):
-            for name, column in self.columns.items():
-                self.observed[at, column], self.centre[at, column] = reference.observed[name], reference.centre[name]
-                self.compared[at, column], self.tie[at, column] = reference.compared[name], reference.tie[name]
-            self.exponent[at], self.mean_shift[at] = reference.exponent, reference.mean_shift
+    def _by_statistic(self, row: Array) -> dict[str, float]:
+        return dict(zip(self.columns, row.tolist(), strict=True))
+
+    def _keep_reference(self, at: int, reference: Reference) -> None:
+        """Keep a set's reference, unless it has one already."""
+        if not np.isnan(self.mean_shift[at]):
+            return
+        for name, column in self.columns.items():
+            self.observed[at, column] = reference.observed[name]
+            self.compared[at, column] = reference.compared[name]
+            self.centre[at, column] = reference.centre[name]
+            self.tie[at, column] = reference.tie[name]
+        self.exponent[at] = reference.exponent
+        self.mean_shift[at] = reference.mean_shift
 
     def add(self, at: int, reference: Reference | None, start: int, stop: int, found: Mapping[str, Extremes]) -> None:
-        """Ranges may end in any order; each set takes them in the order of the sequence. The first has a reference."""
+        """Take in the extremes of one range of a set. The first range comes with a reference.
+
+        Ranges may end in any order, but each set takes them in the order of the sequence.
+        """
         if reference is not None:
-            self._refer(at, reference)
-        self._early[at, start] = stop, found
-        while (ready := self._early.pop((at, int(self.done[at])), None)) is not None:
-            stop, found = ready
-            for name, needed in self.needed(at).items():
-                (number, places), column = found[name], self.columns[name]
-                if 0 < needed <= number:
-                    number, self.stopped_at[at, column] = needed, places[needed - 1]
+            self._keep_reference(at, reference)
+        self._early[at, start] = (stop, found)
+
+        done = int(self.done[at])
+        while (at, done) in self._early:
+            done, extremes = self._early.pop((at, done))
+            self._count(at, extremes)
+            self.done[at] = done
+
+    def _count(self, at: int, found: Mapping[str, Extremes]) -> None:
+        """Add the extremes of a set's next range, and stop each statistic that then has enough."""
+        for name, needed in self.needed(at).items():
+            column = self.columns[name]
+            number, places = found[name]
+            if 0 < needed <= number:
+                self.extreme[at, column] += needed
+                self.stopped_at[at, column] = places[needed - 1]
+            else:
                 self.extreme[at, column] += number
-            self.done[at] = stop
 
     def forget_early(self) -> None:
         """Drop the ranges that wait for an earlier one, before the rest is cut into other ranges."""
         self._early.clear()
 
     def add_estimates(self, at: int, reference: Reference, estimates: Mapping[str, Estimate]) -> None:
-        self._refer(at, reference)
+        """Take in the estimates of some statistics of a set."""
+        self._keep_reference(at, reference)
         for name, estimate in estimates.items():
-            place = at, self.columns[name]
-            self.tail[place], self.tail_error[place], self.is_bound[place] = estimate
+            column = self.columns[name]
+            self.tail[at, column] = estimate.pvalue
+            self.tail_error[at, column] = estimate.log10_error
+            self.is_bound[at, column] = estimate.is_bound
 
     def pvalues(self) -> dict[str, Array]:
-        """The result's variables over sets and statistics, but for the q-values."""
-        counting, estimating, stopped = self.model.counting, self.model.estimating, ~self.running()
-        used, (pvalue, error) = np.where(stopped, self.stopped_at, self.total), np.full((2, *stopped.shape), np.nan)
-        method = np.full(stopped.shape, counting.name if counting else "", object)
+        """Return the result's variables over sets × statistics, but for the q-values."""
+        counting = self.model.counting
+        estimating = self.model.estimating
+        stopped = ~self.running()
+        used = np.where(stopped, self.stopped_at, self.total)
+
         if counting:
             pvalue, error = counting.pvalues(self.extreme, used, stopped)
+            method = np.full(stopped.shape, counting.name, object)
+        else:
+            pvalue = np.full(stopped.shape, np.nan)
+            error = np.full(stopped.shape, np.nan)
+            method = np.full(stopped.shape, "", object)
+
         if estimating:
-            far = estimating.trusted(self)
-            pvalue[far], error[far], method[far] = self.tail[far], self.tail_error[far], estimating.name
-            method[far & self.is_bound] = BOUND
-        found = {"observed": self.model.reported(self.observed, self.exponent), "pvalue": pvalue, "log10_error": error}
-        return found | {"n_permutations": used, "n_extreme": self.extreme, "pvalue_method": method}
+            trusted = estimating.trusted(self)
+            pvalue[trusted] = self.tail[trusted]
+            error[trusted] = self.tail_error[trusted]
+            method[trusted] = estimating.name
+            method[trusted & self.is_bound] = BOUND
+
+        return {
+            "observed": self.model.reported(self.observed, self.exponent),
+            "pvalue": pvalue,
+            "log10_error": error,
+            "n_permutations": used,
+            "n_extreme": self.extreme,
+            "pvalue_method": method,
+        }
