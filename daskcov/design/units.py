@@ -13,36 +13,58 @@ from daskcov.arrays import Array
 from daskcov.design.blocks import indicator_columns, standard_columns
 from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
 
+_LEAST_FREEDOM = 3
+# With a larger condition number, the three sums of a unit cannot be told apart.
+_LARGEST_CONDITION = 1e9
+
 
 @dataclass(frozen=True)
 class UnitFit:
+    """What one unit's covariates give, which is the same for all gene sets."""
+
     basis: Array  # the orthonormal columns that H removes
     weights: Array  # of sum(W∘W), (tr W)² and Σ‖R_j‖⁴
 
 
 def fit_unit(n: int, factors: Sequence[Array] = (), numbers: Sequence[Array] = ()) -> UnitFit | None:
-    """None where the covariates leave too few degrees of freedom."""
-    varying = orthonormal(centre_columns(np.hstack([indicator_columns(factors, n), standard_columns(numbers, n)])))
-    basis = np.column_stack([np.full(n, n**-0.5), varying])
+    """Return the fit of a unit of n cells, or None where the covariates leave too few degrees of freedom."""
+    covariates = np.hstack([indicator_columns(factors, n), standard_columns(numbers, n)])
+    varying = orthonormal(centre_columns(covariates))
+    constant = np.full(n, n**-0.5)
+    basis = np.column_stack([constant, varying])
     nu = n - basis.shape[1]
-    if nu < 3:
+    if nu < _LEAST_FREEDOM:
         return None
+
     leverage = np.einsum("jk,jk->j", basis, basis)
-    mu = ((1 - leverage) ** 2).sum()
-    lam = ((1 - leverage) ** 4 - leverage**4).sum() + _fourth_powers(basis)
-    system = np.array([[nu * (nu + 1), nu, mu], [2 * nu, nu**2, mu], [2 * mu, mu, lam]])
-    if np.linalg.cond(system / np.diag(system)[:, None]) > 1e9:
+    diagonal = 1 - leverage
+    mu = (diagonal**2).sum()  # Σ H[j,j]²
+    lam = (diagonal**4 - leverage**4).sum() + _sum_fourth_powers(basis)  # Σ H[j,k]⁴
+
+    # Each row is the expectation of one of the three sums, in terms of tr Σ², (tr Σ)² and the fourth cumulant.
+    expectations = np.array(
+        [
+            [nu * (nu + 1), nu, mu],
+            [2 * nu, nu**2, mu],
+            [2 * mu, mu, lam],
+        ]
+    )
+    if np.linalg.cond(expectations / np.diag(expectations)[:, None]) > _LARGEST_CONDITION:
         return None
-    return UnitFit(basis, np.linalg.inv(system)[0])
+    return UnitFit(basis, weights=np.linalg.inv(expectations)[0])
 
 
-def _fourth_powers(basis: Array) -> float:
-    """The sum of the fourth powers of basis·basisᵀ, without building it where it is large."""
+def _sum_fourth_powers(basis: Array) -> float:
+    """Return the sum of the fourth powers of basis·basisᵀ, without building it where it is large."""
     n, k = basis.shape
     if n <= k * k:
         return float(((basis @ basis.T) ** 4).sum())
-    products = (first * second for first in basis.T for second in basis.T)
-    return float(sum((((basis * each[:, None]).T @ basis) ** 2).sum() for each in products))
+    total = 0.0
+    for first in basis.T:
+        for second in basis.T:
+            weighted = basis * (first * second)[:, None]
+            total += ((weighted.T @ basis) ** 2).sum()
+    return float(total)
 
 
 @dataclass(frozen=True)
@@ -60,25 +82,43 @@ class Depths:
 class UnitLayout:
     """All units of a study, whose cells come one unit after another."""
 
-    bounds: Array
+    bounds: Array  # where each unit's cells start, and where the last end
     basis: Array  # each unit's basis in its own rows, padded with zeros
     freedom: Array  # ν
-    weights: Array
+    weights: Array  # a row for each unit, as in `UnitFit`
     depths: Depths | None = None  # for counts, once they are read
 
     @classmethod
     def of(cls, fits: Sequence[UnitFit]) -> "UnitLayout":
+        """Return the layout of the units that have these fits, in their order."""
         sizes, ranks = np.array([fit.basis.shape for fit in fits]).T
-        basis = np.vstack([np.pad(fit.basis, ((0, 0), (0, ranks.max() - fit.basis.shape[1]))) for fit in fits])
         bounds = np.concatenate([[0], np.cumsum(sizes)])
-        return cls(bounds, np.ascontiguousarray(basis), sizes - ranks, np.stack([fit.weights for fit in fits]))
+        basis = np.zeros((sizes.sum(), ranks.max()))
+        for fit, (start, stop), rank in zip(fits, pairwise(bounds), ranks, strict=True):
+            basis[start:stop, :rank] = fit.basis
+        weights = np.stack([fit.weights for fit in fits])
+        return cls(bounds=bounds, basis=basis, freedom=sizes - ranks, weights=weights)
 
     def with_depths(self, depths: Array) -> "UnitLayout":
-        s, starts = depths / (depths.mean() or 1), self.bounds[:-1]
+        """Return the same layout with each cell's depth, scaled to a mean of 1."""
+        mean = depths.mean()
+        s = depths / (mean if mean else 1)
+
         basis = np.column_stack([self.basis, np.zeros(len(s))])
-        for low, high in pairwise(self.bounds):
-            rest = remove(remove(s[low:high], self.basis[low:high]), self.basis[low:high])
-            if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(s[low:high]):
-                basis[low:high, -1] = rest / length
-        sums = (np.add.reduceat(each, starts) for each in (basis * s[:, None], s, s * s))
-        return replace(self, depths=Depths(s, basis, *sums))
+        for start, stop in pairwise(self.bounds):
+            cells = slice(start, stop)
+            rest = remove(s[cells], self.basis[cells])
+            rest = remove(rest, self.basis[cells])  # the second pass removes what rounding left
+            length = np.linalg.norm(rest)
+            if length > NEGLIGIBLE * np.linalg.norm(s[cells]):
+                basis[cells, -1] = rest / length
+
+        starts = self.bounds[:-1]
+        scaled_depths = Depths(
+            values=s,
+            basis=basis,
+            loadings=np.add.reduceat(basis * s[:, None], starts),
+            totals=np.add.reduceat(s, starts),
+            squares=np.add.reduceat(s * s, starts),
+        )
+        return replace(self, depths=scaled_depths)

@@ -12,4 +12,5 @@ CONTRASTS: list[Contrast] = [TwoGroups(), Trend(), SeveralGroups()]
 
 
 def contrast_for(levels: int, *, ordered: bool) -> Contrast:
+    """Return the contrast for a y with so many distinct values."""
     return next(contrast for contrast in CONTRASTS if contrast.fits(levels, ordered))

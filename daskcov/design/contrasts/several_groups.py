@@ -15,15 +15,17 @@ from daskcov.words import listed
 
 
 class SeveralGroups(TwoGroups):
+    """Each group has its own matrix, as with two, but none is the reference."""
+
     def fits(self, levels: int, ordered: bool) -> bool:
         return levels > 2 and not ordered
 
     def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
         present = {value: label for value, label in labels.items() if value in y}
-        return (
-            f"{name}: {listed(sized_labels(y, present, noun))}, all at once. "
-            "Changes are given from the rest to the group that differs most."
-        )
+        groups = listed(sized_labels(y, present, noun))
+        return f"{name}: {groups}, all at once. Changes are given from the rest to the group that differs most."
 
     def columns(self, y: Array) -> Array:
-        return (y[:, None] == np.unique(y)[1:]).astype(float)
+        """Return an indicator of each group but the first."""
+        later_groups = np.unique(y)[1:]
+        return (y[:, None] == later_groups).astype(float)

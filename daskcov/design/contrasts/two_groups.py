@@ -9,14 +9,17 @@ from daskcov.design.contrasts.base import Contrast, sized_labels
 
 
 class TwoGroups(Contrast):
+    """The group with the smaller value of y is the reference."""
+
     has_groups = True
 
     def fits(self, levels: int, ordered: bool) -> bool:
         return levels == 2
 
     def words(self, name: str, y: Array, labels: Mapping[float, str], noun: str) -> str:
-        (reference, other), (first, second) = sized_labels(y, labels, noun), labels.values()
-        return f"{name}: {other} against {reference}. Changes are given from {first} to {second}."
+        reference, other = labels.values()
+        sized_reference, sized_other = sized_labels(y, labels, noun)
+        return f"{name}: {sized_other} against {sized_reference}. Changes are given from {reference} to {other}."
 
     def ends(self, y: Array) -> Array:
         return np.array([y.min(), y.max()])
@@ -25,4 +28,6 @@ class TwoGroups(Contrast):
         return float((m @ (U * U)).mean())
 
     def variances(self, squares: Array, U: Array, ranks: Array) -> Array:
-        return np.stack([squares[ranks == group].mean(axis=0) for group in range(ranks.max() + 1)])[ranks]
+        groups = range(ranks.max() + 1)
+        by_group = [squares[ranks == group].mean(axis=0) for group in groups]
+        return np.stack(by_group)[ranks]
