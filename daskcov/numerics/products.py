@@ -14,14 +14,27 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.numerics.compiled import compiled, reusable, rounding
+from daskcov.numerics.compiled import CACHE_LINE, compiled, reusable, rounding
 from daskcov.numerics.lanes import WIDTH, load, load_one, spread, store
 
 SPAN = 2 * WIDTH  # the columns of a table
 _BLOCK = 64  # the terms that are summed before they join the rest
-_BITS, _TABLES = 5, 6  # so that the tables of one tile take 24 kB, and stay in the first cache
+# A tile of samples has so many tables, of so many samples each. They take 24 kB, and stay in the first cache.
+_TABLES = 6
+_BITS = 5
 _TILE = _BITS * _TABLES
+_TABLE_ENTRIES = SPAN * 2**_BITS
 BAND = 960  # a range of samples may start at any multiple of this, since it is whole tiles
+
+# Six rows by one strip fill twelve of the sixteen registers of AVX2. `_multiply` is written out for this number.
+_ROWS_AT_ONCE = 6
+# So many rows of the batch go through all strips before the next ones do.
+_ROWS_PER_PASS = 96
+
+
+def _parts(length: int, part: int) -> int:
+    """Return how many parts it takes to cover this length."""
+    return (length + part - 1) // part
 
 
 class Subsets(NamedTuple):
@@ -33,19 +46,23 @@ class Subsets(NamedTuple):
 
     @classmethod
     def of(cls, u: Array) -> "Subsets":
-        """The ones stand for the value that is farther from 0. The error bound needs that."""
-        low, high = sorted((float(u[0].min()), float(u[0].max())), key=abs)
-        places = np.zeros((-(-u.shape[1] // _TILE), len(u), _TABLES), np.uint16)
+        """Return the subsets of rows × samples that all take the same two values, of opposite signs."""
+        count, n = u.shape
+        values = (float(u[0].min()), float(u[0].max()))
+        # The ones stand for the value that is farther from 0. The error bound needs that.
+        low, high = sorted(values, key=abs)
+        places = np.zeros((_parts(n, _TILE), count, _TABLES), np.uint16)
         _encode(places, u, high)
-        return cls(places, low, high - low)
+        return cls(places, low=low, step=high - low)
 
 
 Rows = Array | Subsets
 
 
 def relative_error(rows: Rows, terms: int) -> float:
-    """Of subsets, |step| ≤ 2|u_j| within the subset and |low| ≤ |u_j| everywhere, which gives the factor 3."""
+    """Return the bound on the error of an entry of a product, over Σ|u_j||M_jk|, for rows of so many terms."""
     if isinstance(rows, Subsets):
+        # |step| ≤ 2|u_j| within the subset and |low| ≤ |u_j| everywhere, which gives the factor 3.
         return 3 * rounding(_BITS + _TABLES + terms // _TILE, np.float32)
     return rounding(min(terms, _BLOCK) + terms // _BLOCK, np.float32)
 
@@ -58,154 +75,229 @@ class Packed:
     """
 
     def __init__(self, strips: Array, *, is_triangle: bool) -> None:
-        self._strips, self._is_triangle = strips, is_triangle
-        self._sums: Array | None = None
+        self._strips = strips
+        self._is_triangle = is_triangle
+        self._column_sums: Array | None = None
 
     @classmethod
     def of(cls, matrix: Array, *, is_triangle: bool = False) -> "Packed":
+        """Return a matrix, or its triangle, in strips."""
         strips = _empty_strips(*matrix.shape)
         _pack(strips, np.ascontiguousarray(matrix), is_triangle)
         return cls(strips, is_triangle=is_triangle)
 
     @classmethod
     def pair_products(cls, x: Array, first: Array, second: Array) -> "Packed":
-        """The columns x[:, i]·x[:, j] of these pairs."""
-        _pack_pairs(strips := _empty_strips(len(x), len(first)), x, first, second)
+        """Return the matrix with a column x[:, i]·x[:, j] for each of these pairs."""
+        strips = _empty_strips(len(x), len(first))
+        _pack_pairs(strips, x, first, second)
         return cls(strips, is_triangle=False)
 
     def after(self, rows: Rows, name: str, *, start: int = 0) -> Array:
-        """``rows``, from their entry ``start`` on, times the matrix: padded, in the reusable array ``name``."""
-        strips, count = self._strips, rows.places.shape[1] if isinstance(rows, Subsets) else len(rows)
-        out = reusable(name, (count, len(strips) * WIDTH), np.float32)
+        """Return ``rows``, from their entry ``start`` on, times the matrix.
+
+        The product is rows × padded columns, in the reusable array ``name``.
+        """
+        strips = self._strips
+        columns = len(strips) * WIDTH
+        stop = start + strips.shape[1]
+
         if not isinstance(rows, Subsets):
-            if rows.dtype != np.float32 or not rows.flags.c_contiguous or rows.shape[1] < start + strips.shape[1]:
+            if rows.dtype != np.float32 or not rows.flags.c_contiguous or rows.shape[1] < stop:
                 raise ValueError("The rows must be contiguous float32, and as long as the matrix")
+            out = reusable(name, (len(rows), columns), np.float32)
             _multiply(out, rows, start, strips, self._is_triangle)
             return out
-        if start % BAND or len(rows.places) * _TILE < start + strips.shape[1]:
+
+        tiles, count, _ = rows.places.shape
+        if start % BAND != 0 or tiles * _TILE < stop:
             raise ValueError("The rows must be as long as the matrix")
-        if self._sums is None:
-            self._sums = _column_sums(strips, self._is_triangle)
-        tables, totals = reusable("tables", (_TABLES * SPAN << _BITS,), "f4"), reusable("totals", (count * SPAN,), "f4")
-        offsets = (rows.low * self._sums).astype(np.float32)
-        _look_up(out, rows.places[start // _TILE :], rows.step, offsets, strips, self._is_triangle, tables, totals)
+        if self._column_sums is None:
+            self._column_sums = _sum_columns(strips, self._is_triangle)
+        out = reusable(name, (count, columns), np.float32)
+        _look_up(
+            out,
+            places=rows.places[start // _TILE :],
+            step=rows.step,
+            offsets=(rows.low * self._column_sums).astype(np.float32),
+            strips=strips,
+            is_triangle=self._is_triangle,
+            tables=reusable("tables", (_TABLES * _TABLE_ENTRIES,), np.float32),
+            totals=reusable("totals", (count * SPAN,), np.float32),
+        )
         return out
 
 
 def _empty_strips(rows: int, columns: int) -> Array:
-    """They start on a line of the cache, so that no load straddles two."""
-    size = (count := -(-columns // SPAN) * 2) * rows * WIDTH
+    """Return room for a matrix, in whole pairs of strips. It starts on a cache line, so no load straddles two."""
+    count = 2 * _parts(columns, SPAN)
+    size = count * rows * WIDTH
     memory = np.empty(size + WIDTH, np.float32)
-    start = -memory.__array_interface__["data"][0] % 64 // 4
+    address, _ = memory.__array_interface__["data"]
+    start = (-address % CACHE_LINE) // memory.itemsize
     return memory[start : start + size].reshape(count, rows, WIDTH)
 
 
 @compiled
 def _height(strips: Array, strip: int, is_triangle: bool) -> int:
-    return min(strips.shape[1], (strip // 2 + 1) * SPAN) if is_triangle else strips.shape[1]
+    """Return how many rows of a strip are used. In a triangle, they end with the block on the diagonal."""
+    if is_triangle:
+        return min(strips.shape[1], (strip // 2 + 1) * SPAN)
+    return strips.shape[1]
 
 
 @compiled
 def _pack(strips: Array, matrix: Array, is_triangle: bool) -> None:
+    """Fill the strips from the matrix. Indices are unsigned where a check for counting from the end would cost time."""
+    columns = matrix.shape[1]
     for strip in range(len(strips)):
         first = strip * WIDTH
+        diagonal_start = strip // 2 * SPAN
         for j in range(_height(strips, strip, is_triangle)):
-            weight = 2.0 if is_triangle and j < strip // 2 * SPAN else 1.0
-            if first + WIDTH <= matrix.shape[1]:
+            weight = 2.0 if is_triangle and j < diagonal_start else 1.0
+            if first + WIDTH <= columns:
                 for k in range(WIDTH):
                     strips[strip, j, k] = weight * matrix[j, np.uint64(first + k)]
-            else:
+            else:  # the strip needs padding
                 for k in range(WIDTH):
-                    strips[strip, j, k] = weight * matrix[j, first + k] if first + k < matrix.shape[1] else 0
+                    column = first + k
+                    strips[strip, j, k] = weight * matrix[j, column] if column < columns else 0
 
 
 @compiled
 def _pack_pairs(strips: Array, x: Array, first: Array, second: Array) -> None:
+    """Fill each column of the strips with the product of one pair of the columns of x."""
     for strip in range(len(strips)):
-        left, right = first[strip * WIDTH : (strip + 1) * WIDTH], second[strip * WIDTH : (strip + 1) * WIDTH]
+        start = strip * WIDTH
+        left = first[start : start + WIDTH]
+        right = second[start : start + WIDTH]
         for j in range(len(x)):
-            store(strips, (strip * len(x) + j) * WIDTH, spread(0))
+            store(strips, (strip * len(x) + j) * WIDTH, spread(0))  # the padding, where pairs are lacking
             for k in range(len(left)):
-                strips[strip, j, k] = x[j, np.uint64(left[k])] * x[j, np.uint64(right[k])]
+                left_value = x[j, np.uint64(left[k])]
+                right_value = x[j, np.uint64(right[k])]
+                strips[strip, j, k] = left_value * right_value
 
 
 @compiled
-def _column_sums(strips: Array, is_triangle: bool) -> Array:
-    sums, few = np.zeros(len(strips) * WIDTH), np.empty(WIDTH, np.float32)
+def _sum_columns(strips: Array, is_triangle: bool) -> Array:
+    """Return the sum of each padded column, in float64."""
+    sums = np.zeros(len(strips) * WIDTH)
+    lanes = np.empty(WIDTH, np.float32)
     for strip in range(len(strips)):
         height = _height(strips, strip, is_triangle)
         for first in range(0, height, _BITS):  # so few terms add no more error than a table does
             part = spread(0)
             for j in range(first, min(first + _BITS, height)):
                 part = part + load(strips, (strip * strips.shape[1] + j) * WIDTH)
-            store(few, 0, part)
+            store(lanes, 0, part)
             for k in range(WIDTH):
-                sums[strip * WIDTH + k] += few[k]
+                sums[strip * WIDTH + k] += lanes[k]
     return sums
 
 
 @compiled
 def _multiply(out: Array, rows: Array, start: int, strips: Array, is_triangle: bool) -> None:
-    """Six rows by one strip fill twelve of the sixteen registers of AVX2. The last row may be done several times."""
-    last, width, n = len(out) - 1, out.shape[1], rows.shape[1]
-    for top in range(0, len(out), 96):
+    """Fill ``out`` with the rows, from their entry ``start`` on, times the strips.
+
+    Each of six rows has variables of its own, since only so do its sums stay in registers.
+    """
+    last = len(out) - 1
+    width = out.shape[1]
+    n = rows.shape[1]
+    for top in range(0, len(out), _ROWS_PER_PASS):
+        bottom = min(top + _ROWS_PER_PASS, len(out))
         for strip in range(len(strips)):
-            height, column = _height(strips, strip, is_triangle), strip * WIDTH
-            stop = min(top + 96, len(out))
+            height = _height(strips, strip, is_triangle)
+            column = strip * WIDTH
             for first in range(0, height, _BLOCK):
-                count, at = min(_BLOCK, height - first), (strip * strips.shape[1] + first) * WIDTH
-                begin = start + first
-                for k in range(top, stop, 6):
-                    k1, k2, k3, k4, k5 = (
-                        min(k + 1, last),
-                        min(k + 2, last),
-                        min(k + 3, last),
-                        min(k + 4, last),
-                        min(k + 5, last),
-                    )
-                    r0, r1, r2 = k * n + begin, k1 * n + begin, k2 * n + begin
-                    r3, r4, r5 = k3 * n + begin, k4 * n + begin, k5 * n + begin
-                    s0 = s1 = s2 = s3 = s4 = s5 = spread(0)
-                    for j in range(count):
-                        entries = load(strips, at + j * WIDTH)
-                        s0, s1 = s0 + load_one(rows, r0 + j) * entries, s1 + load_one(rows, r1 + j) * entries
-                        s2, s3 = s2 + load_one(rows, r2 + j) * entries, s3 + load_one(rows, r3 + j) * entries
-                        s4, s5 = s4 + load_one(rows, r4 + j) * entries, s5 + load_one(rows, r5 + j) * entries
-                    o0, o1, o2 = k * width + column, k1 * width + column, k2 * width + column
-                    o3, o4, o5 = k3 * width + column, k4 * width + column, k5 * width + column
-                    if first:
-                        s0, s1, s2 = s0 + load(out, o0), s1 + load(out, o1), s2 + load(out, o2)
-                        s3, s4, s5 = s3 + load(out, o3), s4 + load(out, o4), s5 + load(out, o5)
-                    store(out, o0, s0), store(out, o1, s1), store(out, o2, s2)
-                    store(out, o3, s3), store(out, o4, s4), store(out, o5, s5)
+                terms = min(_BLOCK, height - first)
+                block_start = (strip * strips.shape[1] + first) * WIDTH
+                entry = start + first
+                for k0 in range(top, bottom, _ROWS_AT_ONCE):
+                    # Where fewer than six rows are left, the last is done several times.
+                    k1 = min(k0 + 1, last)
+                    k2 = min(k0 + 2, last)
+                    k3 = min(k0 + 3, last)
+                    k4 = min(k0 + 4, last)
+                    k5 = min(k0 + 5, last)
+
+                    from0 = k0 * n + entry
+                    from1 = k1 * n + entry
+                    from2 = k2 * n + entry
+                    from3 = k3 * n + entry
+                    from4 = k4 * n + entry
+                    from5 = k5 * n + entry
+
+                    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = spread(0)
+                    for j in range(terms):
+                        entries = load(strips, block_start + j * WIDTH)
+                        sum0 = sum0 + load_one(rows, from0 + j) * entries
+                        sum1 = sum1 + load_one(rows, from1 + j) * entries
+                        sum2 = sum2 + load_one(rows, from2 + j) * entries
+                        sum3 = sum3 + load_one(rows, from3 + j) * entries
+                        sum4 = sum4 + load_one(rows, from4 + j) * entries
+                        sum5 = sum5 + load_one(rows, from5 + j) * entries
+
+                    to0 = k0 * width + column
+                    to1 = k1 * width + column
+                    to2 = k2 * width + column
+                    to3 = k3 * width + column
+                    to4 = k4 * width + column
+                    to5 = k5 * width + column
+
+                    # All six earlier sums are read before any is stored, or a repeated row would be added twice.
+                    if first > 0:
+                        sum0 = sum0 + load(out, to0)
+                        sum1 = sum1 + load(out, to1)
+                        sum2 = sum2 + load(out, to2)
+                        sum3 = sum3 + load(out, to3)
+                        sum4 = sum4 + load(out, to4)
+                        sum5 = sum5 + load(out, to5)
+                    store(out, to0, sum0)
+                    store(out, to1, sum1)
+                    store(out, to2, sum2)
+                    store(out, to3, sum3)
+                    store(out, to4, sum4)
+                    store(out, to5, sum5)
 
 
 @compiled
 def _encode(places: Array, u: Array, high: float) -> None:
+    """Fill `Subsets.places`. Each sample of a table is one bit, which is set where u has the sign of ``high``."""
     for k in range(len(u)):
         for group in range(len(places) * _TABLES):
-            values, subset = u[k, group * _BITS : (group + 1) * _BITS], 0
+            values = u[k, group * _BITS : (group + 1) * _BITS]
+            subset = 0
             for bit in range(len(values)):
-                subset |= (values[bit] * high > 0) << bit
-            places[group // _TABLES, k, group % _TABLES] = ((group % _TABLES << _BITS) + subset) * SPAN
+                is_high = values[bit] * high > 0
+                subset |= is_high << bit
+            tile = group // _TABLES
+            table = group % _TABLES
+            places[tile, k, table] = table * _TABLE_ENTRIES + subset * SPAN
 
 
 @compiled
 def _fill_tables(tables: Array, strips: Array, strip: int, first: int, height: int) -> None:
-    """Each further row doubles a table: every sum so far, and every one with that row added."""
+    """Fill the tables of the tile from row ``first`` on, for this strip on the left and the next on the right.
+
+    Each further row doubles a table: every sum so far, and every one with that row added.
+    """
     for table in range(_TABLES):
-        base = (table << _BITS) * SPAN
-        store(tables, base, spread(0)), store(tables, base + WIDTH, spread(0))
+        base = table * _TABLE_ENTRIES
+        store(tables, base, spread(0))
+        store(tables, base + WIDTH, spread(0))
         for bit in range(_BITS):
             left = right = spread(0)
             j = first + table * _BITS + bit
             if j < height:
                 at = (strip * strips.shape[1] + j) * WIDTH
-                left, right = load(strips, at), load(strips, at + strips.shape[1] * WIDTH)
-            half = SPAN << bit
-            for entry in range(base, base + half, SPAN):
-                store(tables, entry + half, load(tables, entry) + left)
-                store(tables, entry + half + WIDTH, load(tables, entry + WIDTH) + right)
+                left = load(strips, at)
+                right = load(strips, at + strips.shape[1] * WIDTH)
+            filled = SPAN << bit
+            for entry in range(base, base + filled, SPAN):
+                store(tables, entry + filled, load(tables, entry) + left)
+                store(tables, entry + filled + WIDTH, load(tables, entry + WIDTH) + right)
 
 
 @compiled
@@ -219,19 +311,32 @@ def _look_up(
     tables: Array,
     totals: Array,
 ) -> None:
+    """Fill ``out`` with ``offsets`` plus ``step`` times each row's sum over its subset, two strips at a time.
+
+    ``tables`` is room for one tile's tables, and ``totals`` for each row's sums over the tiles so far.
+    """
     for strip in range(0, len(strips), 2):
-        height, column = _height(strips, strip, is_triangle), strip * WIDTH
+        height = _height(strips, strip, is_triangle)
+        column = strip * WIDTH
         for first in range(0, height, _TILE):
             _fill_tables(tables, strips, strip, first, height)
-            own = places[first // _TILE]
+            tile_places = places[first // _TILE]
             for k in range(len(out)):
-                left, right = load(tables, own[k, 0]), load(tables, own[k, 0] + WIDTH)
+                place = tile_places[k, 0]
+                left = load(tables, place)
+                right = load(tables, place + WIDTH)
                 for table in range(1, _TABLES):
-                    left, right = left + load(tables, own[k, table]), right + load(tables, own[k, table] + WIDTH)
-                if first:
-                    left, right = left + load(totals, k * SPAN), right + load(totals, k * SPAN + WIDTH)
-                store(totals, k * SPAN, left), store(totals, k * SPAN + WIDTH, right)
+                    place = tile_places[k, table]
+                    left = left + load(tables, place)
+                    right = right + load(tables, place + WIDTH)
+                if first > 0:
+                    left = left + load(totals, k * SPAN)
+                    right = right + load(totals, k * SPAN + WIDTH)
+                store(totals, k * SPAN, left)
+                store(totals, k * SPAN + WIDTH, right)
+
         for k in range(len(out)):
             for side in range(0, SPAN, WIDTH):
                 scaled = spread(step) * load(totals, k * SPAN + side)
-                store(out, k * out.shape[1] + column + side, scaled + load(offsets, column + side))
+                sums = scaled + load(offsets, column + side)
+                store(out, k * out.shape[1] + column + side, sums)

@@ -5,6 +5,9 @@ With s the row sums of x, g = Gu, h = Gv, cc = u·g, ce = u·h and ee = v·h:
     S = u·w − 2(s·u)(s·v)
     Q = uᵀAu − 4 Σ u g h + 2 cc·ee + 2 ce²
     C = u·b − Σ u g² − 2 g·h + 2 cc·ce
+
+G is xxᵀ, and `batch.py` defines v and κ. A name such as ugh is the sum over the samples of the product of its letters.
+The loadings c = xᵀu and e = xᵀv give cc, ce and ee too, as their products with one another.
 """
 
 from collections.abc import Collection, Mapping
@@ -15,77 +18,140 @@ import numpy as np
 
 from daskcov.arrays import Array, Precision
 from daskcov.numerics.batch import Batch
-from daskcov.numerics.compiled import compiled, reusable, rounding
+from daskcov.numerics.compiled import ERRORS, VALUES, compiled, reusable, rounding
 from daskcov.numerics.linear import gram
 from daskcov.numerics.products import Packed, relative_error
 
+# The second of two products starts from rounded values, so its error bound is widened by this factor.
+_SECOND_PRODUCT_MARGIN = 1.01
+
 
 class Correction(Protocol):
+    """Terms that are added to the values of a fixed kernel."""
+
     def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
-        """For each statistic, ``out`` has a row of values and a row of bounds on their rounding errors."""
+        """Add to ``out``, which has for each statistic a row of values and a row of bounds on their rounding errors."""
 
 
 class Refit:
     """Takes G either whole or as its factor x."""
 
     def __init__(self, s: Array, matrix: Array, *, is_factor: bool) -> None:
-        self.s, self._matrix, self._is_factor = s, matrix, is_factor
-        self._length = float(np.linalg.norm(s))
-        self._trace = float(np.einsum("ji,ji->", matrix, matrix) if is_factor else np.trace(matrix))
+        self.s = s
+        self._matrix = matrix
+        self._is_factor = is_factor
+        self._s_length = float(np.linalg.norm(s))
+        if is_factor:
+            self._trace = float(np.einsum("ji,ji->", matrix, matrix))
+        else:
+            self._trace = float(np.trace(matrix))
 
     def gram(self) -> Array:
+        """Return G, as samples × samples."""
         return gram(self._matrix) if self._is_factor else self._matrix
 
     @cached_property
-    def _packed(self) -> list[Packed]:
-        return [Packed.of(self._matrix), *([Packed.of(self._matrix.T)] if self._is_factor else [])]
+    def _packed(self) -> Packed:
+        return Packed.of(self._matrix)
+
+    @cached_property
+    def _packed_transpose(self) -> Packed:
+        return Packed.of(self._matrix.T)
 
     def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
-        u, two_valued = batch.u_as(dtype), batch.two_valued
-        v, gamma = u if two_valued else batch.v_as(dtype), rounding(len(self.s), dtype)
+        # For a two-valued u, the loops take u in place of v and g in place of h, and multiply by κ themselves.
+        two_valued = batch.two_valued
+        u = batch.u_as(dtype)
+        v = u if two_valued else batch.v_as(dtype)
+        powers = batch.powers
+        gamma = rounding(len(self.s), dtype)
+
         if "S" in wanted:
-            _refit_s(out["S"], u, v, self.s.astype(dtype), batch.powers, two_valued, gamma * self._length)
+            _refit_s(
+                out["S"],
+                u,
+                v,
+                s=self.s.astype(dtype),
+                kappas=powers.kappa,
+                v_lengths=powers.square_length,
+                two_valued=two_valued,
+                error=gamma * self._s_length,
+            )
+
         if "Q" in wanted or "C" in wanted:
-            times_gram = self._exactly if dtype is np.float64 else self._roughly
-            g, error = times_gram(u if dtype is np.float64 else batch.rough, "g")
-            h = g if two_valued else times_gram(v, "h")[0]
-            _refit_q_c(out["Q"], out["C"], u, v, g, h, batch.powers, two_valued, gamma, error * self._trace)
+            if dtype is np.float64:
+                times_gram = self._times_gram_exactly
+                g, error = times_gram(u, "g")
+            else:
+                times_gram = self._times_gram_roughly
+                g, error = times_gram(batch.rough, "g")
+            h = g
+            if not two_valued:
+                h, _ = times_gram(v, "h")
+            _refit_q_c(
+                out["Q"],
+                out["C"],
+                u=u,
+                v=v,
+                g=g,
+                h=h,
+                kappas=powers.kappa,
+                v_lengths=powers.square_length,
+                peaks=powers.peak,
+                two_valued=two_valued,
+                gamma=gamma,
+                g_error=error * self._trace,
+            )
 
-    def _exactly(self, rows: Any, name: str) -> tuple[Array, float]:
-        matrix = self._matrix
+    def _times_gram_exactly(self, rows: Any, name: str) -> tuple[Array, float]:
+        """Return the rows times G in float64, in the reusable array ``name``, and a relative error of 0."""
+        count = len(rows)
+        n, p = self._matrix.shape
         if self._is_factor:
-            rows = np.matmul(rows, matrix, out=reusable("loadings", (len(rows), matrix.shape[1]), float))
-        return np.matmul(rows, matrix.T, out=reusable(name, (len(rows), len(matrix)), float)), 0.0
+            loadings = reusable("loadings", (count, p), float)
+            rows = np.matmul(rows, self._matrix, out=loadings)
+        product = reusable(name, (count, n), float)
+        np.matmul(rows, self._matrix.T, out=product)
+        return product, 0.0
 
-    def _roughly(self, rows: Any, name: str) -> tuple[Array, float]:
-        """The product with G, and its relative error."""
+    def _times_gram_roughly(self, rows: Any, name: str) -> tuple[Array, float]:
+        """Return the rows times G in float32, padded, in the reusable array ``name``, and its relative error."""
         n, p = self._matrix.shape
         error = relative_error(rows, n)
-        if self._is_factor:
-            rows = self._packed[0].after(rows, "loadings")
-            error += 1.01 * relative_error(rows, p)
-        return self._packed[-1].after(rows, name), error
+        if not self._is_factor:
+            return self._packed.after(rows, name), error
+        loadings = self._packed.after(rows, "loadings")
+        error += _SECOND_PRODUCT_MARGIN * relative_error(loadings, p)
+        return self._packed_transpose.after(loadings, name), error
 
 
 class TallRefit:
     """The same in float64 for very many samples, from c = xᵀu and e = xᵀv, with no array as large as the batch."""
 
     def __init__(self, x: Array) -> None:
-        self._x, self._inner = x, x.T @ x
+        self._x = x
+        self._inner = x.T @ x
 
     def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
         c, e = batch.loadings(self._x)
-        out["S"][0] -= 2 * c.sum(axis=0) * e.sum(axis=0)
-        if "Q" in wanted or "C" in wanted:
-            m = np.zeros_like(c)  # xᵀ(u∘g)
-            for band in batch.bands():
-                g = c.T @ self._x[band].T
-                g *= batch.u[:, band]
-                m += self._x[band].T @ g.T
-            pairs = (c, c), (c, e), (e, e), (c, m), (e, m), (self._inner @ c, e)
-            cc, ce, ee, ugg, ugh, gh = (np.einsum("ik,ik->k", *pair) for pair in pairs)
-            out["Q"][0] += 2 * (cc * ee + ce * ce) - 4 * ugh
-            out["C"][0] += 2 * (cc * ce - gh) - ugg
+        out["S"][VALUES] -= 2 * c.sum(axis=0) * e.sum(axis=0)
+        if "Q" not in wanted and "C" not in wanted:
+            return
+
+        ug_loadings = np.zeros_like(c)  # xᵀ(u∘g)
+        for band in batch.bands():
+            ug = c.T @ self._x[band].T
+            ug *= batch.u[:, band]
+            ug_loadings += self._x[band].T @ ug.T
+
+        cc = np.einsum("ik,ik->k", c, c)
+        ce = np.einsum("ik,ik->k", c, e)
+        ee = np.einsum("ik,ik->k", e, e)
+        ugg = np.einsum("ik,ik->k", c, ug_loadings)
+        ugh = np.einsum("ik,ik->k", e, ug_loadings)
+        gh = np.einsum("ik,ik->k", self._inner @ c, e)
+        out["Q"][VALUES] += 2 * (cc * ee + ce * ce) - 4 * ugh
+        out["C"][VALUES] += 2 * (cc * ce - gh) - ugg
 
 
 class WithoutVariances:
@@ -95,28 +161,36 @@ class WithoutVariances:
         self._x = x
 
     def add_to(self, out: Mapping[str, Array], batch: Batch, wanted: Collection[str], dtype: Precision) -> None:
-        squares, (c, e) = self._x * self._x, batch.loadings(self._x)
+        squares = self._x * self._x
+        c, e = batch.loadings(self._x)
+        # Both are features × rows: the slope of each feature's squared residuals, and their sum.
         slopes = squares.T @ batch.u.T - 2 * c * e
-        out["S"][0] -= slopes.sum(axis=0)
-        out["Q"][0] -= (slopes * slopes).sum(axis=0)
-        out["C"][0] -= (slopes * (squares.sum(axis=0)[:, None] - c * c)).sum(axis=0)
+        residual_squares = squares.sum(axis=0)[:, None] - c * c
+        out["S"][VALUES] -= slopes.sum(axis=0)
+        out["Q"][VALUES] -= (slopes * slopes).sum(axis=0)
+        out["C"][VALUES] -= (slopes * residual_squares).sum(axis=0)
 
 
 @compiled
 def _product_error(a: float, da: float, b: float, db: float) -> float:
+    """Return the bound on the error of a·b, where a is wrong by at most ``da``, and b by at most ``db``."""
     return abs(a) * db + abs(b) * da + da * db
 
 
 @compiled
-def _refit_s(S: Array, u: Array, v: Array, s: Array, powers: Array, two_valued: bool, error: float) -> None:
+def _refit_s(
+    S: Array, u: Array, v: Array, s: Array, kappas: Array, v_lengths: Array, two_valued: bool, error: float
+) -> None:
+    """Add the refit's term to S. ``error`` bounds the rounding of s times a vector of unit length."""
     for k in range(len(u)):
         along_u = along_v = u.dtype.type(0)
         for j in range(len(s)):
             along_u += u[k, j] * s[j]
             along_v += v[k, j] * s[j]
-        su, sv = np.float64(along_u), np.float64(along_v) * (powers[0, k] if two_valued else 1.0)
-        S[0, k] -= 2 * su * sv
-        S[1, k] += 2 * _product_error(su, error, sv, error * powers[1, k])
+        su = np.float64(along_u)
+        sv = np.float64(along_v) * (kappas[k] if two_valued else 1.0)
+        S[VALUES, k] -= 2 * su * sv
+        S[ERRORS, k] += 2 * _product_error(su, error, sv, error * v_lengths[k])
 
 
 @compiled
@@ -127,45 +201,63 @@ def _refit_q_c(
     v: Array,
     g: Array,
     h: Array,
-    powers: Array,
+    kappas: Array,
+    v_lengths: Array,
+    peaks: Array,
     two_valued: bool,
     gamma: float,
-    dg0: float,
+    g_error: float,
 ) -> None:
-    """One pass over the products.
+    """Add the refit's terms to Q and C, in one pass over the products.
 
     With ε the product's relative error, each g_j is wrong by at most ε‖x_j‖√(tr G), so g is wrong by at most
-    ``dg0`` = ε·tr G in length. The rounding of the sums here counts as a further γ‖g‖.
+    ``g_error`` = ε·tr G in length. The rounding of the sums here counts as a further γ‖g‖.
     The same holds for h, times ‖v‖, and the rest is Cauchy-Schwarz.
     """
     for k in range(len(u)):
-        kappa, v_length, peak = powers[0, k], powers[1, k], powers[2, k]
-        ug = ugg = gg = uh = vh = ugh = gh = hh = u.dtype.type(0)
+        kappa = kappas[k]
+        v_length = v_lengths[k]
+        peak = peaks[k]
+
+        # The sums over the samples have the precision of u. All that follows them is in float64.
+        sum_ug = sum_ugg = sum_gg = u.dtype.type(0)
         for j in range(u.shape[1]):
             weighted = u[k, j] * g[k, j]
-            ug += weighted
-            ugg += weighted * g[k, j]
-            gg += g[k, j] * g[k, j]
-        cc, g_length = np.float64(ug), np.sqrt(np.float64(gg))
-        if two_valued:
-            ce, ee, cubic, across = kappa * cc, kappa * kappa * cc, kappa * ugg, kappa * gg
-            h_length, v_length = abs(kappa) * g_length, abs(kappa)
+            sum_ug += weighted
+            sum_ugg += weighted * g[k, j]
+            sum_gg += g[k, j] * g[k, j]
+        cc = np.float64(sum_ug)
+        g_length = np.sqrt(np.float64(sum_gg))
+
+        if two_valued:  # v acts as κu, so h is κg
+            ce = kappa * cc
+            ee = kappa * kappa * cc
+            ugh = kappa * sum_ugg
+            gh = kappa * sum_gg
+            h_length = abs(kappa) * g_length
+            v_length = abs(kappa)
         else:
+            sum_uh = sum_vh = sum_ugh = sum_gh = sum_hh = u.dtype.type(0)
             for j in range(u.shape[1]):
                 weighted = u[k, j] * h[k, j]
-                uh += weighted
-                vh += v[k, j] * h[k, j]
-                ugh += weighted * g[k, j]
-                gh += g[k, j] * h[k, j]
-                hh += h[k, j] * h[k, j]
-            ce, ee, cubic, across = np.float64(uh), np.float64(vh), np.float64(ugh), np.float64(gh)
-            h_length = np.sqrt(np.float64(hh))
-        Q[0, k] += 2 * (cc * ee + ce * ce) - 4 * cubic
-        C[0, k] += 2 * (cc * ce - across) - ugg
+                sum_uh += weighted
+                sum_vh += v[k, j] * h[k, j]
+                sum_ugh += weighted * g[k, j]
+                sum_gh += g[k, j] * h[k, j]
+                sum_hh += h[k, j] * h[k, j]
+            ce = np.float64(sum_uh)
+            ee = np.float64(sum_vh)
+            ugh = np.float64(sum_ugh)
+            gh = np.float64(sum_gh)
+            h_length = np.sqrt(np.float64(sum_hh))
+        Q[VALUES, k] += 2 * (cc * ee + ce * ce) - 4 * ugh
+        C[VALUES, k] += 2 * (cc * ce - gh) - sum_ugg
 
-        dg, dh = dg0 + 2 * gamma * g_length, dg0 * v_length + 2 * gamma * h_length
-        d_across = _product_error(g_length, dg, h_length, dh)
+        # A name that starts with d is the bound on the error of what follows.
+        dg = g_error + 2 * gamma * g_length
+        dh = g_error * v_length + 2 * gamma * h_length
+        d_gh = _product_error(g_length, dg, h_length, dh)
         d_squares = _product_error(cc, dg, ee, dh * v_length) + _product_error(ce, dh, ce, dh)
-        Q[1, k] += 2 * d_squares + 4 * peak * d_across
-        C[1, k] += 2 * (_product_error(cc, dg, ce, dh) + d_across)
-        C[1, k] += peak * _product_error(g_length, dg, g_length, dg)
+        Q[ERRORS, k] += 2 * d_squares + 4 * peak * d_gh
+        C[ERRORS, k] += 2 * (_product_error(cc, dg, ce, dh) + d_gh)
+        C[ERRORS, k] += peak * _product_error(g_length, dg, g_length, dg)

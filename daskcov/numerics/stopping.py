@@ -9,8 +9,9 @@ _checks: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("checks", defau
 
 @contextmanager
 def checked_by(function: Callable[[], None]) -> Iterator[None]:
-    """``function`` raises an exception once the work within should stop."""
-    token = _checks.set((*_checks.get(), function))
+    """Have `check` call ``function``, which raises an exception once the work within should stop."""
+    outer_checks = _checks.get()
+    token = _checks.set((*outer_checks, function))
     try:
         yield
     finally:
@@ -18,5 +19,6 @@ def checked_by(function: Callable[[], None]) -> Iterator[None]:
 
 
 def check() -> None:
+    """Raise an exception if the work of this thread is no longer wanted."""
     for function in _checks.get():
         function()

@@ -2,6 +2,7 @@
 
 A walker carries Au, g = Gu and h = Gv (see `refit.py`). From those, what a swap does to a linear statistic or to uᵀAu
 takes a few operations, and the refit's terms take one pass. Only a swap that is accepted updates the vectors.
+A swap of samples i and j adds du to u_i and dv to v_i, and takes the same from u_j and v_j.
 
 All is in float64. A walk of 10,000 swaps drifts by about 1e-14 of the terms, a hundredth of what counts as a tie.
 """
@@ -13,9 +14,23 @@ import numpy as np
 from daskcov.arrays import Array
 from daskcov.numerics.compiled import compiled, mixed
 
-_STEP, _HALF, _LOW = np.uint64(0x9E3779B97F4A7C15), np.uint64(32), np.uint64(0xFFFFFFFF)
 Index = np.uint64  # a signed index would be checked for counting from the end
-_U, _AU, _G, _H = range(4)  # the rows of a walker
+
+# SplitMix64 adds this to its state for each random number. Each half of a number's bits is one draw.
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_HALF_BITS = np.uint64(32)
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+_DRAW_RANGE = 2.0**32
+
+# Entries of u that are closer than this are the same value.
+_SAME_VALUE = 1e-14
+
+# A walker's rows are u, Au, g and h. It has only those up to the last that its statistic needs.
+_U, _AU, _G, _H = range(4)
+# A walker's sums are the statistic without the refit's terms, s·u and s·v.
+_PLAIN, _SU, _SV = range(3)
+# These are the columns of `Design.moves`.
+_SAMPLE, _BLOCK_START, _BLOCK_SIZE = range(3)
 
 
 class Terms(NamedTuple):
@@ -27,24 +42,47 @@ class Terms(NamedTuple):
     G: Array | None = None
 
 
+def _contiguous_or_empty(matrix: Array | None) -> Array:
+    """Return an empty matrix for None, so that one compiled loop serves all statistics."""
+    if matrix is None:
+        return np.zeros((0, 0))
+    return np.ascontiguousarray(matrix)
+
+
 class Walkers:
     """``u`` has rearrangements of one vector as its rows. A score is ``sign`` × (the statistic − ``centre``)."""
 
     def __init__(self, terms: Terms, u: Array, two_valued: bool, sign: float, centre: float) -> None:
-        (linear, A, s, G), self._kappa = terms, float((u[0] ** 3).sum() / 2)
-        v, none = u * (u - self._kappa), np.zeros((0, 0))
-        rows = [u, *([u @ A] if A is not None else [u] * (G is not None))]
-        rows += [] if G is None else [u @ G] + [v @ G] * (not two_valued)
-        self._rows = np.stack(rows, axis=1)
-        plain = u @ linear + (0 if A is None else np.einsum("kj,kj->k", u, rows[_AU]))
-        s = np.zeros(u.shape[1]) if s is None else s
+        self._sign = float(sign)
+        self._centre = float(centre)
+        self._kappa = float((u[0] ** 3).sum() / 2)
+        v = u * (u - self._kappa)
+
+        rows = [u]
+        plain = u @ terms.linear
+        if terms.A is not None:
+            Au = u @ terms.A
+            rows.append(Au)
+            plain += np.einsum("kj,kj->k", u, Au)
+        if terms.G is not None:
+            if terms.A is None:
+                rows.append(u)  # it is never read, and only keeps the later rows in their places
+            rows.append(u @ terms.G)
+            if not two_valued:
+                rows.append(v @ terms.G)
+        self._rows = np.stack(rows, axis=1)  # walkers × rows × samples
+
+        s = np.zeros(u.shape[1]) if terms.s is None else terms.s
         self._sums = np.column_stack([plain, u @ s, v @ s])
-        self._terms = tuple(np.ascontiguousarray(none if each is None else each) for each in (linear, s, A, G))
-        self._sign, self._centre = sign, centre
+        self._linear = np.ascontiguousarray(terms.linear)
+        self._s = np.ascontiguousarray(s)
+        self._A = _contiguous_or_empty(terms.A)
+        self._G = _contiguous_or_empty(terms.G)
 
     def copy(self, sources: Array, targets: Array) -> None:
-        for each in (self._rows.reshape(len(self._rows), -1), self._sums):
-            _copy(each, sources, targets)
+        """Replace the walkers at the positions ``targets`` by copies of those at ``sources``."""
+        _copy_rows(self._rows.reshape(len(self._rows), -1), sources, targets)
+        _copy_rows(self._sums, sources, targets)
 
     def walk(
         self, scores: Array, steps: int, level: float, tie: float, bar: float, seed: int, members: Array, moves: Array
@@ -54,44 +92,78 @@ class Walkers:
         A swap is accepted above the level. On the level itself it is accepted from there, and else if it draws a
         tie-breaker above ``bar``. Returns, for the mean walker, the accepted swaps and the sum of their squared jumps.
         """
-        rule = np.array([level - tie, level + tie, bar, self._sign, self._centre, self._kappa])
-        linear, s, A, G = self._terms
-        return _walk(self._rows, self._sums, scores, linear, s, A, G, rule, steps, np.uint64(seed), members, moves)
+        return _walk(
+            self._rows,
+            self._sums,
+            scores,
+            linear=self._linear,
+            s=self._s,
+            A=self._A,
+            G=self._G,
+            kappa=self._kappa,
+            sign=self._sign,
+            centre=self._centre,
+            level_bottom=float(level - tie),
+            level_top=float(level + tie),
+            bar=float(bar),
+            steps=steps,
+            state=np.uint64(seed),
+            members=members,
+            moves=moves,
+        )
 
 
 @compiled
-def _copy(rows: Array, sources: Array, targets: Array) -> None:
+def _copy_rows(rows: Array, sources: Array, targets: Array) -> None:
+    """Do rows[targets] = rows[sources], with no array in between."""
     for k in range(len(sources)):
-        source, target = rows[sources[k]], rows[targets[k]]
+        source = rows[sources[k]]
+        target = rows[targets[k]]
         for m in range(len(source)):
             target[m] = source[m]
 
 
 @compiled
-def pair(bits: np.uint64, members: Array, moves: Array) -> tuple[Index, Index]:
-    """A movable sample, and any sample of its block."""
-    move = ((bits >> _HALF) * np.uint64(len(moves))) >> _HALF
-    return moves[move, 0], np.uint64(members[moves[move, 1] + (((bits & _LOW) * moves[move, 2]) >> _HALF)])
+def _draw_pair(bits: np.uint64, members: Array, moves: Array) -> tuple[Index, Index]:
+    """Return a movable sample, and any sample of its block, each from one half of the random bits."""
+    # A draw times a count, without the product's low half, is a position below that count.
+    move = ((bits >> _HALF_BITS) * np.uint64(len(moves))) >> _HALF_BITS
+    within_block = ((bits & _LOW_HALF) * moves[move, _BLOCK_SIZE]) >> _HALF_BITS
+    partner = members[moves[move, _BLOCK_START] + within_block]
+    return moves[move, _SAMPLE], np.uint64(partner)
 
 
 @compiled
 def _refit(rows: Array, k: int, G: Array, i: Index, j: Index, du: float, dv: float, kappa: float, of_q: bool) -> float:
-    """The refit's terms after a swap that u has already had, and g and h have not."""
+    """Return the refit's terms of Q or of C for walker k, after a swap that u has already had, and g and h have not."""
     cc = ugg = gg = 0.0
     if rows.shape[1] <= _H:  # u has two values, so h is κg
         for m in range(len(G)):
             g = rows[k, _G, m] + du * (G[i, m] - G[j, m])
             ug = rows[k, _U, m] * g
-            cc, ugg, gg = cc + ug, ugg + ug * g, gg + g * g
-        ce, ee, ugh, gh = kappa * cc, kappa * kappa * cc, kappa * ugg, kappa * gg
+            cc += ug
+            ugg += ug * g
+            gg += g * g
+        ce = kappa * cc
+        ee = kappa * kappa * cc
+        ugh = kappa * ugg
+        gh = kappa * gg
     else:
         ce = ee = ugh = gh = 0.0
         for m in range(len(G)):
-            u, change = rows[k, _U, m], G[i, m] - G[j, m]
-            g, h = rows[k, _G, m] + du * change, rows[k, _H, m] + dv * change
-            cc, ugg, gh = cc + u * g, ugg + u * g * g, gh + g * h
-            ce, ee, ugh = ce + u * h, ee + u * (u - kappa) * h, ugh + u * g * h
-    return 2 * (cc * ee + ce * ce) - 4 * ugh if of_q else 2 * (cc * ce - gh) - ugg
+            u = rows[k, _U, m]
+            change = G[i, m] - G[j, m]
+            g = rows[k, _G, m] + du * change
+            h = rows[k, _H, m] + dv * change
+            cc += u * g
+            ugg += u * g * g
+            gh += g * h
+            ce += u * h
+            ee += u * (u - kappa) * h
+            ugh += u * g * h
+    if of_q:
+        return 2 * (cc * ee + ce * ce) - 4 * ugh
+    return 2 * (cc * ce - gh) - ugg
 
 
 @compiled
@@ -103,44 +175,76 @@ def _walk(
     s: Array,
     A: Array,
     G: Array,
-    rule: Array,
+    kappa: float,
+    sign: float,
+    centre: float,
+    level_bottom: float,
+    level_top: float,
+    bar: float,
     steps: int,
     state: np.uint64,
     members: Array,
     moves: Array,
 ) -> tuple[float, float]:
-    """Every arrangement has as many pairs of unequal values, so the proposal is symmetric."""
-    below, above, bar, sign, centre, kappa = rule[0], rule[1], rule[2], rule[3], rule[4], rule[5]
-    accepted = jumps = 0.0
+    """Do what `Walkers.walk` describes. A score from ``level_bottom`` to ``level_top`` is on the level itself.
+
+    Only swaps of unequal values count. Every arrangement has as many of those, so the proposal is symmetric.
+    """
+    has_A = len(A) > 0
+    has_G = len(G) > 0
+    first_product_row = _AU if has_A else _G
+    accepted = 0.0
+    jumps = 0.0
     for k in range(len(rows)):
         state += _STEP
-        left = steps + np.int64(mixed(state) & np.uint64(1))  # or a paired design could keep its parity
-        while left:
+        steps_left = steps + np.int64(mixed(state) & np.uint64(1))  # or a paired design could keep its parity
+        while steps_left:
+            # Propose a swap.
             state += _STEP
-            i, j = pair(mixed(state), members, moves)
-            first, second = rows[k, _U, i], rows[k, _U, j]
-            du = second - first
-            if abs(du) < 1e-14:
+            i, j = _draw_pair(mixed(state), members, moves)
+            ui = rows[k, _U, i]
+            uj = rows[k, _U, j]
+            du = uj - ui
+            if abs(du) < _SAME_VALUE:
                 continue
-            left -= 1
-            dv = du * (first + second - kappa)
-            plain = sums[k, 0] + du * (linear[i] - linear[j])
-            if len(A):
-                plain += du * (2 * (rows[k, _AU, i] - rows[k, _AU, j]) + du * (A[i, i] + A[j, j] - 2 * A[i, j]))
-            su, sv = sums[k, 1] + du * (s[i] - s[j]), sums[k, 2] + dv * (s[i] - s[j])
-            rows[k, _U, i], rows[k, _U, j] = second, first
-            refit = _refit(rows, k, G, i, j, du, dv, kappa, len(A) > 0) if len(G) else -2 * su * sv
+            steps_left -= 1
+            dv = du * (ui + uj - kappa)
+
+            # Score it.
+            plain = sums[k, _PLAIN] + du * (linear[i] - linear[j])
+            if has_A:
+                gradient = 2 * (rows[k, _AU, i] - rows[k, _AU, j])
+                curvature = A[i, i] + A[j, j] - 2 * A[i, j]
+                plain += du * (gradient + du * curvature)
+            su = sums[k, _SU] + du * (s[i] - s[j])
+            sv = sums[k, _SV] + dv * (s[i] - s[j])
+            rows[k, _U, i] = uj
+            rows[k, _U, j] = ui
+            if has_G:
+                refit = _refit(rows, k, G, i=i, j=j, du=du, dv=dv, kappa=kappa, of_q=has_A)
+            else:
+                refit = -2 * su * sv
             score = sign * (plain + refit - centre)
-            is_taken = score >= below
-            if is_taken and score <= above < scores[k]:
+
+            # Accept it, or take it back.
+            is_accepted = score >= level_bottom
+            if is_accepted and score <= level_top < scores[k]:  # it falls onto the level from above
                 state += _STEP
-                is_taken = (mixed(state) >> _HALF) / 2.0**32 > bar
-            if not is_taken:
-                rows[k, _U, i], rows[k, _U, j] = first, second
+                tie_breaker = (mixed(state) >> _HALF_BITS) / _DRAW_RANGE
+                is_accepted = tie_breaker > bar
+            if not is_accepted:
+                rows[k, _U, i] = ui
+                rows[k, _U, j] = uj
                 continue
-            accepted, jumps = accepted + 1, jumps + (score - scores[k]) ** 2
-            sums[k, 0], sums[k, 1], sums[k, 2], scores[k] = plain, su, sv, score
-            for row in range(_AU if len(A) else _G, rows.shape[1]):
+            accepted += 1
+            jumps += (score - scores[k]) ** 2
+
+            # Bring the rest of the walker up to date.
+            sums[k, _PLAIN] = plain
+            sums[k, _SU] = su
+            sums[k, _SV] = sv
+            scores[k] = score
+            for row in range(first_product_row, rows.shape[1]):
                 factor = dv if row == _H else du
                 if row == _AU:
                     for m in range(len(A)):
@@ -153,17 +257,21 @@ def _walk(
 
 @compiled
 def swap_several(rows: Array, swaps: float, state: np.uint64, levels: Array, members: Array, moves: Array) -> None:
-    """Swap unequal values within blocks, in rows of positions. This move is symmetric too.
+    """Swap unequal values within blocks, about ``swaps`` times in each row of positions. This move is symmetric too.
 
     The number of swaps varies, or a paired design could never change its parity. A call to NumPy's generator
     would cost more than a swap, so the draws are SplitMix64's, two from each number.
     """
     for k in range(len(rows)):
         state += _STEP
-        left = 1 + int((mixed(state) >> _HALF) / 2.0**32 * (2 * swaps - 1))
-        while left:
+        uniform = (mixed(state) >> _HALF_BITS) / _DRAW_RANGE
+        swaps_left = 1 + int(uniform * (2 * swaps - 1))
+        while swaps_left:
             state += _STEP
-            here, there = pair(mixed(state), members, moves)
-            first, second = rows[k, here], rows[k, there]
-            rows[k, here], rows[k, there] = second, first
-            left -= levels[np.uint64(first)] != levels[np.uint64(second)]
+            here, there = _draw_pair(mixed(state), members, moves)
+            first = rows[k, here]
+            second = rows[k, there]
+            rows[k, here] = second
+            rows[k, there] = first
+            # Only a swap of unequal values counts. A branch here would be mispredicted half of the time.
+            swaps_left -= levels[np.uint64(first)] != levels[np.uint64(second)]
