@@ -12,4 +12,5 @@ STATISTICS = [S, Q, C, M]
 
 
 def by_name() -> dict[str, Statistic]:
+    """Return all statistics, by their names."""
     return {statistic.name: statistic for statistic in STATISTICS}

@@ -28,9 +28,13 @@ class Statistic:
     squares: "Statistic | None" = None  # for several groups: the signed one, whose squares this one sums
 
     def of_several_groups(self) -> "Statistic":
-        """One that has a sign is squared, and so has an upper tail."""
+        """Return its form for three or more groups. One that has a sign is squared, and so has an upper tail."""
         if not self.two_sided:
             return self
         return replace(
-            self, squares=self, two_sided=False, data_power=2 * self.data_power, slope_power=2 * self.slope_power
+            self,
+            squares=self,
+            two_sided=False,
+            data_power=2 * self.data_power,
+            slope_power=2 * self.slope_power,
         )

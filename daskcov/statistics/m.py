@@ -7,12 +7,18 @@ from daskcov.statistics.base import Statistic
 
 
 def t_from_r(r: Array, n: int) -> Array:
+    """Return the t statistic of each correlation r among n samples. It is infinite where |r| is 1."""
     with np.errstate(divide="ignore"):
-        return r * np.sqrt((n - 2) / np.maximum(1 - r * r, 0))
+        unexplained = np.maximum(1 - r * r, 0)
+        return r * np.sqrt((n - 2) / unexplained)
 
 
 def _t_or_f(r: Array, n: int, contrasts: int) -> Array:
-    return t_from_r(r, n) if contrasts == 1 else t_from_r(r, n + 1 - contrasts) ** 2 / contrasts
+    """Return the t statistic of each r; or, for several contrasts, the F statistic of each multiple correlation."""
+    if contrasts == 1:
+        return t_from_r(r, n)
+    # Each further contrast takes one degree of freedom, as one sample fewer would.
+    return t_from_r(r, n + 1 - contrasts) ** 2 / contrasts
 
 
 M = Statistic(
