@@ -19,8 +19,10 @@ MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance, Correla
 
 
 def names() -> list[str]:
+    """Return the values that measure= takes, each once."""
     return list(dict.fromkeys(measure.name for measure in MEASURES))
 
 
 def ways_to_residualize() -> list[str]:
+    """Return the values that residualize= takes."""
     return [measure.residualize for measure in MEASURES if measure.residualize]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
 from daskcov.design.units import UnitLayout
@@ -15,7 +17,9 @@ from daskcov.measures.kernels.evaluator import Evaluator
 from daskcov.measures.kernels.features import Sums
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.measures.kernels.maximum import Maximum
+from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import Slopes
+from daskcov.measures.kernels.space import Space, choose_space
 from daskcov.numerics.batch import Batch
 
 
@@ -36,28 +40,32 @@ class Matrices(ABC):
 
     @cached_property
     @abstractmethod
-    def kernel(self) -> Kernel: ...
+    def kernel(self) -> Kernel:
+        """The quick way to S, Q and C."""
 
     @cached_property
     @abstractmethod
-    def maximum(self) -> Maximum: ...
+    def maximum(self) -> Maximum:
+        """The quick way to M."""
 
     @abstractmethod
     def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
-        """Of several groups, u is one of the rows of ``contrasts``."""
+        """Return the slopes of the matrices on u. Of several groups, u is one of the rows of ``contrasts``."""
 
     @abstractmethod
     def describe(self, *, in_full: bool = True) -> Described:
-        """The size and source of the change. Only ``in_full`` may it take further products of pairs of features."""
+        """Return the size and source of the change. Only ``in_full`` may it take further products of pairs."""
 
     def evaluator(self, statistic: str) -> Evaluator | None:
-        """The quick way to a statistic, if there is one."""
+        """Return the quick way to a statistic, if there is one."""
         if statistic in Kernel.statistics:
             return self.kernel
-        return self.maximum if statistic in Maximum.statistics else None
+        if statistic in Maximum.statistics:
+            return self.maximum
+        return None
 
     def precise(self, observed: Batch) -> Mapping[str, Array]:
-        """Observed values that keep more digits than the evaluators' would."""
+        """Return any observed values that keep more digits than the evaluators' would, by statistic."""
         return {}
 
 
@@ -88,13 +96,27 @@ class Measure(ABC):
     needs_matrix: bool = False  # whether A must be built even so
 
     def __getstate__(self) -> dict[str, object]:
-        """What it has cached stays behind when it moves between workers."""
+        """Return its fields alone, so that what it has cached stays behind when it moves between workers."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def call(cls) -> str:
-        """How a user asks for it."""
-        return f"residualize={cls.residualize!r}" if cls.residualize else f"measure={cls.name!r}"
+        """Return the option by which a user asks for it."""
+        if cls.residualize:
+            return f"residualize={cls.residualize!r}"
+        return f"measure={cls.name!r}"
+
+    @cached_property
+    def needs(self) -> Needs:
+        """What its statistics ask of a test."""
+        return Needs.of(self.statistics)
+
+    @property
+    def unit_layout(self) -> UnitLayout:
+        """The units, for code that only a measure of units reaches."""
+        if self.units is None:
+            raise ValueError(f"{self.call()} was given no units")
+        return self.units
 
     @property
     def shrinkage(self) -> float:
@@ -107,28 +129,47 @@ class Measure(ABC):
         return None
 
     def fixed(self) -> "Measure":
-        """The nearest measure whose kernel is fixed, for scores."""
+        """Return the nearest measure whose kernel is fixed, for scores."""
         return self
 
     @abstractmethod
     def matrices(self, source: Values | Sums) -> Matrices:
-        """``source`` is samples × features, all finite and none constant; or what `reduce` made of them."""
+        """Return a set's matrices.
+
+        ``source`` is samples × features, all finite and none constant; or what `reduce` made of them.
+        """
 
     @abstractmethod
     def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
-        """For sets of these sizes. ``entry_bytes`` is the stored size of the data over its number of entries."""
+        """Return estimates of the time and memory that sets of these sizes take.
+
+        ``entry_bytes`` is the stored size of the data over its number of entries.
+        """
+
+    def choose_space(self, p: Array | int) -> Space:
+        """Return which steps work in sample space, for one set of p features or for an array of such sizes."""
+        return choose_space(self.design.n, p, largest_square=self.largest_square, needs_matrix=self.needs_matrix)
+
+    def is_reduced(self, sizes: Array) -> Array:
+        """Return whether each set of these sizes is reduced to n × n sums. This is the same on every machine."""
+        return np.zeros(len(sizes), bool)
+
+    def is_described_in_full(self, sizes: Array) -> Array:
+        """Return whether each set of these sizes gets a full description. This is the same on every machine."""
+        return np.ones(len(sizes), bool)
 
     def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
-        """Needed only where `costs` says that a set is reduced. A second pass gets the sums of the first."""
+        """Return the sums over these features, for a set that `is_reduced`. A second pass gets those of the first."""
         raise NotImplementedError
 
     def refusal(self, covariate_levels: Mapping[str, int]) -> str | None:
-        """Why this study cannot be tested, given the samples in each level of a categorical covariate."""
+        """Return why this study cannot be tested, given the samples in each level of a categorical covariate."""
         return None
 
     def warning(self) -> str | None:
-        """Why its p-values may mislead in this study."""
+        """Return why its p-values may mislead in this study, if they may."""
         return None
 
     def remedies_for_memory(self) -> list[str]:
+        """Return what a user could change so that a test needs less memory."""
         return [f"leave out {name}" for name in self.statistics if name not in Kernel.statistics]

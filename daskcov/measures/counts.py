@@ -22,23 +22,31 @@ from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
 from daskcov.numerics.linear import remove
 
 LEAST_CELLS = 25
+# A gene follows the depth exactly if its residuals keep no more than this share of its squares.
+_NEGLIGIBLE_SPREAD = 1e-12
 
 
 class Counts(UnitMeasure):
-    name, of_counts, serves = "counts", True, ("S", "Q")
-    settles = MappingProxyType({"log": False, "scale": False, "diagonal": False})
+    """The co-expression within units, from raw counts."""
+
+    name = "counts"
     noun = "co-expression"
+    of_counts = True
+    serves = ("S", "Q")
+    settles = MappingProxyType({"log": False, "scale": False, "diagonal": False})
     sentence = (
         "A unit's matrix was the covariance between genes of its cells' raw counts, given each cell's depth and "
         "relative to the unit's own mean expression."
     )
 
     def matrices(self, source: Values) -> Matrices:
-        assert self.units is not None
-        return UnitMatrices(self, _CountedCells(source, self.units))
+        return UnitMatrices(self, _CountedCells(source, self.unit_layout))
 
     def warning(self) -> str | None:
-        if self.units is None or np.median(np.diff(self.units.bounds)) >= LEAST_CELLS:
+        if self.units is None:
+            return None
+        cells_by_unit = np.diff(self.units.bounds)
+        if np.median(cells_by_unit) >= LEAST_CELLS:
             return None
         return (
             f"Most units have fewer than {LEAST_CELLS} cells. A set whose expression differs is then a false hit up "
@@ -47,36 +55,69 @@ class Counts(UnitMeasure):
 
 
 class _CountedCells(Cells):
+    """Cells whose residuals are their counts less what their depths lead one to expect."""
+
     def __init__(self, values: Values, layout: UnitLayout) -> None:
         super().__init__(values, layout)
-        assert layout.depths is not None
-        self._depths = depths = layout.depths
-        loadings, squares = self._sums(depths.basis)
-        totals, along = loadings[:, 0] * np.sqrt(np.diff(layout.bounds))[:, None], depths.loadings[:, :, None]
-        self._rates = rates = totals / np.where(depths.totals > 0, depths.totals, np.inf)[:, None]
-        rate, square = totals.sum(axis=0) / depths.totals.sum(), depths.squares.sum()
-        spread = squares.sum(axis=0) - 2 * rate * (along * loadings).sum(axis=(0, 1)) + rate**2 * square
-        weights = rate * np.sqrt(square / np.where(spread > 1e-12 * squares.sum(axis=0), spread, np.inf))
-        self.means, self.diagonals = rates * weights / np.where(rate > 0, rate, 1), np.ones(rates.shape)
-        self.scales = weights / np.where(rates > 0, rates * np.sqrt(depths.squares)[:, None], np.inf)
-        if self._is_sparse:
-            # The last column of the basis is what s has beyond the others. Only s·rate is removed along it.
-            left = loadings[:, -1:] - along[:, -1:] * rates[:, None]
-            signs = np.append(np.ones(loadings.shape[1]), -1)
-            self._uncentred = Uncentred(*self._stored, np.concatenate([loadings, left], axis=1), signs)
+        if layout.depths is None:
+            raise ValueError("Counts need the depth of each cell")
+        depths = layout.depths
+        self._depths = depths
+        loadings, squares = self._sum_by_unit(depths.basis)
 
-    def _sums(self, basis: Array) -> tuple[Array, Array]:
-        values, bounds = self._values, self.layout.bounds
+        totals = self._constant_loadings(loadings) * self._root_cells
+        rates = totals / np.where(depths.totals > 0, depths.totals, np.inf)[:, None]
+        pooled_rates = totals.sum(axis=0) / depths.totals.sum()
+        weights = self._weigh_genes(pooled_rates, loadings, squares)
+
+        self._rates = rates
+        self.means = rates * weights / np.where(pooled_rates > 0, pooled_rates, 1)
+        self.diagonals = np.ones(rates.shape)
+        depth_lengths = np.sqrt(depths.squares)[:, None]
+        self.scales = weights / np.where(rates > 0, rates * depth_lengths, np.inf)
         if self._is_sparse:
-            self._stored: tuple[Array, Array, Array] = values.indptr, values.indices, values.data
-            return sparse_loadings(*self._stored, bounds, basis, self.p)
-        units = ((dense(values[low:high]).astype(float), basis[low:high]) for low, high in pairwise(bounds))
-        loadings, squares = zip(*((own.T @ x, np.einsum("ji,ji->i", x, x)) for x, own in units), strict=True)
+            self._uncentred = self._leave_uncentred(loadings)
+
+    def _sum_by_unit(self, basis: Array) -> tuple[Array, Array]:
+        """Return each unit's basisᵀx, as units × columns × p; and its column sums of x∘x, as units × p."""
+        values = self._values
+        bounds = self.layout.bounds
+        if self._is_sparse:
+            return sparse_loadings(values.indptr, values.indices, values.data, bounds, basis, self.p)
+        loadings = []
+        squares = []
+        for low, high in pairwise(bounds):
+            x = dense(values[low:high]).astype(float)
+            loadings.append(basis[low:high].T @ x)
+            squares.append(np.einsum("ji,ji->i", x, x))
         return np.array(loadings), np.array(squares)
 
-    def _residuals(self, unit: int, start: int) -> Array:
-        low, high = self.layout.bounds[unit : unit + 2]
-        expected = np.outer(self._depths.values[low:high], self._rates[unit, start:])
-        return remove(
-            np.subtract(dense(self._values[low:high, start:]), expected, out=expected), self.layout.basis[low:high, 1:]
+    def _weigh_genes(self, pooled_rates: Array, loadings: Array, squares: Array) -> Array:
+        """Return each gene's rate over its SD, both over all cells; 0 for a gene that has no SD."""
+        sum_xx = squares.sum(axis=0)
+        sum_xs = (self._depths.loadings[:, :, None] * loadings).sum(axis=(0, 1))  # s lies within the basis
+        sum_ss = self._depths.squares.sum()
+        spread = sum_xx - 2 * pooled_rates * sum_xs + pooled_rates**2 * sum_ss  # Σ(x − s·rate)²
+        varies = spread > _NEGLIGIBLE_SPREAD * sum_xx
+        return pooled_rates * np.sqrt(sum_ss / np.where(varies, spread, np.inf))
+
+    def _leave_uncentred(self, loadings: Array) -> Uncentred:
+        """Return the sparse counts, with the terms that turn their products into those of the residuals."""
+        # The last column of the basis is what s has beyond the others. Only s·rate is removed along it, so all of that
+        # column is subtracted, and what the residuals keep of it is added back.
+        expected = self._depths.loadings[:, -1:, None] * self._rates[:, None]
+        kept = loadings[:, -1:] - expected
+        return Uncentred(
+            indptr=self._values.indptr,
+            indices=self._values.indices,
+            data=self._values.data,
+            loadings=np.concatenate([loadings, kept], axis=1),
+            signs=np.append(np.ones(loadings.shape[1]), -1),
         )
+
+    def _residuals(self, unit: int, start: int) -> Array:
+        cells = self._cells_of(unit)
+        expected = np.outer(self._depths.values[cells], self._rates[unit, start:])
+        counts = dense(self._values[cells, start:])
+        excess = np.subtract(counts, expected, out=expected)
+        return remove(excess, self._covariates_of(cells))

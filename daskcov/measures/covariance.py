@@ -1,6 +1,6 @@
 """residualize="none": a sample's matrix is the outer product of its centred values.
 
-The other measures of covariance between samples build on this one.
+The other measures of covariance between samples build on this one. `kernels/kernel.py` says what G, A, w and b are.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,14 +11,15 @@ import numpy as np
 
 from daskcov.arrays import Array, Precision, Values
 from daskcov.measures.base import Matrices, Measure
-from daskcov.measures.budget.costs import Costs, sample_costs
-from daskcov.measures.describing import sizes
+from daskcov.measures.budget import limits
+from daskcov.measures.budget.costs import Costs, cover_description, sample_costs
 from daskcov.measures.describing.residual_sums import (
     describing_terms,
+    find_residuals,
     products_of_gram,
     products_of_rows,
-    residual_terms,
 )
+from daskcov.measures.describing.sizes import Described, describe
 from daskcov.measures.kernels.across_contrasts import LargestF
 from daskcov.measures.kernels.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.kernels.kernel import Kernel, tie_widths
@@ -26,80 +27,138 @@ from daskcov.measures.kernels.maximum import Maximum, OverSamples
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.linear import gram, remove
-from daskcov.numerics.quadratic import FeatureSpace, QuadraticForm, SampleSpace, in_sample_space
+from daskcov.numerics.quadratic import FeatureSpace, QuadraticForm, SampleSpace
+
+# Where the means explain more of the variance than this, subtracting them costs digits.
+_NEARLY_ALL = 0.99
+# With fewer samples than this for each feature, the row sums of A give b sooner than the features do.
+_SAMPLES_A_FEATURE = 16
 
 
 class Covariance(Measure):
+    """The covariance between samples, with the means left in."""
+
     name = "covariance"
     residualize: ClassVar[str | None] = "none"
     means_caution: ClassVar[str | None] = "counted"
     sentence = "Means were not regressed on y, so shifts in means count as changes."
 
     def matrices(self, source: Values | Sums) -> Matrices:
-        return Samples(self, source if isinstance(source, Sums) else Features.of(source, self.design, self.scale))
+        if isinstance(source, Sums):
+            return Samples(self, source)
+        return Samples(self, Features.of(source, self.design, self.scale))
 
-    def costs(self, set_sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
-        return sample_costs(self, set_sizes, batch_rows)
+    def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
+        return cover_description(self._costs_of_test(sizes, batch_rows), self, sizes)
+
+    def _costs_of_test(self, sizes: Array, batch_rows: int) -> Costs:
+        """Return the costs, without the memory that a description may need beyond the test's."""
+        return sample_costs(self, sizes, batch_rows, corrected=self._is_corrected(sizes))
+
+    def is_reduced(self, sizes: Array) -> Array:
+        return limits.is_reduced(self._sets_for_limits(sizes))
+
+    def is_described_in_full(self, sizes: Array) -> Array:
+        return limits.is_described_in_full(self._sets_for_limits(sizes))
+
+    def _sets_for_limits(self, sizes: Array) -> limits.Sets:
+        """Return what the fixed limits may know of sets of these sizes."""
+        return limits.Sets(
+            n=self.design.n,
+            p=sizes.astype(float),
+            corrected=self._is_corrected(sizes),
+            needs=self.needs,
+            contrasts=self.design.width,
+            two_valued=self.design.two_valued,
+            symmetric=self.design.symmetric,
+            refits=not self.is_fixed,
+            diagonal=self.diagonal,
+            of_correlations=False,
+            needs_matrix=self.needs_matrix,
+        )
+
+    def _is_corrected(self, sizes: Array) -> Array:
+        """Return whether the Gram matrix of each set of these sizes is corrected for a fit."""
+        return np.zeros(len(sizes), bool)
 
     def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
         def sums_of(band: Values) -> Sums:
             features = Features.of(band, self.design, self.scale)
             terms = gram_terms(self.rows(features.x), squares=not self.diagonal)
-            return Sums(terms | describing_terms(features.x, self.design), features.exponent)
+            terms |= describing_terms(features.x, self.design)
+            return Sums(terms, features.exponent)
 
         return sum_features(values, sums_of)
 
     def residual_gram(self, sums: Sums) -> Array:
-        return remove(remove(sums["gram"], self.design.U).T, self.design.U)
+        """Return the n × n Gram matrix of a reduced set's residuals on the observed y, as a new array."""
+        on_one_side = remove(sums["gram"], self.design.U)
+        return remove(on_one_side.T, self.design.U)
 
     def rows(self, x: Array) -> Array:
-        """Those whose Gram matrix the kernel is made from."""
+        """Return the n × p rows whose Gram matrix the kernel is made from."""
         return x
 
-    def through_features(self, p: int) -> bool:
-        """Whether x(xᵀu) is cheaper than Gu, or G does not fit."""
-        return 2 * p < self.design.n or self.design.n > self.largest_square
-
     def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:
-        return Kernel.of_gram(G, row_sums, squares, np.diag(G) * (not self.diagonal))
+        """Return the kernel from the `gram_terms` of the rows. ``squares`` is None if the diagonal is kept."""
+        return Kernel.of_gram(G, row_sums, squares)
 
     def kernel_of_rows(self, x: Array) -> Kernel:
-        if not self.through_features(x.shape[1]):
-            return self.kernel_of_sums(gram(x), x.sum(axis=1), None if self.diagonal else gram(x * x))
-        return self._kernel_of_few_features(x, self.diagonal)
+        """Return the kernel of the n × p array that `rows` gave."""
+        if self.choose_space(x.shape[1]).uses_gram:
+            G = gram(x)
+            squares = None if self.diagonal else gram(x * x)
+            return self.kernel_of_sums(G, x.sum(axis=1), squares)
+        return self._kernel_without_gram(x, diagonal=self.diagonal)
 
-    def _kernel_of_few_features(self, x: Array, diagonal: bool) -> Kernel:
-        is_square = self.needs_matrix or in_sample_space(len(x), x.shape[1], self.largest_square)
-        if is_square and diagonal and "Q" in self.statistics and 16 * x.shape[1] > len(x):  # A then gives b sooner
-            built = square_form(gram(x), x, diagonal)
-            return kernel_of_features(x, built.matrix() @ np.ones(len(x)), lambda: built, diagonal)
+    def _kernel_without_gram(self, x: Array, *, diagonal: bool) -> Kernel:
+        """Return the kernel of a set that does not keep G, since it has few features or G does not fit."""
+        n, p = x.shape
+        has_square_form = self.choose_space(p).has_square_form
+        will_build_square = has_square_form and self.needs.quadratic_form
+        if will_build_square and diagonal and _SAMPLES_A_FEATURE * p > n:
+            form = square_form(gram(x), x, diagonal)
+            b = form.matrix() @ np.ones(n)
+            return kernel_of_features(x, b, lambda: form, diagonal)
 
-        def form() -> QuadraticForm:
-            return square_form(gram(x), x, diagonal) if is_square else FeatureSpace(x, diagonal)
+        def build_form() -> QuadraticForm:
+            if has_square_form:
+                return square_form(gram(x), x, diagonal)
+            return FeatureSpace(x, diagonal)
 
-        return kernel_of_features(x, np.einsum("ji,ji->j", x @ (x.T @ x), x), form, diagonal)
+        b = np.einsum("ji,ji->j", x @ (x.T @ x), x)
+        return kernel_of_features(x, b, build_form, diagonal)
 
 
 def square_form(G: Array, x: Array, diagonal: bool) -> SampleSpace:
-    """A = G∘G, built in G's place."""
+    """Return the form of A = G∘G, which is built in G's place."""
     G *= G
     if not diagonal:
         G -= gram(x * x)
     return SampleSpace(G)
 
 
-def kernel_of_features(x: Array, b: Array, form: Callable[[], QuadraticForm], diagonal: bool) -> Kernel:
-    w, own = x.sum(axis=1) ** 2, np.einsum("ji,ji->j", x, x)
-    ties, trace = tie_widths(w, b, own), own @ own
+def kernel_of_features(x: Array, b: Array, build_form: Callable[[], QuadraticForm], diagonal: bool) -> Kernel:
+    """Return the kernel of the n × p rows x, given b with the entries i = i′ still in it."""
+    w = x.sum(axis=1) ** 2
+    lengths = np.einsum("ji,ji->j", x, x)
+    ties = tie_widths(w, b, lengths)
+    trace = lengths @ lengths
     if not diagonal:
         squares = x * x
-        w, b, trace = w - own, b - squares @ squares.sum(axis=0), trace - np.einsum("ji,ji->", squares, squares)
-    return Kernel(w, b, form, ties, trace)
+        w = w - lengths
+        b = b - squares @ squares.sum(axis=0)
+        trace = trace - np.einsum("ji,ji->", squares, squares)
+    return Kernel(w, b, build_form, ties, trace)
 
 
 class Samples(Matrices):
+    """The matrices of one set's samples, from its features or, if it is reduced, from their sums."""
+
     def __init__(self, measure: Covariance, source: Features | Sums) -> None:
-        self._measure, self._source, self.exponent = measure, source, source.exponent
+        self._measure = measure
+        self._source = source
+        self.exponent = source.exponent
 
     @property
     def _x(self) -> Array:
@@ -110,59 +169,81 @@ class Samples(Matrices):
     @cached_property
     def mean_shift(self) -> float:
         if isinstance(self._source, Sums):
-            return float(self._source["explained"] / (self._source["total"] or 1))
-        along = self._measure.design.U.T @ self._x
-        return float(np.vdot(along, along) / (np.einsum("ji,ji->", self._x, self._x) or 1))
+            explained = self._source["explained"]
+            total = self._source["total"]
+        else:
+            along_contrasts = self._measure.design.U.T @ self._x
+            explained = np.vdot(along_contrasts, along_contrasts)
+            total = np.einsum("ji,ji->", self._x, self._x)
+        if total == 0:
+            return 0.0
+        return float(explained / total)
 
-    def describe(self, *, in_full: bool = True) -> sizes.Described:
-        measure, source, design = self._measure, self._source, self._measure.design
-        if isinstance(source, Sums):
-            return sizes.describe(
-                source, products_of_gram(measure.residual_gram(source), design), design, measure.diagonal
-            )
-        R, own_rows, terms = residual_terms(source.x, design)
-        sums = Sums(terms | {"own_rows": (4, own_rows)})
+    def describe(self, *, in_full: bool = True) -> Described:
+        design = self._measure.design
+        diagonal = self._measure.diagonal
+        if isinstance(self._source, Sums):
+            G = self._measure.residual_gram(self._source)
+            return describe(self._source, products_of_gram(G, design), design, diagonal)
+
+        residuals = find_residuals(self._source.x, design)
+        sums = residuals.as_sums()
+        if not in_full:
+            return describe(sums, None, design, diagonal)
         # The scores only decide cautions, so float32 will do unless the diagonal is to be subtracted from them.
-        precision: Precision = (
-            np.float32 if measure.diagonal and sums["explained"] < 0.99 * sums["total"] else np.float64
-        )
-        products = products_of_rows(R, sums["lengths"], design, precision) if in_full else None
-        return sizes.describe(sums, products, design, measure.diagonal)
+        precision: Precision = np.float64
+        if diagonal and sums["explained"] < _NEARLY_ALL * sums["total"]:
+            precision = np.float32
+        products = products_of_rows(residuals.R, sums["lengths"], design, precision)
+        return describe(sums, products, design, diagonal)
 
     @cached_property
     def size(self) -> float:
-        return float(np.linalg.norm(np.einsum("ji,ji->j", self._x, self._x)))
+        traces = np.einsum("ji,ji->j", self._x, self._x)
+        return float(np.linalg.norm(traces))
 
     @cached_property
     def kernel(self) -> Kernel:
-        measure, source = self._measure, self._source
+        measure = self._measure
+        source = self._source
         if isinstance(source, Sums):
-            return measure.kernel_of_sums(
-                source["gram"], source["row_sums"], None if measure.diagonal else source["squares"]
-            )
+            squares = None if measure.diagonal else source["squares"]
+            return measure.kernel_of_sums(source["gram"], source["row_sums"], squares)
         return measure.kernel_of_rows(measure.rows(source.x))
 
     @cached_property
     def maximum(self) -> Maximum:
-        design, refit = self._measure.design, self._measure.refits_slopes
+        design = self._measure.design
+        refit = self._measure.refits_slopes
         # With the features alone, strong trends in the means would raise M's rate of false hits.
-        trend = design.U if refit and design.ranks.max() > 1 else None
+        has_several_values = design.ranks.max() > 1
+        trend = design.U if refit and has_several_values else None
         search = OverSamples if design.width == 1 else LargestF
         return search(self._x, diagonal=self._measure.diagonal, refit=refit, also_without=trend)
 
     def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
-        fitted = (u[None] if contrasts is None else contrasts) if self._measure.refits_slopes else None
+        fitted = None
+        if self._measure.refits_slopes:
+            fitted = u[None] if contrasts is None else contrasts
         return SampleSlopes(self._x, u, diagonal=self._measure.diagonal, fitted=fitted)
 
     def precise(self, observed: Batch) -> Mapping[str, Array]:
-        """Where means are nearly all of the variance, refitting would cancel the digits that are reported."""
-        measure, source, u = self._measure, self._source, observed.u.T
-        wanted = [name for name in measure.statistics if name in Kernel.statistics]
-        if measure.is_fixed or self.mean_shift <= 0.99 or not wanted or observed.width > 1:
+        """Return the kernel's observed values from the residuals themselves, where a refit would lose digits.
+
+        That is where means are nearly all of the variance, so that refitting would cancel the digits that are reported.
+        """
+        measure = self._measure
+        source = self._source
+        if measure.is_fixed or observed.width > 1 or self.mean_shift <= _NEARLY_ALL:
             return {}
+        wanted = [name for name in measure.statistics if name in Kernel.statistics]
+        if not wanted:
+            return {}
+
+        U = observed.u.T
         if isinstance(source, Sums):
-            kernel = Kernel.of_gram(measure.residual_gram(source), remove(source["row_sums"], u))
+            kernel = Kernel.of_gram(measure.residual_gram(source), remove(source["row_sums"], U))
         else:
             plain = Covariance(measure.design, (), diagonal=measure.diagonal, largest_square=measure.largest_square)
-            kernel = plain.kernel_of_rows(remove(source.x, u))
+            kernel = plain.kernel_of_rows(remove(source.x, U))
         return kernel.values(observed, wanted)

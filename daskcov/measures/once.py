@@ -11,55 +11,76 @@ from typing import ClassVar
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.budget.costs import Costs, sample_costs
 from daskcov.measures.covariance import Covariance, kernel_of_features, square_form
 from daskcov.measures.kernels.features import Sums
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.numerics.linear import gram, remove_exactly
+from daskcov.numerics.quadratic import QuadraticForm
 from daskcov.words import counted
 
-LEAST_SAMPLES, LEAST_GROUP = 20, 8
+# With fewer samples than these, in all or in a group, the test may reject too often.
+LEAST_SAMPLES = 20
+LEAST_GROUP = 8
+_LEAST_IN_LEVEL = 3  # of a categorical covariate
+
+# The correction is left out only beyond both of these. Changing them changes users' results.
+_ALWAYS_CORRECTED_SAMPLES = 5000
+_CORRECTED_SAMPLES_A_FEATURE = 20
 
 
 def needs_correction(n: int, p: Array | int) -> Array | bool:
-    return (n <= 5000) | (20 * p >= n)
+    """Return whether the Gram matrix of n samples and p features is corrected for the fit. p may be an array."""
+    has_few_samples = n <= _ALWAYS_CORRECTED_SAMPLES
+    has_many_features = _CORRECTED_SAMPLES_A_FEATURE * p >= n
+    return has_few_samples | has_many_features
 
 
 class Once(Covariance):
-    # Fixed residuals would inflate the statistics that need the features, so those are refitted for each u.
-    refits_slopes, means_caution = True, None
+    """The covariance between samples, with the means fitted on the observed y alone."""
+
     residualize: ClassVar[str | None] = "once"
+    # Fixed residuals would inflate the statistics that need the features, so those are refitted for each u.
+    refits_slopes = True
+    means_caution = None
     sentence = "Means were regressed on the observed y once, and the kernel was corrected for that fit."
 
     @property
     def shrinkage(self) -> float:
         return self.design.contrast.shrinkage(self.design.U, self.design.projector.m)
 
-    def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
-        return sample_costs(self, sizes, batch_rows, corrected=needs_correction(self.design.n, sizes))
+    def _is_corrected(self, sizes: Array) -> Array:
+        return np.asarray(needs_correction(self.design.n, sizes))
 
     def rows(self, x: Array) -> Array:
         return remove_exactly(x, self.design.U) * self.design.projector.standardiser
 
     def residual_gram(self, sums: Sums) -> Array:
-        return sums["gram"] * np.sqrt(np.outer(*[self.design.projector.m.clip(0)] * 2))
+        m = self.design.projector.m.clip(0)
+        return sums["gram"] * np.sqrt(np.outer(m, m))
 
     def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:
-        return super().kernel_of_sums(self.design.projector.correct(G.copy()), row_sums, squares)
+        corrected = self.design.projector.correct(G.copy())
+        return super().kernel_of_sums(corrected, row_sums, squares)
 
-    def _kernel_of_few_features(self, x: Array, diagonal: bool) -> Kernel:
-        if not needs_correction(*x.shape):
-            return super()._kernel_of_few_features(x, diagonal)
+    def _kernel_without_gram(self, x: Array, *, diagonal: bool) -> Kernel:
+        n, p = x.shape
+        if not needs_correction(n, p):
+            return super()._kernel_without_gram(x, diagonal=diagonal)
         projector = self.design.projector
-        b = projector.squared_row_sums(x, np.einsum("ji,ji->j", x, x))
-        return kernel_of_features(x, b, lambda: square_form(projector.correct(gram(x)), x, diagonal), diagonal)
+
+        def build_form() -> QuadraticForm:
+            return square_form(projector.correct(gram(x)), x, diagonal)
+
+        lengths = np.einsum("ji,ji->j", x, x)
+        b = projector.squared_row_sums(x, lengths)
+        return kernel_of_features(x, b, build_form, diagonal)
 
     def refusal(self, covariate_levels: Mapping[str, int]) -> str | None:
         instead = "use the default test, which is exact"
         for level, count in covariate_levels.items():
-            if count <= 2:
+            if count < _LEAST_IN_LEVEL:
                 return (
-                    f"{self.call()} needs 3 samples in each level of a covariate, and {level} has "
+                    f"{self.call()} needs {_LEAST_IN_LEVEL} samples in each level of a covariate, and {level} has "
                     f"{counted(count, 'sample')}. Merge or leave out that level, or {instead}."
                 )
         if self.design.projector.is_singular:
@@ -70,9 +91,8 @@ class Once(Covariance):
 
     def warning(self) -> str | None:
         design = self.design
-        if design.n >= LEAST_SAMPLES and (
-            not design.contrast.has_groups or np.bincount(design.ranks).min() >= LEAST_GROUP
-        ):
+        has_small_group = design.contrast.has_groups and np.bincount(design.ranks).min() < LEAST_GROUP
+        if design.n >= LEAST_SAMPLES and not has_small_group:
             return None
         return (
             f"{self.call()} is approximate, and may reject too often below {LEAST_SAMPLES} samples or {LEAST_GROUP} "

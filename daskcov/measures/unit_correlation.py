@@ -13,23 +13,35 @@ from daskcov.measures.base import Matrices
 from daskcov.measures.unit_covariance import CentredCells
 from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
 
+# A variance that is this small a share of the squared mean is rounding error.
+_NEGLIGIBLE_VARIANCE = 1e-26
+# Sparse cells are centred after their products only if each feature keeps this share of its squares in every unit.
+_LEAST_CENTRED_SHARE = 1e-4
+
 
 class UnitCorrelation(UnitMeasure):
-    name, serves, settles = "correlation", ("S", "Q"), MappingProxyType({"scale": False, "diagonal": False})
+    """The correlation within units."""
+
+    name = "correlation"
     noun = "correlation"
+    serves = ("S", "Q")
+    settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = "A unit's matrix held the correlations among its own cells."
 
     def matrices(self, source: Values) -> Matrices:
-        assert self.units is not None
-        return UnitMatrices(self, _StandardisedCells(source, self.units))
+        return UnitMatrices(self, _StandardisedCells(source, self.unit_layout))
 
 
 class _StandardisedCells(CentredCells):
+    """Cells whose features have an SD of 1 within each unit."""
+
     def __init__(self, values: Values, layout: UnitLayout) -> None:
         super().__init__(values, layout)
-        varies = self.diagonals > 1e-26 * self.means**2
+        varies = self.diagonals > _NEGLIGIBLE_VARIANCE * self.means**2
         self.scales /= np.sqrt(np.where(varies, self.diagonals, np.inf))
-        self.diagonals, self.exponent = np.ones(varies.shape), 0
+        self.diagonals = np.ones(varies.shape)
+        self.exponent = 0  # correlations have no unit
 
     def _keeps_digits(self, centred: Array, uncentred: Array) -> bool:
-        return bool((centred >= 1e-4 * uncentred).all())
+        # Each unit is divided by its own SDs, so each unit's digits count.
+        return bool((centred >= _LEAST_CENTRED_SHARE * uncentred).all())

@@ -24,28 +24,34 @@ class Limit(NamedTuple):
 
 
 class Evaluator(ABC):
+    """A way to some statistics of one set. A subclass must give `values`, and may make the other methods quicker."""
+
     ties: Mapping[str, float]  # for each statistic, how close two values must be to count as equal
 
     @abstractmethod
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> Mapping[str, Array]:
-        """The wanted statistics of each row, in float64. A maximum need be exact only above ``floor``."""
+        """Return the wanted statistics of each row, in float64. A maximum need be exact only above ``floor``."""
 
     def preview(self, batch: Batch, wanted: Collection[str]) -> Mapping[str, Array]:
-        """The values, perhaps rough, of a batch that may be counted next."""
+        """Return the values, perhaps rough, of a batch that may be counted next."""
         return self.values(batch, wanted)
 
     def bounded(self, batch: Batch, name: str, floor: float = 0.0) -> Array:
-        """As `values`, but perhaps rough: a row of values, and a row of bounds on their errors."""
-        return np.stack([values := self.values(batch, [name], floor)[name], np.zeros(len(values))])
+        """Return one statistic as 2 × rows: its values, which may be rough, and bounds on their errors."""
+        values = self.values(batch, [name], floor)[name]
+        return np.stack([values, np.zeros(len(values))])
 
     def terms(self, name: str) -> Terms | None:
-        """What updates a statistic after a swap of two samples, if that is quicker than computing it anew."""
+        """Return what updates a statistic after a swap of two samples, if that is quicker than computing it anew."""
         return None
 
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> Mapping[str, Array]:
-        """Which rows are extreme."""
+        """Return which rows are extreme, for each statistic that has a limit."""
         values = self.values(batch, limits)
-        return {
-            name: (np.abs(values[name] - limit.centre) if limit.two_sided else values[name]) >= limit.threshold
-            for name, limit in limits.items()
-        }
+        is_extreme = {}
+        for name, limit in limits.items():
+            compared = values[name]
+            if limit.two_sided:
+                compared = np.abs(compared - limit.centre)
+            is_extreme[name] = compared >= limit.threshold
+        return is_extreme

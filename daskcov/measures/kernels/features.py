@@ -6,6 +6,7 @@ unit of measurement neither overflow nor vanish.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +15,38 @@ from daskcov.design.design import Design
 from daskcov.numerics.linear import centre_columns, gram, normalise, remove_exactly
 
 _BAND_ENTRIES = 2**20
+# Adding up a band's n × n sums takes as long however narrow it is, so it has at least n features, up to this many.
+_FEATURES_OF_TALL_BAND = 2048
 
 
 def centre(values: Values, scale: bool) -> tuple[Array, int]:
-    """A centred float64 copy, and its exponent."""
+    """Return a centred float64 copy of the n × p values, and its exponent. ``scale`` gives all features one SD."""
     x = np.array(dense(values), dtype=np.float64)
     if scale:
         normalise(x, axis=0)
         centre_columns(x)
-        x /= np.sqrt(np.einsum("ji,ji->i", x, x) / (len(x) - 1))
+        variances = np.einsum("ji,ji->i", x, x) / (len(x) - 1)
+        x /= np.sqrt(variances)
         return x, int(normalise(x))
-    # Narrower types cannot overflow a float64 sum.
-    exponent = normalise(x) if values.dtype.itemsize >= 8 else 0
-    return x, int(exponent + normalise(centre_columns(x)))
+
+    exponent = 0
+    if values.dtype.itemsize >= 8:  # narrower types cannot overflow a float64 sum
+        exponent += int(normalise(x))
+    centre_columns(x)
+    exponent += int(normalise(x))
+    return x, exponent
 
 
 @dataclass(frozen=True)
 class Features:
-    x: Array  # centred, scaled if asked, and with the covariates regressed out
+    """A set's values as a test takes them."""
+
+    x: Array  # n × p: centred, scaled if asked, and with the covariates regressed out
     exponent: int
 
     @classmethod
     def of(cls, values: Values, design: Design, scale: bool) -> "Features":
+        """Return the features of these n × p raw values."""
         x, exponent = centre(values, scale)
         if design.covariates.shape[1]:
             x = remove_exactly(x, design.covariates)
@@ -43,15 +54,23 @@ class Features:
         return cls(x, exponent)
 
 
+class Term(NamedTuple):
+    """One sum over features."""
+
+    power: int  # of the data's unit that it carries: 2 for a sum of squares, and 0 for a count
+    value: Array
+
+
 @dataclass(frozen=True)
 class Sums:
-    """Sums over features, by name. Each has the power of the data's unit that it carries."""
+    """Sums over features, by name. Each is a `Term`, or a plain pair of its power and its value."""
 
     terms: Mapping[str, tuple[int, Array]]
     exponent: int = 0
 
     def __getitem__(self, name: str) -> Array:
-        return self.terms[name][1]
+        _, value = self.terms[name]
+        return value
 
     def __contains__(self, name: str) -> bool:
         return name in self.terms
@@ -60,40 +79,48 @@ class Sums:
         return sum(np.asarray(value).nbytes for _, value in self.terms.values())
 
     def __add__(self, other: "Sums") -> "Sums":
-        """A term that one side lacks is 0 there."""
-        if not self.terms or not other.terms:
-            return self if self.terms else other
+        """Return the sums over the features of both, at the larger exponent. A term that one side lacks is 0 there."""
+        if not self.terms:
+            return other
+        if not other.terms:
+            return self
         large, small = (self, other) if self.exponent >= other.exponent else (other, self)
+        gap = small.exponent - large.exponent
         terms = dict(large.terms)
         for name, (power, value) in small.terms.items():
-            value = (
-                value
-                if small.exponent == large.exponent
-                else value * 2.0 ** (power * (small.exponent - large.exponent))
-            )
-            terms[name] = power, value + large[name] if name in large else value
+            if gap:
+                value = value * 2.0 ** (power * gap)
+            if name in large:
+                value = value + large[name]
+            terms[name] = Term(power, value)
         return Sums(terms, large.exponent)
 
 
 def band_width(n: int) -> int:
-    return max(_BAND_ENTRIES // n, min(n, 2048))
+    """Return how many features of n samples are summed at once."""
+    return max(_BAND_ENTRIES // n, min(n, _FEATURES_OF_TALL_BAND))
 
 
 def sum_features(values: Values, sums_of: Callable[[Values], Sums]) -> Sums:
-    """``sums_of`` gets a band of features at a time."""
-    (n, p), total = values.shape, Sums({})
-    for start in range(0, p, band_width(n)):
-        total += sums_of(values[:, start : start + band_width(n)])
+    """Return the total of ``sums_of``, which gets the n × p values a band of features at a time."""
+    n, p = values.shape
+    width = band_width(n)
+    total = Sums({})
+    for start in range(0, p, width):
+        total += sums_of(values[:, start : start + width])
     return total
 
 
-def gram_terms(x: Array, *, squares: bool = False) -> dict[str, tuple[int, Array]]:
-    """What a kernel is made from. ``squares`` is (x∘x)(x∘x)ᵀ, for leaving the diagonal out."""
-    return {"gram": (2, gram(x)), "row_sums": (1, x.sum(axis=1))} | ({"squares": (4, gram(x * x))} if squares else {})
+def gram_terms(x: Array, *, squares: bool = False) -> dict[str, Term]:
+    """Return what a kernel is made from: xxᵀ and x1. ``squares`` adds (x∘x)(x∘x)ᵀ, for leaving the diagonal out."""
+    terms = {"gram": Term(2, gram(x)), "row_sums": Term(1, x.sum(axis=1))}
+    if squares:
+        terms["squares"] = Term(4, gram(x * x))
+    return terms
 
 
 def centred_sums(values: Values, *, scale: bool) -> Sums:
-    """With no design."""
+    """Return the `gram_terms` of the centred values, with no design."""
 
     def sums_of(band: Values) -> Sums:
         x, exponent = centre(band, scale)

@@ -13,47 +13,86 @@ import numpy as np
 from scipy.linalg import eigh
 
 from daskcov.arrays import Array
-from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.features import Sums, Term
 from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
 from daskcov.numerics.quadratic import QuadraticForm
 
 
 class Spikes(NamedTuple):
-    """The eigenvectors of the pooled correlation matrix that stand out, without anything of p × p."""
+    """The k eigenvectors of the pooled correlation matrix that stand out, without anything of p × p."""
 
-    strengths: Array  # s
-    scores: Array  # ZV
-    to_loadings: Array  # V = Zᵀ times this
+    strengths: Array  # k: s
+    scores: Array  # n × k: ZV
+    to_loadings: Array  # n × k: V is Zᵀ times this
 
     @classmethod
     def of(cls, square: Array, n: int, p: int, Z: Array | None = None) -> "Spikes":
-        """``square`` is ZZᵀ; or, if Z is given, ZᵀZ. Eigenvalues are shrunk as is best in the Frobenius norm."""
+        """Return the spikes from ``square``, which is ZZᵀ; or, if Z is given, ZᵀZ."""
         ratio = p / n
-        values, vectors = eigh(square / n, subset_by_value=((1 + ratio**0.5) ** 2, np.inf), check_finite=False)
-        t = values + 1 - ratio
-        x = (t + np.sqrt(np.maximum(t * t - 4 * values, 0))) / 2 - 1
-        scores = vectors * np.sqrt(n * values) if Z is None else Z @ vectors
-        return cls(np.maximum(x - ratio / x, 0) / (1 + ratio / x), scores, scores / (n * values))
+        edge_of_noise = (1 + ratio**0.5) ** 2
+        values, vectors = eigh(square / n, subset_by_value=(edge_of_noise, np.inf), check_finite=False)
+        if Z is None:
+            scores = vectors * np.sqrt(n * values)
+        else:
+            scores = Z @ vectors
+        return cls(strengths=_shrink_eigenvalues(values, ratio), scores=scores, to_loadings=scores / (n * values))
 
 
-def influence_terms(Z: Array, spikes: Spikes) -> dict[str, tuple[int, Array]]:
-    """What P adds to A and w, as sums over these features."""
-    s, V, D = spikes.strengths, Z.T @ spikes.to_loadings, Z * Z
+def _shrink_eigenvalues(values: Array, ratio: float) -> Array:
+    """Return each eigenvalue's excess over 1, shrunk as is best in the Frobenius norm. ``ratio`` is p/n."""
+    # Noise inflates a true eigenvalue ℓ to the observed one, so that ℓ² − tℓ + observed = 0.
+    t = values + 1 - ratio
+    discriminant = np.maximum(t * t - 4 * values, 0)
+    excess = (t + np.sqrt(discriminant)) / 2 - 1
+    return np.maximum(excess - ratio / excess, 0) / (1 + ratio / excess)
+
+
+def _centred_squares(Z: Array) -> Array:
+    """Return D, as n × p."""
+    D = Z * Z
     D -= D.mean(axis=0)
-    own, (first, second) = (V * V) @ s, np.triu_indices(len(s))
-    half = D * (((V * V) @ (s * s) - 2 * own * own) / 4) - Z * ((spikes.scores * s) @ V.T - Z * own)
-    pairs = V[:, first] * V[:, second] * np.sqrt(s[first] * s[second] / (1 + (first == second)))
-    terms = {"half": half @ D.T, "pairs": D @ pairs, "DV": D @ V, "sV1": s * V.sum(axis=0), "D_own": D @ own}
-    return {name: (0, value) for name, value in terms.items()}
+    return D
+
+
+def influence_terms(Z: Array, spikes: Spikes) -> dict[str, Term]:
+    """Return what P adds to A and w, as sums over the features of Z. None has a unit."""
+    s = spikes.strengths
+    V = Z.T @ spikes.to_loadings
+    D = _centred_squares(Z)
+    own = (V * V) @ s  # the diagonal of V diag(s) Vᵀ, which P lacks
+
+    # "half" and its transpose give −E − Eᵀ, and the terms of A that have a diagonal matrix between D and Dᵀ.
+    # That diagonal is (P∘P)1, less the own² that "pairs" has too many.
+    between = (V * V) @ (s * s) - 2 * own * own
+    ZP = (spikes.scores * s) @ V.T - Z * own
+    half = D * (between / 4) - Z * ZP
+
+    # The Gram matrix of "pairs" gives ½ D (P∘P) Dᵀ, with one column for each pair of spikes.
+    first, second = np.triu_indices(len(s))
+    divisors = np.where(first == second, 2, 1)  # two different spikes stand for both of their orders
+    pair_weights = np.sqrt(s[first] * s[second] / divisors)
+    pairs = V[:, first] * V[:, second] * pair_weights
+    return {
+        "half": Term(0, half @ D.T),
+        "pairs": Term(0, D @ pairs),
+        # D P 1 is DV·sV1 − D_own.
+        "DV": Term(0, D @ V),
+        "sV1": Term(0, s * V.sum(axis=0)),
+        "D_own": Term(0, D @ own),
+    }
 
 
 def influence_kernel(sums: Sums, G: Array) -> tuple[Array, Array]:
-    """A and w, from the terms of the Gram matrix and of `influence_terms`. G is overwritten."""
-    w = sums["row_sums"] ** 2 - np.diag(G) - sums["DV"] @ sums["sV1"] + sums["D_own"]
+    """Return A and w, from the sums of `gram_terms` and of `influence_terms`. G is overwritten."""
+    w = sums["row_sums"] ** 2 - np.diag(G)
+    w -= sums["DV"] @ sums["sV1"]
+    w += sums["D_own"]
+
     A = np.square(G, out=G)
-    for term in (sums["half"], sums["half"].T, gram(sums["pairs"])):
-        A += term
+    A += sums["half"]
+    A += sums["half"].T
+    A += gram(sums["pairs"])
     A -= sums["squares"]
     return A, w
 
@@ -62,27 +101,44 @@ class TallForm(QuadraticForm):
     """uᵀÃu in feature space, for so many samples that G needs no correction. It works in float64."""
 
     def __init__(self, Z: Array) -> None:
-        (n, p), pooled = Z.shape, gram(Z.T)
+        n, p = Z.shape
+        pooled = gram(Z.T)
         spikes = Spikes.of(pooled, n, p, Z)
-        V, self._D = Z.T @ spikes.to_loadings, Z * Z - (Z * Z).mean(axis=0)
-        P, D = (V * spikes.strengths) @ V.T, self._D
-        for square in (P, pooled):
-            np.fill_diagonal(square, 0)
-        lengths, squares = np.einsum("ji,ji->j", Z, Z), P * P
-        own = (
-            lengths**2
-            - (Z**4).sum(axis=1)
-            + (D * ((D @ squares + D * squares.sum(axis=1)) / 2 - 2 * Z * (Z @ P))).sum(1)
-        )
-        others = np.einsum("ji,ji->j", Z @ pooled, Z) - D @ (P * pooled).sum(axis=1) - own
-        self._centring = 2 * others / (n - 2) - own - others.sum() / ((n - 1) * (n - 2))
-        self._pairs, self._P = PairProducts(Z, diagonal=False), P
+        V = Z.T @ spikes.to_loadings
+        P = (V * spikes.strengths) @ V.T
+        np.fill_diagonal(P, 0)
+        np.fill_diagonal(pooled, 0)
+        D = _centred_squares(Z)
+        lengths = np.einsum("ji,ji->j", Z, Z)
+
+        # U-centring changes uᵀAu by a weighted sum of u∘u, whose weights come from A's diagonal and its row sums.
+        diagonal = _diagonal_of_kernel(Z, D, P, lengths)
+        row_sums = np.einsum("ji,ji->j", Z @ pooled, Z) - D @ (P * pooled).sum(axis=1)
+        off_diagonal = row_sums - diagonal
+        overall = off_diagonal.sum() / ((n - 1) * (n - 2))
+        self._centring = 2 * off_diagonal / (n - 2) - diagonal - overall
+
+        self._D = D
+        self._P = P
+        self._pairs = PairProducts(Z, diagonal=False)
         self.w = Z.sum(axis=1) ** 2 - lengths - D @ P.sum(axis=1)
 
     def exact(self, u: Array) -> Array:
-        values, moved = (u * u) @ self._centring, self._D.T @ u.T
-        for band, sums in self._pairs.times(u):
-            first, second = self._pairs.first[band], self._pairs.second[band]
-            sums -= self._P[first, second, None] * (moved[first] + moved[second]) / 2
-            values += 2 * np.einsum("ik,ik->k", sums, sums)
+        values = (u * u) @ self._centring
+        variance_slopes = self._D.T @ u.T  # p × rows
+        for band, slopes in self._pairs.times(u):
+            first = self._pairs.first[band]
+            second = self._pairs.second[band]
+            pair_correlations = self._P[first, second, None]
+            slopes -= pair_correlations * (variance_slopes[first] + variance_slopes[second]) / 2
+            values += 2 * np.einsum("ik,ik->k", slopes, slopes)
         return values
+
+
+def _diagonal_of_kernel(Z: Array, D: Array, P: Array, lengths: Array) -> Array:
+    """Return A[j,j] for each of the n samples. ``lengths`` holds each ‖z_j‖²."""
+    of_products = lengths**2 - (Z**4).sum(axis=1)
+    P_squared = P * P
+    times_D = (D @ P_squared + D * P_squared.sum(axis=1)) / 2
+    times_D -= 2 * Z * (Z @ P)
+    return of_products + (D * times_D).sum(axis=1)

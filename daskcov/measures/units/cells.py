@@ -26,6 +26,14 @@ class Uncentred(NamedTuple):
     signs: Array
 
 
+class Entries(NamedTuple):
+    """Some entries of every unit's matrix."""
+
+    first: Array  # the first feature of each pair
+    second: Array
+    values: Array  # units × pairs
+
+
 class Cells(ABC):
     """With R a unit's residuals and W = RᵀR, its matrix is W[i,i′] scales[i] scales[i′].
 
@@ -40,58 +48,96 @@ class Cells(ABC):
     variances: Array | None = None  # of the values, where they say anything
 
     def __init__(self, values: Values, layout: UnitLayout) -> None:
-        self.layout, self.p = layout, values.shape[1]
-        self._values = sparse.csr_array(values) if sparse.issparse(values) else values
-        self._is_sparse = sparse.issparse(values) and values.nnz <= SPARSE_DENSITY * values.shape[0] * self.p
-        self._uncentred: Uncentred | None = None
+        cells, p = values.shape
+        self.layout = layout
+        self.p = p
+        if sparse.issparse(values):
+            self._values = sparse.csr_array(values)
+            self._is_sparse = values.nnz <= SPARSE_DENSITY * cells * p
+        else:
+            self._values = values
+            self._is_sparse = False
+        self._uncentred: Uncentred | None = None  # a subclass sets it, if the products are to come from sparse cells
 
     @abstractmethod
     def _residuals(self, unit: int, start: int) -> Array:
-        """R[:, start:]."""
+        """Return R[:, start:] of one unit."""
 
-    def entries(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Those above the diagonal: the pairs' two features, and the entries as units × pairs."""
+    def _cells_of(self, unit: int) -> slice:
+        """Return the rows of a unit's cells."""
+        return slice(self.layout.bounds[unit], self.layout.bounds[unit + 1])
+
+    def _covariates_of(self, cells: slice) -> Array:
+        """Return the basis of a unit's cells without its first column, which is the constant."""
+        return self.layout.basis[cells, 1:]
+
+    @staticmethod
+    def _constant_loadings(loadings: Array) -> Array:
+        """Return the loadings on the constant, as units × p. They are each unit's Σx over `_root_cells`."""
+        return loadings[:, 0]
+
+    @property
+    def _root_cells(self) -> Array:
+        """The root of each unit's number of cells, as a column."""
+        return np.sqrt(np.diff(self.layout.bounds))[:, None]
+
+    def entries(self) -> Iterator[Entries]:
+        """Yield all entries above the diagonal, a band of rows at a time."""
         step = max(BAND_ENTRIES // self.scales.size, 1)
         for start in range(0, self.p - 1, step):
-            band = self._band(start, min(start + step, self.p))
-            first, second = np.triu_indices(band.shape[1], 1, band.shape[2])
-            yield first + start, second + start, _above_diagonal(band, self.scales, start, len(first))
+            band = self._multiply_band(start, min(start + step, self.p))
+            _, rows, columns = band.shape
+            first, second = np.triu_indices(rows, 1, columns)
+            yield Entries(
+                first=first + start,
+                second=second + start,
+                values=_scale_above_diagonal(band, self.scales, start, len(first)),
+            )
 
-    def _band(self, start: int, stop: int) -> Array:
-        """W[start:stop, start:] of every unit. Only its upper triangle has meaning."""
-        out = np.zeros((len(self.scales), stop - start, self.p - start))
-        if self._uncentred:
-            _sparse_band(out, start, self.layout.bounds, *self._uncentred)
-            return out
-        for unit in range(len(out)):
+    def _multiply_band(self, start: int, stop: int) -> Array:
+        """Return W[start:stop, start:] of every unit, as units × rows × columns. Only its upper triangle holds."""
+        units = len(self.scales)
+        rows = stop - start
+        band = np.zeros((units, rows, self.p - start))
+        if self._uncentred is not None:
+            _fill_sparse_band(band, start, self.layout.bounds, self._uncentred)
+            return band
+        for unit in range(units):
             R = self._residuals(unit, start)
-            out[unit] = R[:, : stop - start].T @ R
-        return out
+            band[unit] = R[:, :rows].T @ R
+        return band
 
 
 @compiled
 def sparse_loadings(
     indptr: Array, indices: Array, data: Array, bounds: Array, basis: Array, p: int
 ) -> tuple[Array, Array]:
-    """Each unit's basisᵀx, and its column sums of x∘x."""
-    loadings, squares = np.zeros((len(bounds) - 1, basis.shape[1], p)), np.zeros((len(bounds) - 1, p))
-    for unit in range(len(squares)):
-        L, own = loadings[unit], squares[unit]
+    """Return each unit's basisᵀx, as units × columns × p; and its column sums of x∘x, as units × p. x is in CSR."""
+    units = len(bounds) - 1
+    rank = basis.shape[1]
+    loadings = np.zeros((units, rank, p))
+    squares = np.zeros((units, p))
+    for unit in range(units):
+        L = loadings[unit]
+        unit_squares = squares[unit]
         for cell in range(bounds[unit], bounds[unit + 1]):
             for at in range(indptr[cell], indptr[cell + 1]):
-                own[indices[at]] += np.float64(data[at]) * data[at]
-                for a in range(basis.shape[1]):
-                    L[a, indices[at]] += basis[cell, a] * data[at]
+                feature = indices[at]
+                value = data[at]
+                unit_squares[feature] += np.float64(value) * value
+                for a in range(rank):
+                    L[a, feature] += basis[cell, a] * value
     return loadings, squares
 
 
 @compiled
-def _sparse_band(
-    out: Array, start: int, bounds: Array, indptr: Array, indices: Array, data: Array, loadings: Array, signs: Array
-) -> None:
-    """The indices of each cell must be sorted."""
-    for unit in range(len(out)):
-        W = out[unit]
+def _fill_sparse_band(band: Array, start: int, bounds: Array, cells: Uncentred) -> None:
+    """Add W[start:, start:] of every unit to the rows that ``band`` has. The indices of each cell must be sorted."""
+    indptr, indices, data, loadings, signs = cells
+    for unit in range(len(band)):
+        W = band[unit]
+
+        # Add xᵀx. Unsigned indices spare the check for negative ones.
         for cell in range(bounds[unit], bounds[unit + 1]):
             end = indptr[cell + 1]
             for at in range(indptr[cell], end):
@@ -99,24 +145,32 @@ def _sparse_band(
                 if 0 <= i < len(W):
                     value = np.float64(data[at])
                     for other in range(at, end):
-                        W[np.uintp(i), np.uintp(indices[other] - start)] += value * data[other]
+                        column = np.uintp(indices[other] - start)
+                        W[np.uintp(i), column] += value * data[other]
+
+        # Subtract what the loadings explain.
         for a in range(len(signs)):
             L = loadings[unit, a]
             for i in range(len(W)):
-                row, rest, weight = W[i, i:], L[start + i :], signs[a] * L[start + i]
+                row = W[i, i:]
+                later_loadings = L[start + i :]
+                weight = signs[a] * L[start + i]
                 for j in range(len(row)):
-                    row[j] -= weight * rest[j]
+                    row[j] -= weight * later_loadings[j]
 
 
 @compiled
-def _above_diagonal(band: Array, scales: Array, start: int, pairs: int) -> Array:
-    out = np.empty((len(band), pairs))
+def _scale_above_diagonal(band: Array, scales: Array, start: int, pairs: int) -> Array:
+    """Return the band's entries above the diagonal, row after row and times their two scales, as units × pairs."""
+    entries = np.empty((len(band), pairs))
     for unit in range(len(band)):
-        at = 0
+        filled = 0
         for i in range(band.shape[1]):
-            row, rest, weight = band[unit, i, i + 1 :], scales[unit, start + i + 1 :], scales[unit, start + i]
-            into = out[unit, at:]
+            row = band[unit, i, i + 1 :]
+            scale = scales[unit, start + i]
+            later_scales = scales[unit, start + i + 1 :]
+            out = entries[unit, filled:]
             for j in range(len(row)):
-                into[j] = row[j] * weight * rest[j]
-            at += len(row)
-    return out
+                out[j] = row[j] * scale * later_scales[j]
+            filled += len(row)
+    return entries
