@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.design.blocks import indicator_columns, standard_columns
+from daskcov.design.adjustment import indicator_columns, standard_columns
 from daskcov.numerics.linear import NEGLIGIBLE, centre_columns, orthonormal, remove
 
 _LEAST_FREEDOM = 3
