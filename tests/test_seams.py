@@ -1,4 +1,4 @@
-"""A statistic, a measure, a contrast, a way to a p-value and a file format each need one definition and one list."""
+"""Each kind of thing that can be added needs one definition, and one entry in a list."""
 
 from types import SimpleNamespace
 
@@ -18,7 +18,14 @@ from daskcov.inference.base import Estimate, Estimating
 from daskcov.io.formats import GENE_SETS
 from daskcov.io.set_readings import SetReading
 from daskcov.measures import MEASURES, Covariance
+from daskcov.measures.kernels.features import Sums
+from daskcov.results.assemble import Columns, across_rows, assemble
+from daskcov.results.questions import QUESTIONS, Question
+from daskcov.results.store import ResultStore
+from daskcov.results.uns import entry_of, result_in
+from daskcov.results.variables import VARIABLES, Variable
 from daskcov.statistics import STATISTICS, Statistic
+from daskcov.values.steps import STEPS, Step
 
 L1 = Statistic(
     name="L1",
@@ -130,3 +137,80 @@ def test_a_further_statistic_serves_several_groups(study, add):
     found = study.screen(y=list("aabbbc" * 6), statistics="T, S", n_permutations=40)
     for name in ("observed", "pvalue"):
         np.testing.assert_allclose(*found[name].T)
+
+
+def test_a_further_step_on_the_values(study, add, client, small_chunks, tmp_path):
+    class CentreSamples(Step):
+        """It needs a pass over all features, whatever the sets are."""
+
+        needs_survey = True
+
+        @classmethod
+        def sentence(cls, options):
+            return "Each sample was centred."
+
+        def survey(self, strip):
+            return Sums({"totals": (0, strip.values.sum(axis=1)), "count": (0, strip.values.shape[1])})
+
+        def apply(self, strip):
+            strip.values = strip.values - self.learned["totals"][:, None] / self.learned["count"]
+
+    centred = study.x.sub(study.x.mean(axis=1), axis=0)
+    expected = study.screen(centred, by=study.obs["batch"])
+    expected_detail = daskcov.explain(centred, study.y, study.sets["small"])
+    add(STEPS, CentreSamples)
+    result = study.screen(by=study.obs["batch"], client=client)
+    assert_same(result, expected)
+    assert "Each sample was centred." in daskcov.pl.report(result, tmp_path / "a.html", top=0).read_text()
+    for features in (study.sets["small"], slice(8, 13)):
+        xr.testing.assert_allclose(daskcov.explain(study.x, study.y, features), expected_detail)
+
+
+def test_a_step_may_depend_on_the_comparison_and_what_it_leaves_out_is_reported(study, add):
+    class Silent(Step):
+        reason = "zero in the first tumour"
+
+        def apply(self, strip):
+            first_tumour = self.measure.design.ranks.argmax()
+            strip.leave_out(self.reason, strip.values[first_tumour] == 0)
+
+    silent = [gene for gene in study.sets["wide"] if study.x[gene].iloc[0] == 0]
+    sets = {"wide": study.sets["wide"]}
+    expected = study.screen(study.x.drop(columns=silent), sets=sets)
+    add(STEPS, Silent)
+    result = study.screen(sets=sets)
+    assert_same(result, expected)
+    assert result.attrs["features_left_out"] == silent != []
+
+
+@pytest.fixture
+def result_of_genes(study, add):
+    needed = ("status", "n_features", "combined_pvalue", "combined_qvalue", "pvalue", "qvalue", "pvalue_method")
+    variables = [each for each in VARIABLES if each.name in needed] + [Variable("loudness", False, np.nan, "")]
+    genes = Question(name="test genes", axis="gene", noun="gene", full_noun="gene", variables=variables)
+    add(QUESTIONS, genes)
+    pvalues = np.array([[0.5, 0.9], [1e-4, 0.2], [0.3, 0.6]])
+    columns = Columns(genes, n_rows=3, n_statistics=2)
+    columns.fill({"status": "tested", "pvalue": pvalues, "loudness": [1, 2, 3]} | across_rows(pvalues))
+    with pytest.raises(KeyError, match="no variable 'pitch'"):
+        columns.fill({"pitch": 1})
+    about = study.screen(statistics="SQ").attrs
+    return assemble(genes, {None: columns}, names=["A1", "B2", "C3"], statistics=["S", "Q"], attributes=about)
+
+
+def test_a_result_over_another_axis(result_of_genes, tmp_path):
+    result = result_of_genes
+    table = daskcov.to_table(result, themes=True)
+    assert table[["gene", "loudness", "theme"]].iloc[0].tolist() == ["B2", 2, "B2"]
+    assert "Tested 3 of 3 genes. At an FDR of 0.05: 1 gene by" in daskcov.summary(result)
+    page = daskcov.pl.report(result, tmp_path / "a.html").read_text()
+    assert "In which genes does" in page
+    assert "changes in 1 of 3 genes" in page
+    assert daskcov.pl.dotplot(result).get_yticklabels()[0].get_text() == "B2"
+
+    store = ResultStore(str(tmp_path / "a.zarr"), {}, overwrite=False)
+    with store.opened():
+        store.begin(dict.fromkeys(store.digest_kinds(), "values"))
+        store.finish(result)
+    xr.testing.assert_identical(daskcov.open_result(tmp_path / "a.zarr"), result)
+    xr.testing.assert_equal(result_in(entry_of(result), "entry").sortby("gene"), result)

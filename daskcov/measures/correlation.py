@@ -28,6 +28,7 @@ from daskcov.measures.kernels.features import Features, Sums, Term, gram_terms, 
 from daskcov.measures.kernels.influence import Spikes, TallForm, influence_kernel, influence_terms
 from daskcov.measures.kernels.kernel import Kernel, tie_widths
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
+from daskcov.measures.kernels.space import Space, choose_space
 from daskcov.measures.once import Once, needs_correction
 from daskcov.numerics.linear import gram, remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace
@@ -58,6 +59,10 @@ class Correlation(Once):
     @property
     def varying_within(self) -> Array | None:
         return self.design.ranks if self.design.contrast.has_groups else None
+
+    def choose_space(self, p: Array | int) -> Space:
+        """Only sample space corrects G, so this choice moves the numbers a little, and no worker's memory has a say."""
+        return choose_space(self.design.n, p, largest_square=limits.MOST_SAMPLES_IN_SQUARE, needs_matrix=self.needs_matrix)
 
     def matrices(self, source: Values | Sums) -> Matrices:
         if isinstance(source, Sums):

@@ -16,7 +16,7 @@ from sources import KINDS, make_source, screen_of, write_zarr
 import daskcov
 from daskcov.arrays import dense
 from daskcov.engine.cluster import Resources
-from daskcov.measures.budget import costs
+from daskcov.measures.budget import limits
 
 
 @pytest.fixture(params=KINDS)
@@ -43,7 +43,7 @@ def test_screen_on_workers_through_scratch_files(study, source, client, on_disk,
 
 def test_one_set_reduced_chunk_by_chunk(study, source, monkeypatch):
     expected = daskcov.covariance_test(study.x, study.y, **QUICK)
-    monkeypatch.setattr(costs, "worth_reducing", lambda *sizes: np.ones(len(sizes[0]), bool))
+    monkeypatch.setattr(limits, "worth_reducing", lambda sets: sets.p > 0)
     monkeypatch.setattr("daskcov.engine.staging.keeping_tasks", never_called)  # nothing may be staged
     assert_same(daskcov.covariance_test(source, study.y.to_numpy(), **QUICK), expected)
 
@@ -65,7 +65,7 @@ def test_convert(study, source, tmp_path):
 
 def test_large_sets_of_a_screen_are_reduced_from_the_stage(study, client, small_chunks, monkeypatch):
     expected = study.screen(residualize="once")
-    monkeypatch.setattr(costs, "worth_reducing", lambda values, *_: values > 8 * 36 * 7)
+    monkeypatch.setattr(limits, "worth_reducing", lambda sets: sets.p > 7)
     assert_same(study.screen(residualize="once", client=client), expected)
 
 

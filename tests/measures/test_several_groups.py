@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import daskcov
 from daskcov.design.arrangements import permuted
 from daskcov.design.blocks import make_design
-from daskcov.measures.budget import costs
+from daskcov.measures.budget import limits
 
 
 def grouped(sizes=(7, 9, 12, 8), p=6, seed=0, factor=0.0):
@@ -56,7 +56,7 @@ def test_every_permutation_equals_the_oracles(design, p, options):
 @pytest.mark.parametrize("options", [{"residualize": "once"}, {"measure": "correlation"}])
 @pytest.mark.parametrize("reduced", [False, True])
 def test_fixed_kernels_equal_the_oracles(design, options, reduced, monkeypatch):
-    monkeypatch.setattr(costs, "worth_reducing", lambda values, *_: (values > 0) & reduced)
+    monkeypatch.setattr(limits, "worth_reducing", lambda sets: (sets.p > 0) & reduced)
     x, y = grouped(p=9)
     passed, columns, _ = designs(len(y))[design]
     A, w, *_ = (oracle.correlation_kernel if "measure" in options else oracle.once_kernel)(x, y, **columns)

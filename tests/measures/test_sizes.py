@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from measures.designs import KINDS, changing_study
 
 import daskcov
-from daskcov.measures.budget import costs
+from daskcov.measures.budget import limits
 from daskcov.pipeline import describing
 
 NUMBERS = ["change", "variance_ratio", "correlation_from", "correlation_to", "variance_share", "top_share"]
@@ -46,7 +46,7 @@ def test_a_reduced_set_lacks_only_its_drivers(kind, measure, small_chunks, monke
     x, y, options, _ = changing_study(kind, 48, 40)
     x[:, :9] *= 64
     whole = daskcov.covariance_test(x, y, **options, **measure, **QUICK)
-    monkeypatch.setattr(costs, "worth_reducing", lambda values, *_: values > 0)
+    monkeypatch.setattr(limits, "worth_reducing", lambda sets: sets.p > 0)
     reduced = daskcov.covariance_test(x, y, **options, **measure, **QUICK)
     assert numbers_of(reduced, NUMBERS[:-1]) == pytest.approx(numbers_of(whole, NUMBERS[:-1]), rel=1e-7)
     np.testing.assert_allclose(reduced["observed"], whole["observed"], rtol=1e-7)
@@ -56,10 +56,8 @@ def test_a_reduced_set_lacks_only_its_drivers(kind, measure, small_chunks, monke
 
 
 def test_what_would_cost_more_than_the_test_is_nan_and_noted(monkeypatch):
-    monkeypatch.setattr(describing, "_AFFORDABLE_SECONDS", 0)
-    monkeypatch.setattr(describing, "_PERMUTATIONS", 0)
-    x, y, *_ = changing_study("groups", 6000, 40)
-    monkeypatch.setattr(costs, "NOMINAL_FLOPS", 1e8)
+    monkeypatch.setattr(limits, "_WIDEST_DESCRIBED", 39)
+    x, y, *_ = changing_study("groups", 600, 40)
     found = daskcov.covariance_test(x, y, statistics="S", residualize="none", **QUICK)
     assert np.isnan([found["change"], found["top_share"]]).all()
     assert found["correlation_to"] > found["correlation_from"]

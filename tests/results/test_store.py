@@ -196,3 +196,18 @@ def test_a_full_disk_is_an_error(study, tmp_path, monkeypatch, where):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.rglob("daskcov-scratch-*"))
     assert_same(calls[where](), expected)
+
+
+def test_a_store_knows_its_features_by_name(study, out):
+    """Or it would answer with the drivers' old names."""
+    study.screen(out=out)
+    renamed = {name: [gene.replace("G", "H") for gene in genes] for name, genes in study.sets.items()}
+    with pytest.raises(ValueError, match="other feature names"):
+        study.screen(study.x.rename(columns=lambda gene: gene.replace("G", "H")), sets=renamed, out=out)
+
+
+def test_a_store_of_logged_values_serves_a_processor_whose_logs_differ(study, out, monkeypatch):
+    first = study.screen(study.x.abs(), log=True, out=out)
+    log2 = np.log2
+    monkeypatch.setattr(np, "log2", lambda values, out: np.nextafter(log2(values), np.inf, out=out))
+    xr.testing.assert_identical(study.screen(study.x.abs(), log=True, out=out), first)

@@ -210,8 +210,8 @@ def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, corrected:
     fitting_variances = 5e-8 * n * p
     eigenvectors = 10 * np.minimum(n, p) ** 3 / NOMINAL_FLOPS
 
-    may_have_square = corrected | (n <= measure.largest_square)
-    two_more_squares = np.where(may_have_square, 2 * 8 * n * n, 0)
+    has_square = corrected | measure.choose_space(p).has_square_form
+    two_more_squares = np.where(has_square, 2 * 8 * n * n, 0)
     standardised_copies = np.where(costs.reduced, 0, 4 * 8 * n * p)
     return replace(
         costs,

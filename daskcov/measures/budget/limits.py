@@ -19,7 +19,7 @@ from daskcov.measures.kernels.needs import Needs
 
 # Changing these changes users' results.
 _MOST_VALUES_NEVER_REDUCED = 8_000_000  # n·p
-_MOST_SAMPLES_IN_SQUARE = 8192  # beyond this n, a test is taken to have n × n arrays only if it must
+MOST_SAMPLES_IN_SQUARE = 8192  # beyond this n, a test is taken to have n × n arrays only if it must
 _WIDEST_DESCRIBED = 10_781  # min(n, p); a description holds eight squares of that side, which is 7.4 GB
 _WORK_ALWAYS_DESCRIBED = 6.25e9  # in multiplications; about half a second
 
@@ -98,13 +98,13 @@ def is_described_in_full(sets: Sets) -> Array:
 def _has_gram(sets: Sets) -> Array:
     """Return whether each set counts as keeping its n × n Gram matrix."""
     is_wide = 2 * sets.p >= sets.n
-    return sets.corrected | (is_wide & (sets.n <= _MOST_SAMPLES_IN_SQUARE))
+    return sets.corrected | (is_wide & (sets.n <= MOST_SAMPLES_IN_SQUARE))
 
 
 def _has_square(sets: Sets) -> Array:
     """Return whether each set counts as having any n × n array."""
     has_square = _has_gram(sets) | sets.needs_matrix
-    if sets.needs.quadratic_form and sets.n <= _MOST_SAMPLES_IN_SQUARE:
+    if sets.needs.quadratic_form and sets.n <= MOST_SAMPLES_IN_SQUARE:
         has_square |= sets.p * (sets.p + 1) > sets.n
     return has_square
 

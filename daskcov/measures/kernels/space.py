@@ -1,7 +1,7 @@
 """The choice between sample space and feature space, for a set of n samples and p features.
 
 Sample space works on the n × n arrays G = xxᵀ and A = G∘G. Feature space works on x and on the products of its pairs of
-features. Both give the same values, so the choice is one of time and memory.
+features. Both give the same values, so the choice is one of time and memory. (`Correlation` is the exception.)
 """
 
 from typing import NamedTuple
