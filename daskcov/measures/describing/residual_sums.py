@@ -122,7 +122,7 @@ def find_residuals(x: Array, design: Design) -> Residuals:
     terms = {
         "explained": Term(2, explained),  # the squares of x that lie along u
         "total": Term(2, explained + by_feature.squares.sum()),  # all squares of x
-        "curved": Term(2, np.vdot(along_curves, along_curves)),  # those that a cubic in y would explain besides
+        "curved": Term(2, _sum_squares(along_curves)),  # those that a cubic in y would explain besides
         "variances": Term(2, by_feature.variances.sum(axis=1)),  # at each end
         "varying": Term(0, by_feature.varies.sum(axis=1)),  # how many features vary at each end
         "standardised": Term(0, by_sample.standardised),
@@ -144,9 +144,14 @@ def describing_terms(x: Array, design: Design) -> dict[str, Term]:
         return find_residuals(x, design).terms
     along_contrasts = design.U.T @ x
     return {
-        "explained": Term(2, np.vdot(along_contrasts, along_contrasts)),
-        "total": Term(2, np.vdot(x, x)),
+        "explained": Term(2, _sum_squares(along_contrasts)),
+        "total": Term(2, _sum_squares(x)),
     }
+
+
+def _sum_squares(values: Array) -> Array:
+    """Return the sum of the squares of all entries, as an array of no dimensions."""
+    return np.asarray(np.vdot(values, values))
 
 
 def _table_of_diagonal(diagonal: Array, W: Array) -> Array:
