@@ -21,6 +21,7 @@ from daskcov.words import examples
 _STARTS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", "xz": rb"\xfd7zXZ"}
 _WRITTEN = (".gz", ".bz2", ".xz", ".zip")
 _NOT_WRITTEN = (".7z", ".bgz", ".br", ".bzip2", ".gzip", ".lz4", ".lzma", ".rar", ".tar", ".tgz", ".z", ".zst", ".zstd")
+_ZIP_IS_ENCRYPTED = 1  # a bit among the flags of an entry
 
 
 def zip_entries(file: IO[bytes]) -> list[str]:
@@ -40,9 +41,11 @@ def _unzipped(file: IO[bytes], name: str) -> IO[bytes]:
         return file
     if len(entries) > 1:
         raise ValueError(f"{name} holds {len(entries)} files ({examples(entries)}). Unzip it, and pass one of them.")
-    if (archive := zipfile.ZipFile(file)).getinfo(entries[0] if entries else archive.namelist()[0]).flag_bits & 1:
+    archive = zipfile.ZipFile(file)
+    entry = entries[0] if entries else archive.namelist()[0]
+    if archive.getinfo(entry).flag_bits & _ZIP_IS_ENCRYPTED:
         raise ValueError(f"{name} has a password. Unzip it first.")
-    return archive.open(entries[0] if entries else archive.namelist()[0])
+    return archive.open(entry)
 
 
 @contextmanager
@@ -77,8 +80,10 @@ def inner_name(path: str) -> str:
 
 def output_path(name: str, path: object) -> str:
     """Refuse a file that could not be written as its name promises, before the work that fills it."""
-    place_of(target := output_address(name, path)).check_writable()
-    if (ending := Path(inner_name(target)).suffix.lower()) in (*_WRITTEN, *_NOT_WRITTEN):
+    target = output_address(name, path)
+    place_of(target).check_writable()
+    ending = Path(inner_name(target)).suffix.lower()
+    if ending in (*_WRITTEN, *_NOT_WRITTEN):
         raise ValueError(f"A file cannot be written as {ending}. To compress it, use one of {', '.join(_WRITTEN)}.")
     return target
 
@@ -89,7 +94,8 @@ class _Packed(io.BytesIO):
 
 
 def write_file(path: str, content: bytes) -> None:
-    kind, packed = infer_compression(file_name(path)), _Packed()
+    kind = infer_compression(file_name(path))
+    packed = _Packed()
     settings = {"filename": inner_name(path)} if kind in ("gzip", "zip") else {}  # both keep the name of what they hold
     with compr[kind](packed, mode="wb", **settings) as file:
         file.write(content)

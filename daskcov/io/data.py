@@ -11,8 +11,9 @@ from daskcov.arrays import Array
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.options import Options
 
-# In a phenotype table's attrs: its rows are the samples in order, with no names; its header may be a row of values.
-BY_POSITION, FROM_TEXT = "by_position", "from_text"
+# Marks in a phenotype table's attrs.
+BY_POSITION = "by_position"  # its rows are the samples in order, with no names
+FROM_TEXT = "from_text"  # its header may be a row of values
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,9 @@ HDF5 = re.compile(rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", re.DOTALL)
 
 class File:
     def __init__(self, path: PathLike, encoding: str | None, limit: int = OTHER_BYTES) -> None:
-        self.address, self.encoding, self._limit = resolve(path), encoding, limit
+        self.address = resolve(path)
+        self.encoding = encoding
+        self._limit = limit
         self.name = file_name(self.address)
 
     @cached_property

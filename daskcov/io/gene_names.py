@@ -29,7 +29,9 @@ def loose_gene(name: object) -> str:
     text = folded(text_of(name))
     if "." not in text:
         return text
-    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else _VERSION.sub(r"\1", text)
+    if text.endswith(".0") and text[:-2].isdigit():
+        return text[:-2]
+    return _VERSION.sub(r"\1", text)
 
 
 def _as_r_writes(key: str) -> str:
@@ -43,7 +45,8 @@ def _as_r_writes(key: str) -> str:
 def _parts(key: str) -> list[str]:
     if key.isalnum() or _MAPPED.fullmatch(key):
         return []
-    if len(listed := _LISTS.split(key)) > 1:
+    listed = _LISTS.split(key)
+    if len(listed) > 1:
         return [part for each in listed if each.strip("-?") for part in _parts(each) or [loose_gene(each)]]
     if _COMMAS.fullmatch(key) and not key[0].isdigit():
         return [loose_gene(each) for each in key.split(",")]
@@ -54,14 +57,21 @@ def _parts(key: str) -> list[str]:
 def parts_of(keys: Sequence[str]) -> list[list[str]]:
     """The symbols and ids that each name is made of; none for a simple name. The names are already loose."""
     parts = list(map(_parts, keys))
+    step = len(keys) // 50 + 1
     for pattern in _WEAK:
-        if 2 * sum(not pattern.fullmatch(key) for key in keys[:: len(keys) // 50 + 1]) > min(len(keys), 50):
+        # About 50 names are tried first, which spares most data the search of them all.
+        n_misses = sum(not pattern.fullmatch(key) for key in keys[::step])
+        if 2 * n_misses > min(len(keys), 50):
             continue
-        found = {
-            at: match.groups() for at, key in enumerate(keys) if not parts[at] and (match := pattern.fullmatch(key))
-        }
-        sides = [len(set(side)) for side in zip(*found.values(), strict=True)]
-        if len(found) > 0.8 * len(keys) and min(sides) > 0.8 * len(found) and len(found) > 2:
+        found = {}
+        for at, key in enumerate(keys):
+            joined = None if parts[at] else pattern.fullmatch(key)
+            if joined:
+                found[at] = joined.groups()
+        if len(found) <= 2 or len(found) <= 0.8 * len(keys):
+            continue
+        n_distinct = min(len(set(side)) for side in zip(*found.values(), strict=True))
+        if n_distinct > 0.8 * len(found):
             parts = [list(found.get(at, each)) for at, each in enumerate(parts)]
     return parts
 
@@ -75,42 +85,61 @@ class Matches(NamedTuple):
     ambiguous: Array  # the wanted names that fit several loosely, and so match none
 
 
+class _LooseNames(NamedTuple):
+    """The positions of the features' names, under each of their loose spellings."""
+
+    whole: dict[str, list[int]]
+    dotted: dict[str, list[int]]  # as R writes them, where that differs
+    within: dict[str, list[int]]  # by each of their parts
+
+
+def _index_loosely(names: Sequence[str]) -> _LooseNames:
+    keys = [loose_gene(name) for name in names]
+    index = _LooseNames(whole=defaultdict(list), dotted=defaultdict(list), within=defaultdict(list))
+    for place, (key, parts) in enumerate(zip(keys, parts_of(keys), strict=True)):
+        index.whole[key].append(place)
+        written = _as_r_writes(key)
+        if written != key:
+            index.dotted[written].append(place)
+        for part in dict.fromkeys(parts):
+            index.within[part].append(place)
+    return index
+
+
 def match(wanted: Sequence[str], names: Sequence[str]) -> Matches:
     """A whole name matches one name: exactly, or else loosely. Failing that, a part matches every name that has it."""
     exact = pd.Index(names, dtype=object).get_indexer(wanted)
-    pairs, lost = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0], np.flatnonzero(exact < 0)
-    if not len(lost):
+    pairs = [(at, int(place), "") for at, place in enumerate(exact) if place >= 0]
+    lost = np.flatnonzero(exact < 0).tolist()
+    if not lost:
         return _matches(pairs, [])
-    keys, own = [loose_gene(name) for name in names], [loose_gene(wanted[at]) for at in lost.tolist()]
-    whole, within, dotted = (defaultdict[str, list[int]](list) for _ in range(3))
-    for place, (key, parts) in enumerate(zip(keys, parts_of(keys), strict=True)):
-        whole[key].append(place)
-        if (written := _as_r_writes(key)) != key:
-            dotted[written].append(place)
-        for part in dict.fromkeys(parts):
-            within[part].append(place)
-    ambiguous = []
+    whole, dotted, within = _index_loosely(names)
+    keys = [loose_gene(wanted[at]) for at in lost]
     # Members that all fail to match may have weak joints. A few that fail are no evidence of that.
-    for at, key, parts in zip(
-        lost.tolist(), own, parts_of(own) if 2 * len(own) > len(wanted) else map(_parts, own), strict=True
-    ):
-        places, way = whole.get(key, []), "loosely, ignoring case or a version"
+    parts_of_keys = parts_of(keys) if 2 * len(lost) > len(wanted) else map(_parts, keys)
+    ambiguous = []
+    for at, key, parts in zip(lost, keys, parts_of_keys, strict=True):
+        places = whole.get(key, [])
+        way = "loosely, ignoring case or a version"
         if not places and key not in within:
-            places = [*whole.get(written := _as_r_writes(key), ()), *dotted.get(written, ())]
+            written = _as_r_writes(key)
+            places = whole.get(written, []) + dotted.get(written, [])
             way = "loosely, ignoring R's dots or a mapping suffix"
         if len(places) == 1:
             pairs.append((at, places[0], way))
         elif places:
             ambiguous.append(at)
         else:
-            found = [place for part in (key, *parts) for place in (*whole.get(part, ()), *within.get(part, ()))]
+            found = []
+            for part in (key, *parts):
+                found += whole.get(part, []) + within.get(part, [])
             pairs += [(at, place, "by a part of the name") for place in dict.fromkeys(found)]
     return _matches(pairs, ambiguous)
 
 
 def _matches(pairs: list[tuple[int, int, str]], ambiguous: list[int]) -> Matches:
-    table = np.array(pairs, object).reshape(-1, 3)
-    return Matches(table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2], np.array(ambiguous, np.intp))
+    wanted, names, ways = np.array(pairs, object).reshape(-1, 3).T
+    return Matches(wanted.astype(np.intp), names.astype(np.intp), ways, np.array(ambiguous, np.intp))
 
 
 def count_found(wanted: Collection[str], names: Iterable[object]) -> int:

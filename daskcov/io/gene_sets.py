@@ -73,14 +73,15 @@ def read_gene_sets(
 def _file_names(source: object) -> list[str]:
     if isinstance(source, list | tuple):
         return [name for each in source for name in _file_names(each)]
-    return (
-        [file_name(resolve(source))] if is_path(source) else list(source.files if isinstance(source, GeneSets) else ())
-    )
+    if is_path(source):
+        return [file_name(resolve(source))]
+    return list(source.files) if isinstance(source, GeneSets) else []
 
 
 def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]:
     if is_path(source):
-        return [format_of(file := File(source, encoding), GENE_SETS).read(file)]
+        file = File(source, encoding)
+        return [format_of(file, GENE_SETS).read(file)]
     if isinstance(source, pd.DataFrame):
         return [long_table.readings(source, "The table of gene sets")]
     if isinstance(source, GeneSets) and source._sources:
@@ -90,8 +91,12 @@ def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]
             return list(source._sources)
     if isinstance(source, Mapping | pd.Series):
         texts = source.descriptions if isinstance(source, GeneSets) else {}
-        named = ((text_of(name), texts.get(str(name), ""), members) for name, members in source.items())
-        return [[SetReading([(name, text, members_of(members, f"the set {name!r}")) for name, text, members in named])]]
+        entries: list[Entry] = []
+        for label, members in source.items():
+            name = text_of(label)
+            description = texts.get(str(label), "")
+            entries.append((name, description, members_of(members, f"the set {label!r}")))
+        return [[SetReading(entries)]]
     if isinstance(source, list | tuple) and all(
         is_path(each) or isinstance(each, Mapping | pd.DataFrame) for each in source
     ):
@@ -130,7 +135,8 @@ def fitted_to(sets: GeneSets, namings: Sequence[Iterable[object]]) -> GeneSets:
     chosen = [max(readings, key=fit) if len(readings) > 1 else readings[0] for readings in sets._sources]
     for reading in chosen:
         if reading.note:
-            (notes.warn if reading.doubt else notes.note)(f"{reading.note} {reading.doubt}".strip())
+            log = notes.warn if reading.doubt else notes.note
+            log(f"{reading.note} {reading.doubt}".strip())
     if all(reading is readings[0] for reading, readings in zip(chosen, sets._sources, strict=True)):
         return sets
     fitted = _collect(chain.from_iterable(reading.entries for reading in chosen))
@@ -143,21 +149,28 @@ def read_features(path: PathLike, name: str, encoding: str | None) -> GeneSets:
     file = File(path, encoding)
     if not any(each.recognises(file) for each in (unread, json_sets, gmt, gmx)):
         lines = (line for line in file.text.lines() if not line.startswith("#"))
-        return _collect([(name, "", [cell for line in lines for cell in split(re.sub("[\t;]", ",", line), ",")])])
+        members = [cell for line in lines for cell in split(re.sub("[\t;]", ",", line), ",")]
+        return _collect([(name, "", members)])
     readings = format_of(file, GENE_SETS).read(file)
     if len(readings[0].entries) > 1:
         raise ValueError(
             f"features names a file of {len(readings[0].entries):,} sets, and takes one. Use screen for several."
         )
-    return _of_sources([[each._replace(entries=[(name, "", list(members_in(each.entries)))]) for each in readings]])
+    renamed = []
+    for reading in readings:
+        entry = (name, "", list(members_in(reading.entries)))
+        renamed.append(reading._replace(entries=[entry]))
+    return _of_sources([renamed])
 
 
 def members_of(members: object, owner: str) -> list[str]:
     if isinstance(members, str | bytes) or not isinstance(members, Iterable):
         raise TypeError(f"The members of {owner} must be a list of names, not {shortened(repr(members))}.")
-    members = members.tolist() if isinstance(members, np.ndarray | pd.Index | pd.Series) else members
+    if isinstance(members, np.ndarray | pd.Index | pd.Series):
+        members = members.tolist()
+    texts = (str(each) if type(each) is int else str(text_of(each)) for each in members)
     # Sets share their members' strings, or a large file would take ten times its size.
-    names = dict.fromkeys(sys.intern(str(each) if type(each) is int else str(text_of(each))) for each in members)
+    names = dict.fromkeys(map(sys.intern, texts))
     names.pop("", None)
     return sorted(names) if isinstance(members, set | frozenset) else list(names)
 
@@ -170,7 +183,9 @@ def _collect(entries: Iterable[Entry]) -> GeneSets:
             raise ValueError(f"There are more than {MOST_SETS:,} gene sets, which is the limit. Split them.")
     if not listed:
         raise ValueError("There are no gene sets. Check the file or the mapping.")
-    sets, taken, copies = GeneSets(), {entry[0] for entry in listed}, dict[str, int]()
+    sets = GeneSets()
+    taken = {name for name, _, _ in listed}
+    copies: dict[str, int] = {}
     for name, description, members in listed:
         key = name
         while key in sets or (key != name and key in taken):

@@ -48,8 +48,11 @@ def folded(text: str) -> str:
 def loose_sample(name: object) -> str:
     """Without case, the dots and the X that R puts into names, and the zeros that a spreadsheet drops."""
     text = _PUNCTUATION.sub(".", folded(text_of(name)))
-    text = text[1:] if text[:1] == "x" and text[1:2].isdigit() else text
-    return text.lstrip("0") or "0" if text.isdigit() else text
+    if text[:1] == "x" and text[1:2].isdigit():
+        text = text[1:]
+    if text.isdigit():
+        return text.lstrip("0") or "0"
+    return text
 
 
 def is_id_label(label: object) -> bool:
@@ -68,7 +71,17 @@ def is_subject_label(label: object) -> bool:
 def is_counter(names: Iterable[object]) -> bool:
     """Whether they are 0, 1, 2… or 1, 2, 3…"""
     texts = [text_of(name) for name in names]
-    return len(texts) > 2 and all(text == str(at) for at, text in enumerate(texts, texts[0] == "1"))
+    if len(texts) <= 2:
+        return False
+    start = 1 if texts[0] == "1" else 0
+    return all(text == str(number) for number, text in enumerate(texts, start))
+
+
+def _count_shared_words(words: list[list[str]]) -> int:
+    """Return how many first words all the lists have in common."""
+    columns = zip(*words, strict=False)
+    shared = takewhile(lambda column: len(set(column)) == 1, columns)
+    return len(list(shared))
 
 
 def names_in_paths(paths: Sequence[str]) -> list[list[str]]:
@@ -76,13 +89,14 @@ def names_in_paths(paths: Sequence[str]) -> list[list[str]]:
     if not all(map(_FILE.search, paths)):
         return [[] for _ in paths]
     words = [re.split(r"([/\\._-])", path) for path in paths]
-    columns = (zip(*(each[::step] for each in words), strict=False) for step in (1, -1))
-    start, end = (sum(1 for _ in takewhile(lambda column: len(set(column)) == 1, each)) for each in columns)
+    shared_start = _count_shared_words(words)
+    shared_end = _count_shared_words([each[::-1] for each in words])
     found = []
     for path, own in zip(paths, words, strict=True):
         *folders, file = re.split(r"[/\\]", path)
         stems = [file[: cut.start()] for cut in re.finditer(r"[._]|Aligned|ReadsPerGene|$", file)]
-        found.append([*stems[::-1], "".join(own[start : len(own) - end]), *folders[-1:]])
+        distinct_part = "".join(own[shared_start : len(own) - shared_end])
+        found.append([*reversed(stems), distinct_part, *folders[-1:]])
     return found
 
 

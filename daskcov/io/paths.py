@@ -20,7 +20,8 @@ def resolve(path: PathLike) -> str:
     address = str(os.fspath(path))
     if is_url(address) and (chained := re.fullmatch(r"(.*::)([^\]]+)", address)):
         return chained[1] + resolve(chained[2])
-    if is_url(address := local_part(address)):
+    address = local_part(address)
+    if is_url(address):
         return address
     local = Path(address).expanduser()
     if not address or not local.exists():
@@ -33,14 +34,19 @@ def recorded_path(source: object) -> str | None:
     """What a result keeps of where an input came from. Any URL but a bucket's plain one may hold a secret."""
     if not is_path(source):
         return None
-    return address if not is_url(address := resolve(source)) or re.fullmatch("(s3|gc?s)://[^@?:]*", address) else None
+    address = resolve(source)
+    if is_url(address) and not re.fullmatch("(s3|gc?s)://[^@?:]*", address):
+        return None
+    return address
 
 
 def recorded_paths(source: object) -> str | list[str] | None:
     if not isinstance(source, list | tuple):
         return recorded_path(source)
     paths = [path for each in source if (path := recorded_path(each))]
-    return None if len(paths) < len(source) else paths[0] if len(paths) == 1 else paths
+    if len(paths) < len(source):
+        return None
+    return paths[0] if len(paths) == 1 else paths
 
 
 def file_name(address: str) -> str:

@@ -48,7 +48,8 @@ def open_data(source: DataLike, options: Options, hints: Hints) -> Data:
 def open_phenotypes(source: object, options: Options) -> pd.DataFrame:
     """A table whose sample names, if it has any, are its index or any one of its columns."""
     if is_path(source):
-        return format_of(file := File(source, options.encoding), PHENOTYPES).read(file, options)
+        file = File(source, options.encoding)
+        return format_of(file, PHENOTYPES).read(file, options)
     if not isinstance(source, pd.DataFrame | pd.Series | Mapping):
         raise TypeError(f"pheno must be a path or a DataFrame, not {type(source).__name__}.")
     return source if isinstance(source, pd.DataFrame) else pd.DataFrame(source)

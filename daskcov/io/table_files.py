@@ -31,39 +31,51 @@ def table_text(table: pd.DataFrame, delimiter: str = "\t") -> str:
 
 
 def table_path(name: str, path: object) -> str:
-    kind = suffix(inner_name(target := output_path(name, path)))
+    target = output_path(name, path)
+    kind = suffix(inner_name(target))
     if kind in ("xls", "ods", "zarr", "h5ad", "html", "json", "parquet"):
         raise ValueError(f"A table cannot be written as .{kind}. End its name with .tsv, .csv or .xlsx.")
     return target
 
 
 def write_table_file(table: pd.DataFrame, path: object) -> None:
-    kind = suffix(inner_name(target := table_path("path", path)))
-    write_file(
-        target, _workbook(table) if kind == "xlsx" else table_text(table, "," if kind == "csv" else "\t").encode()
-    )
+    target = table_path("path", path)
+    kind = suffix(inner_name(target))
+    if kind == "xlsx":
+        content = _workbook(table)
+    else:
+        content = table_text(table, "," if kind == "csv" else "\t").encode()
+    write_file(target, content)
 
 
 def _workbook(table: pd.DataFrame) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    book, cut = Workbook(write_only=True), list[bool]()
+    book = Workbook(write_only=True)
     sheet = book.create_sheet("daskcov")
+    n_cut = 0
 
     def cell_of(value: str | float) -> object:
+        nonlocal n_cut
         if not isinstance(value, str):
-            return None if pd.isna(value) else str(value) if abs(value) == float("inf") else value
-        cell = WriteOnlyCell(sheet, text := shortened(printable(value), _LONGEST_CELL))
-        cut.append(text != printable(value))
+            if pd.isna(value):
+                return None
+            return str(value) if abs(value) == float("inf") else value
+        whole = printable(value)
+        text = shortened(whole, _LONGEST_CELL)
+        if text != whole:
+            n_cut += 1
+        cell = WriteOnlyCell(sheet, text)
         cell.data_type = "s"
         return cell
 
     for row in (table.columns, *table.itertuples(index=False)):
         sheet.append([cell_of(value) for value in row])
-    if any(cut):
+    if n_cut:
         notes.warn(
-            f"Cut {counted(sum(cut), 'cell')} to the {_LONGEST_CELL:,} characters that xlsx allows. TSV has no limit."
+            f"Cut {counted(n_cut, 'cell')} to the {_LONGEST_CELL:,} characters that xlsx allows. TSV has no limit."
         )
-    book.save(file := io.BytesIO())
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()

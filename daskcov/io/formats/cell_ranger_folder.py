@@ -33,7 +33,7 @@ def _listing(folder: str) -> list[str]:
 
 def _matrices(file: File) -> list[str]:
     if not file.is_folder:
-        return [file.address] * file.first_line.startswith("%%MatrixMarket")
+        return [file.address] if file.first_line.startswith("%%MatrixMarket") else []
     folder = file.address.rstrip("/")
     if file.suffix == "zarr":
         return []
@@ -48,17 +48,14 @@ def recognises(file: File) -> bool:
 
 def _beside(matrix: str, kinds: str, options: Options) -> list[list[str]]:
     folder, _, name = matrix.rpartition("/")
-    start = found[1] if (found := _MATRIX.fullmatch(name)) else ""
-    names = [
-        each
-        for each in _listing(folder)
-        if re.fullmatch(rf"{re.escape(start)}[._]?({kinds})\.(tsv|txt|csv)(\.gz)?", each)
-    ]
+    found = _MATRIX.fullmatch(name)
+    start = found[1] if found else ""
+    pattern = rf"{re.escape(start)}[._]?({kinds})\.(tsv|txt|csv)(\.gz)?"
+    names = [each for each in _listing(folder) if re.fullmatch(pattern, each)]
     if not names:
         raise ValueError(f"{name} needs {start}{kinds.split('|')[0]}.tsv beside it, which has its names. Put it there.")
-    return [
-        cells[: filled_width(cells)] for _, cells in File(f"{folder}/{names[0]}", options.encoding).tabbed_sheet.rows()
-    ]
+    file = File(f"{folder}/{names[0]}", options.encoding)
+    return [cells[: filled_width(cells)] for _, cells in file.tabbed_sheet.rows()]
 
 
 def read(file: File, options: Options, hints: Hints) -> Data:
@@ -68,18 +65,17 @@ def read(file: File, options: Options, hints: Hints) -> Data:
         raise ValueError(
             f"{file.name} holds several matrices ({examples(map(file_name, [address, *others]))}). Pass one of them."
         )
-    name, features, barcodes = (
-        file_name(address),
-        _beside(address, "features|genes", options),
-        _beside(address, "barcodes", options),
-    )
+    name = file_name(address)
+    features = _beside(address, "features|genes", options)
+    barcodes = _beside(address, "barcodes", options)
     with decompressed(address) as text:
         sizes = next((line.split() for line in text if line.strip() and not line.startswith(b"%")), [])
     if len(sizes) == 3 and sizes[2].isdigit() and int(sizes[2]) > MOST_ENTRIES:
         raise ValueError(
             f"{name} has more than {MOST_ENTRIES:,} values, which is the limit. Pass Cell Ranger's .h5 file."
         )
-    if [size.decode("latin-1") for size in sizes[:2]] != [str(len(features)), str(len(barcodes))] or len(sizes) != 3:
+    shape = [size.decode("latin-1") for size in sizes[:2]]
+    if len(sizes) != 3 or shape != [str(len(features)), str(len(barcodes))]:
         raise ValueError(
             f"{name} is not a sparse matrix of {len(features):,} features × {len(barcodes):,} barcodes, as the files "
             "beside it say. Check that they belong together, and that neither has a header."
@@ -90,7 +86,8 @@ def read(file: File, options: Options, hints: Hints) -> Data:
         except (ValueError, OverflowError) as error:
             raise ValueError(f"{name} is damaged or cut short ({error}). Copy it again.") from error
     table = pd.DataFrame(features, dtype=object).fillna("")
-    var = table.iloc[:, :3].set_axis(["gene_ids", "name", "feature_types"][: min(table.shape[1], 3)], axis=1)
+    labels = ["gene_ids", "name", "feature_types"][: table.shape[1]]
+    var = table.iloc[:, : len(labels)].set_axis(labels, axis=1)
     var = var.set_index("name" if "name" in var else "gene_ids").rename_axis(None)
     obs = pd.DataFrame(index=pd.Index([cells[0] for cells in barcodes], dtype=object))
     return of_one_type(labelled(memory_matrix(values.T.tocsr()), obs, var, name), options)

@@ -25,9 +25,8 @@ def recognises(file: File) -> bool:
 def read(file: File, options: Options, hints: Hints) -> Data:
     check_no_layer(options)
     groups = _groups(file)
-    location = Location(
-        file.address, "hdf5", groups[0] if len(groups) == 1 else choose_modality(groups, options), transposed=True
-    )
+    key = groups[0] if len(groups) == 1 else choose_modality(groups, options)
+    location = Location(file.address, "hdf5", key, transposed=True)
     with location.open() as group:
         names, columns = ("features/name", _COLUMNS) if "features" in group else ("gene_names", {"gene_ids": "genes"})
         var = pd.DataFrame(

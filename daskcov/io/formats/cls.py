@@ -26,6 +26,10 @@ def _words(line: str) -> list[str]:
     return [word for word in split(line.replace("\t", " "), " ") if word]
 
 
+def _tabbed_words(line: str) -> list[str]:
+    return [word for word in split(line, "\t") if word]
+
+
 def _cls(file: TextFile, options: Options) -> pd.DataFrame:
     lines = [line.strip() for line in file.lines() if line.strip()]
     if lines and lines[0].casefold().replace(" ", "") == "#numeric":
@@ -37,26 +41,38 @@ def _cls(file: TextFile, options: Options) -> pd.DataFrame:
             f"{file.name} is not a CLS file, which has a line such as '50 2 1', a line such as '# MUT WT', "
             "and then a label for each sample. Mend it, or use a table with sample names."
         )
-    classes, labels = _words(lines[1][1:]), _words(" ".join(lines[2:]))
-    if len(classes) != int(sizes[1]) and "\t" in lines[1]:  # names with spaces, between tabs
-        classes = [name for name in split(lines[1][1:], "\t") if name]
-        labels = labels if len(labels) == int(sizes[0]) else [name for name in split(lines[2], "\t") if name]
-    if (len(labels), len(classes)) != (int(sizes[0]), int(sizes[1])):
+    n_labels = int(sizes[0])
+    n_classes = int(sizes[1])
+    class_line = lines[1].removeprefix("#")
+    classes = _words(class_line)
+    labels = _words(" ".join(lines[2:]))
+    if len(classes) != n_classes and "\t" in class_line:  # names with spaces, between tabs
+        classes = _tabbed_words(class_line)
+        if len(labels) != n_labels:
+            labels = _tabbed_words(lines[2])
+    if len(labels) != n_labels or len(classes) != n_classes:
+        found = f"{counted(len(labels), 'label')} and {counted(len(classes), 'class name')}"
         raise ValueError(
-            f"{file.name} has {counted(len(labels), 'label')} and {counted(len(classes), 'class name')}, but its "
-            f"first line says {sizes[0]} and {sizes[1]}. Correct one of them."
+            f"{file.name} has {found}, but its first line says {sizes[0]} and {sizes[1]}. Correct one of them."
         )
+    names = _match_classes(labels, classes, file.name)
+    column = [names.get(label, "") for label in labels]
+    return pd.DataFrame({"class": column}, dtype=object)
+
+
+def _match_classes(labels: list[str], classes: list[str], name: str) -> dict[str, str]:
+    """Return the class of each label that is not missing."""
     seen = list(dict.fromkeys(label for label in labels if label.casefold() not in MISSING or label in classes))
-    spelled = {name.casefold(): name for name in classes}
+    spelled = {each.casefold(): each for each in classes}
     if all(label.casefold() in spelled for label in seen):
-        names = {label: label if label in classes else spelled[label.casefold()] for label in seen}
-    elif len(seen) > len(classes) or set(seen) & set(classes) - set(map(str, range(len(classes) + 1))):
+        return {label: label if label in classes else spelled[label.casefold()] for label in seen}
+    codes = {str(code) for code in range(len(classes) + 1)}
+    are_partly_names = any(label in classes and label not in codes for label in seen)
+    if len(seen) > len(classes) or are_partly_names:
         raise ValueError(
-            f"{file.name} names the classes {examples(classes)}, but its labels are {examples(seen)}. Correct those."
+            f"{name} names the classes {examples(classes)}, but its labels are {examples(seen)}. Correct those."
         )
-    else:
-        names = _class_names(seen, classes, file.name)
-    return pd.DataFrame({"class": [names.get(label, "") for label in labels]}, dtype=object)
+    return _class_names(seen, classes, name)
 
 
 def _class_names(seen: list[str], classes: list[str], name: str) -> dict[str, str]:
@@ -66,13 +82,15 @@ def _class_names(seen: list[str], classes: list[str], name: str) -> dict[str, st
         codes = {str(start + at): each for at, each in enumerate(classes)}
         if set(seen) <= set(codes):
             if any(codes[label] != names[label] for label in seen):
+                first = seen[0]
                 notes.warn(
-                    f"In {name}, the first sample's code is {seen[0]}, read as {codes[seen[0]]!r}. GSEA would call it "
-                    f"{names[seen[0]]!r}, the first class named. Write the names in place of codes to be sure."
+                    f"In {name}, the first sample's code is {first}, read as {codes[first]!r}. GSEA would call it "
+                    f"{names[first]!r}, the first class named. Write the names in place of codes to be sure."
                 )
             names = codes
             break
-    notes.note(f"In {name}, {examples(f'{label} is {names[label]!r}' for label in sorted(seen))}.")
+    meanings = [f"{label} is {names[label]!r}" for label in sorted(seen)]
+    notes.note(f"In {name}, {examples(meanings)}.")
     return names
 
 
@@ -80,12 +98,14 @@ def _continuous(lines: list[str], name: str, options: Options) -> pd.DataFrame:
     profiles: dict[str, list[str]] = {}
     for line in lines:
         if line.startswith("#"):
-            if line[1:].strip() in profiles:
-                raise ValueError(f"{name} has two profiles called {line[1:].strip()!r}. Rename one.")
-            cells = profiles[line[1:].strip()] = []
+            title = line[1:].strip()
+            if title in profiles:
+                raise ValueError(f"{name} has two profiles called {title!r}. Rename one.")
+            cells = profiles[title] = []
         elif profiles:
             cells += _words(line)
-    if len({len(cells) for cells in profiles.values()}) != 1 or not lines[0].startswith("#"):
+    lengths = {len(cells) for cells in profiles.values()}
+    if len(lengths) != 1 or not lines[0].startswith("#"):
         raise ValueError(f"In {name}, each profile needs a line '#name' and then one value for every sample.")
     return pd.DataFrame(
         {

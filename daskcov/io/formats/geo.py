@@ -1,5 +1,6 @@
 """A GEO series matrix: lines that start with ! describe the samples, and a table with genes in rows follows."""
 
+from collections.abc import Iterator
 from itertools import takewhile
 
 import pandas as pd
@@ -8,6 +9,7 @@ from daskcov import notes
 from daskcov.io.data import Data, Hints, check_no_layer
 from daskcov.io.files import File
 from daskcov.io.objects.frames import table_data
+from daskcov.io.text.lines import Row
 from daskcov.io.text.matrix import read_matrix
 from daskcov.io.text.tables import Table, filled_width
 from daskcov.options import Options
@@ -18,17 +20,18 @@ def recognises(file: File) -> bool:
     return file.first_line.startswith(("!Series_", "!Sample_"))
 
 
+def _advance_to_table(file: File, rows: Iterator[Row]) -> Table | None:
+    """Take the rows up to the header of the table, and return that table if there is one."""
+    for line, cells in rows:
+        if cells[0].upper() == "ID_REF":
+            return Table(file.tabbed_sheet, cells[: filled_width(cells)], line)
+    return None
+
+
 def read(file: File, options: Options, hints: Hints) -> Data:
     check_no_layer(options)
     rows = file.tabbed_sheet.rows()
-    table = next(
-        (
-            Table(file.tabbed_sheet, cells[: filled_width(cells)], at)
-            for at, cells in rows
-            if cells[0].upper() == "ID_REF"
-        ),
-        None,
-    )
+    table = _advance_to_table(file, rows)
     if table is None or next(table.rows(pad=False), None) is None:
         raise ValueError(
             f"{file.name} describes its samples but holds no values, as is usual for sequencing studies. Download the "
@@ -36,8 +39,9 @@ def read(file: File, options: Options, hints: Hints) -> Data:
         )
     if not any(cells[0] == "!series_matrix_table_end" for _, cells in rows):
         notes.warn(f"{file.name} lacks the line that ends its table. Check that it is not cut short.")
-    values, var, obs = read_matrix(table, 0, [0], 0, options.decimal)
-    if len(samples := samples_of(file)) and len(samples) != len(obs):
+    values, var, obs = read_matrix(table, text_rows=0, labels=[0], named_by=0, decimal=options.decimal)
+    samples = samples_of(file)
+    if len(samples) and len(samples) != len(obs):
         raise ValueError(
             f"{file.name} describes {len(samples)} samples, and its table has {len(obs)}. Download it again."
         )
@@ -62,9 +66,10 @@ def samples_of(file: File) -> pd.DataFrame:
         for sample, cell in zip(samples, cells, strict=False):
             key, colon, value = cell.partition(":")
             if not (colon and name.startswith("characteristics")):
-                key, value = name.removesuffix("_ch1"), cell
+                key = name.removesuffix("_ch1")
+                value = cell
             elif not name.endswith("_ch1"):
-                key += name[-4:]
+                key += name[-4:]  # another channel, such as _ch2
             if cell:
                 key = key.strip()
                 sample[key] = f"{sample[key]}; {value.strip()}" if key in sample else value.strip()

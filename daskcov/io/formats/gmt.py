@@ -13,7 +13,8 @@ def recognises(file: File) -> bool:
 
 
 def read(file: File) -> list[SetReading]:
-    sheet, lines = file.tabbed_sheet, []
+    sheet = file.tabbed_sheet
+    lines = []
     for number, cells in sheet.rows():
         if filled_width(cells) == 1 and cells[0].startswith("#"):
             notes.note(f"Skipped the comment on line {number} of {sheet.name}.")

@@ -18,14 +18,22 @@ def read(file: File) -> list[SetReading]:
     return with_or_without_descriptions(columns_of(list(file.tabbed_sheet.rows()), file.name), file.name)
 
 
+def _starts_with_title(rows: list[Row]) -> bool:
+    widths = [filled_width(cells) for _, cells in rows[:3]]
+    return len(widths) == 3 and widths[0] == 1 and max(widths[1:]) > 1
+
+
 def columns_of(rows: list[Row], name: str) -> list[list[str]]:
-    while len(rows) > 2 and filled_width(rows[0][1]) == 1 and max(filled_width(cells) for _, cells in rows[1:3]) > 1:
-        notes.note(f"Skipped line {rows.pop(0)[0]} of {name}, above the names of the sets.")
+    """Return each set's column: its name, and the cells below that."""
+    while _starts_with_title(rows):
+        number, _ = rows.pop(0)
+        notes.note(f"Skipped line {number} of {name}, above the names of the sets.")
     if len(rows) < 2:
         raise ValueError(f"{name} needs a line of names, a line of descriptions, and the genes below them.")
-    columns = [[title] for title in rows[0][1][: filled_width(rows[0][1])]]
+    _, titles = rows[0]
+    columns = [[title] for title in titles[: filled_width(titles)]]
     # The descriptions are on the next line, even if all of them are empty; unless a blank line follows every line.
-    steps = [later[0] - earlier[0] for earlier, later in pairwise(rows[:3])]
+    steps = [later - earlier for (earlier, _), (later, _) in pairwise(rows[:3])]
     if steps[0] > 1 and steps[1:] != steps[:1]:
         rows.insert(1, (0, []))
     for number, cells in rows[1:]:

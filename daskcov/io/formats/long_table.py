@@ -31,8 +31,12 @@ def _key(label: object) -> str:
 
 
 def _header(file: File) -> list[str] | None:
-    rows = (cells for _, cells in islice(file.sheet.rows(), HEAD_ROWS))
-    return next((row for row in rows if {*map(_key, row)} & {*_SETS} and {*map(_key, row)} & {*_GENES}), None)
+    """Return the first row that names both a column of sets and one of genes."""
+    for _, cells in islice(file.sheet.rows(), HEAD_ROWS):
+        keys = set(map(_key, cells))
+        if keys.intersection(_SETS) and keys.intersection(_GENES):
+            return cells
+    return None
 
 
 def recognises(file: File) -> bool:
@@ -47,19 +51,28 @@ def read(file: File) -> list[SetReading]:
 def _set_column(columns: dict[str, list[str]]) -> str | None:
     """decoupler calls the set "source". Beside a column of pathways, that word may name their database."""
     best = next((name for name in _SETS if name in columns), None)
-    if best in (None, "source") or not {"source", "target"} <= set(columns):
+    if best is None or best == "source" or not {"source", "target"} <= set(columns):
         return best
-    sources, sets = set(columns["source"]), set(columns[str(best)])
-    is_nested = len(set(zip(columns["source"], columns[str(best)], strict=True))) == len(sets) > len(sources)
-    return best if is_nested or any(_DATABASES.fullmatch(name.casefold()) for name in sources) else "source"
+    sources = set(columns["source"])
+    sets = set(columns[best])
+    pairs = set(zip(columns["source"], columns[best], strict=True))
+    is_nested = len(pairs) == len(sets) > len(sources)
+    names_a_database = any(_DATABASES.fullmatch(name.casefold()) for name in sources)
+    return best if is_nested or names_a_database else "source"
 
 
 def readings(frame: pd.DataFrame, name: str) -> list[SetReading]:
     """One for each column of gene ids."""
-    labels = {_key(label): (at, label) for at, label in reversed(list(enumerate(frame.columns)))}
     wanted = (*_SETS, *_GENES, "description", "gs_description")
-    columns = {key: [*map(text_of, frame.iloc[:, at])] for key, (at, _) in labels.items() if key in wanted}
-    sets, genes = _set_column(columns), [each for each in _GENES if each in columns]
+    labels = {}
+    columns: dict[str, list[str]] = {}
+    for at, label in enumerate(frame.columns):
+        key = _key(label)
+        if key in wanted and key not in columns:
+            labels[key] = label
+            columns[key] = list(map(text_of, frame.iloc[:, at]))
+    sets = _set_column(columns)
+    genes = [each for each in _GENES if each in columns]
     if sets is None or not genes:
         raise ValueError(
             f"{name} needs the columns 'source' (the set) and 'target' (the gene), and has "
@@ -68,13 +81,13 @@ def readings(frame: pd.DataFrame, name: str) -> list[SetReading]:
     if {"source", "target"} <= set(columns):
         genes.sort(key=lambda each: each != "target")
     texts = columns.get("description") or columns.get("gs_description") or [""] * len(frame)
-    found: list[SetReading] = []
+    has_other_sets = any(key in columns for key in _SETS if key != "source")
+    found = []
     for each in genes:
-        note = f"Took the sets from {labels[sets][1]!r}, and the genes from {labels[each][1]!r}."
-        is_plain = (sets, each) == ("source", "target") and not {*_SETS[:-1]} & {*columns}
-        found.append(
-            SetReading(grouped(columns[sets], columns[each], texts), "" if is_plain else note, None, 1 if found else 2)
-        )
+        is_plain = (sets, each) == ("source", "target") and not has_other_sets
+        note = "" if is_plain else f"Took the sets from {labels[sets]!r}, and the genes from {labels[each]!r}."
+        entries = grouped(columns[sets], columns[each], texts)
+        found.append(SetReading(entries, note, weight=2 if each == genes[0] else 1))
     return found
 
 

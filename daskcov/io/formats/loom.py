@@ -34,12 +34,14 @@ def _frame(group: Node, names: tuple[str, ...], count: int) -> pd.DataFrame:
 def read(file: File, options: Options, hints: Hints) -> Data:
     location = Location(file.address, "hdf5", transposed=True)
     with location.open() as root:
-        var, obs = (
-            _frame(root[key], _NAMES[key], count) for key, count in zip(_NAMES, root["matrix"].shape, strict=True)
-        )
+        n_genes, n_cells = root["matrix"].shape
+        var = _frame(root["row_attrs"], _NAMES["row_attrs"], n_genes)
+        obs = _frame(root["col_attrs"], _NAMES["col_attrs"], n_cells)
         layers = list(root.get("layers", ()))
-    matrices = {"X": location.at("matrix")} | {f"layers/{name}": location.at(f"layers/{name}") for name in layers}
-    data = labelled(stored_matrix(matrices.pop(choose_matrix(options, True, layers, False))), obs, var, file.name)
-    return replace(
-        data, others=tuple(matrices), alternatives={key: partial(stored_matrix, each) for key, each in matrices.items()}
-    )
+    matrices = {"X": location.at("matrix")}
+    for name in layers:
+        matrices[f"layers/{name}"] = location.at(f"layers/{name}")
+    chosen = matrices.pop(choose_matrix(options, has_x=True, layers=layers, has_raw=False))
+    data = labelled(stored_matrix(chosen), obs, var, file.name)
+    alternatives = {key: partial(stored_matrix, each) for key, each in matrices.items()}
+    return replace(data, others=tuple(matrices), alternatives=alternatives)

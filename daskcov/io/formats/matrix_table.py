@@ -24,25 +24,28 @@ def recognises(file: File) -> bool:
 
 def read(file: File, options: Options, hints: Hints) -> Data:
     check_no_layer(options)
-    labels = find_labels(table := find_table(file.sheet), hints, options.gene_symbols)
-    values, rows, columns = read_matrix(table, *labels, options.decimal)
+    table = find_table(file.sheet)
+    text_rows, labels, named_by = find_labels(table, hints, options.gene_symbols)
+    values, rows, columns = read_matrix(table, text_rows, labels, named_by, options.decimal)
     fractions = sum(not name.isdecimal() for name in columns.index)
     if all(map(is_number, columns.index)) and 2 * fractions > len(columns) and not are_known(columns.index, hints):
         raise ValueError(
             f"The first line of {file.name} holds values ({examples(columns.index, 3)}). Add a header with names."
         )
-    return oriented(file.name, values, rows, columns, labels.named_by, options, hints)
+    return oriented(values, rows, columns, name=file.name, named_by=named_by, options=options, hints=hints)
 
 
 def oriented(
-    name: str,
     values: Array,
     rows: pd.DataFrame,
     columns: pd.DataFrame,
+    *,
+    name: str,
     named_by: int | None,
     options: Options,
     hints: Hints,
 ) -> Data:
+    """Return a file's values, which are its rows × its columns, as samples × features."""
     values, rows = _without_summary(values, rows, f"row of {name}")
     values, columns = _without_summary(values.T, columns, f"column of {name}")
     report_annotations([*rows.columns, *columns.columns], options, hints)
@@ -56,7 +59,9 @@ def _without_summary(values: Array, labels: pd.DataFrame, what: str) -> tuple[Ar
     """A spreadsheet's last line is dropped if it is called a total or a mean, and is one."""
     if len(values) > 2 and str(labels.index[-1]).casefold() in _SUMMARIES:
         sums = np.nansum(values[:-1], axis=0)
-        if any(np.isclose(values[-1], each, 0.01).mean() > 0.8 for each in (sums, sums / (len(values) - 1))):
+        means = sums / (len(values) - 1)
+        shares_alike = (np.isclose(values[-1], summary, rtol=0.01).mean() for summary in (sums, means))
+        if any(share > 0.8 for share in shares_alike):
             notes.note(f"Skipped the last {what}, {labels.index[-1]!r}, which sums up the others.")
             return values[:-1], labels.iloc[:-1]
     return values, labels

@@ -17,16 +17,19 @@ def recognises(file: File) -> bool:
 
 def read(file: File, options: Options, hints: Hints) -> Data:
     check_no_layer(options)
-    frame, header = file.frame, next(file.sheet.rows())[1]
+    frame = file.frame
+    _, header = next(file.sheet.rows())
     assert frame is not None
     _, labels, named_by = find_labels(Table(file.sheet, header, 1), hints, options.gene_symbols)
     numeric = sorted(set(range(len(header))) - set(labels))
     if not numeric or not len(frame) or any(frame.dtypes.iloc[at].kind not in "biuf" for at in numeric):
         return matrix_table.read(file, options, hints)
-    rows = frame.iloc[:, [at for at in labels if at != named_by]].astype(object).map(text_of)
-    rows.index = (
-        pd.RangeIndex(len(rows)) if named_by is None else pd.Index([*map(text_of, frame.iloc[:, named_by])], object)
-    )
+    annotations = [at for at in labels if at != named_by]
+    rows = frame.iloc[:, annotations].astype(object).map(text_of)
+    if named_by is None:
+        rows.index = pd.RangeIndex(len(rows))
+    else:
+        rows.index = pd.Index([text_of(name) for name in frame.iloc[:, named_by]], dtype=object)
     values = frame.iloc[:, numeric].to_numpy(float, na_value=float("nan"))
     columns = pd.DataFrame(index=pd.Index([header[at] for at in numeric], dtype=object))
-    return matrix_table.oriented(file.name, values, rows, columns, named_by, options, hints)
+    return matrix_table.oriented(values, rows, columns, name=file.name, named_by=named_by, options=options, hints=hints)

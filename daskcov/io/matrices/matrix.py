@@ -39,7 +39,9 @@ class Matrix:
 
     @property
     def chunk_bytes(self) -> float:
-        return float(np.diff(self.row_bounds).max()) * float(np.diff(self.column_bounds).max()) * self.entry_bytes
+        most_rows = float(np.diff(self.row_bounds).max())
+        most_columns = float(np.diff(self.column_bounds).max())
+        return most_rows * most_columns * self.entry_bytes
 
 
 def working_dtype(dtype: DTypeLike) -> np.dtype:
@@ -69,8 +71,10 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 def dense_bounds(shape: tuple[int, int], stored: tuple[int, int], dtype: DTypeLike) -> tuple[Array, Array]:
     """Chunks that are made of whole ``stored`` ones, with all the samples where those fit."""
-    (n, p), entries = shape, CHUNK_BYTES // working_dtype(dtype).itemsize
-    rows, columns = min(stored[0], n), min(stored[1], p)
+    n, p = shape
+    entries = CHUNK_BYTES // working_dtype(dtype).itemsize
+    rows = min(stored[0], n)
+    columns = min(stored[1], p)
     if n * columns <= 2 * entries:
         rows = n
     columns = min(columns * max(entries // (rows * columns), 1), p)
@@ -85,16 +89,30 @@ def sparse_matrix(
     step = max(CHUNK_BYTES // (working_dtype(dtype).itemsize + 4), least)
     cuts = np.searchsorted(indptr, np.arange(step, int(indptr[-1]), step))
     major = np.unique(np.concatenate([[0], cuts, [len(indptr) - 1]]))
-    whole = np.array([0, shape[form == "csr"]])
-    rows, columns = (major, whole) if form == "csr" else (whole, major)
-    filled = max(int(indptr[-1]), 1) / shape[0] / shape[1]
-    return Matrix(np.dtype(dtype), rows, columns, lambda i, j: read(*major[i + j : i + j + 2].tolist()), form, filled)
+    n, p = shape
+    if form == "csr":
+        rows = major
+        columns = np.array([0, p])
+    else:
+        rows = np.array([0, n])
+        columns = major
+
+    def chunk(i: int, j: int) -> object:
+        at = i if form == "csr" else j
+        return read(int(major[at]), int(major[at + 1]))
+
+    filled = max(int(indptr[-1]), 1) / n / p
+    return Matrix(np.dtype(dtype), rows, columns, chunk, format=form, filled=filled)
 
 
 def sparse_chunk(form: str, shape: tuple[int, int], stored: Mapping[str, Array], start: int, stop: int) -> Values:
     indptr = np.asarray(stored["indptr"][start : stop + 1]).astype(np.int64)
-    data, indices = (np.asarray(stored[name][int(indptr[0]) : int(indptr[-1])]) for name in ("data", "indices"))
-    arrays = data.astype(working_dtype(data.dtype), copy=False), indices, (indptr - indptr[0]).astype(np.int32)
+    entries = slice(int(indptr[0]), int(indptr[-1]))
+    data = np.asarray(stored["data"][entries])
+    indices = np.asarray(stored["indices"][entries])
+    data = data.astype(working_dtype(data.dtype), copy=False)
+    own_indptr = (indptr - indptr[0]).astype(np.int32)
+    arrays = (data, indices, own_indptr)
     if form == "csr":
         return sparse.csr_array(arrays, shape=(stop - start, shape[1]))
     return sparse.csc_array(arrays, shape=(shape[0], stop - start))
@@ -106,7 +124,8 @@ def memory_matrix(values: Values) -> Matrix:
         values = values if values.format in ("csr", "csc") else values.tocsr()
         stored = {"data": values.data, "indices": values.indices, "indptr": values.indptr}
         read = partial(sparse_chunk, values.format, values.shape, stored)
-        return replace(sparse_matrix(values.format, values.shape, values.dtype, values.indptr, 1, read), on_client=True)
+        matrix = sparse_matrix(values.format, values.shape, values.dtype, values.indptr, least=1, read=read)
+        return replace(matrix, on_client=True)
     rows, columns = dense_bounds(values.shape, (1, 16), values.dtype)
 
     def chunk(i: int, j: int) -> Values:

@@ -20,18 +20,20 @@ def packing_of(node: Node) -> dict[str, object]:
     }
     if "_ARRAY_DIMENSIONS" in node.attrs and getattr(node, "fill_value", None) is not None:  # Zarr's format 2
         found.setdefault("_FillValue", node.fill_value)
-    if isinstance(fill := found.get("_FillValue"), str):  # a float, in format 3
+    fill = found.get("_FillValue")
+    if isinstance(fill, str):  # a float, in format 3
         found["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")[0]
-    if isinstance(unsigned := found.get("_Unsigned"), bytes):
+    unsigned = found.get("_Unsigned")
+    if isinstance(unsigned, bytes):
         found["_Unsigned"] = unsigned.decode()
     if "_FillValue" in found and np.isnan(found["_FillValue"]):
         del found["_FillValue"]
-    return {
-        name: value
-        if isinstance(node.attrs.get(name), np.ndarray | np.generic | None) or not isinstance(value, np.generic)
-        else value.item()
-        for name, value in found.items()
-    }
+    # What was stored as a plain number stays one, since xarray chooses the type of the values by that of these.
+    for name, value in found.items():
+        was_plain = not isinstance(node.attrs.get(name), np.ndarray | np.generic | None)
+        if was_plain and isinstance(value, np.generic):
+            found[name] = value.item()
+    return found
 
 
 def unpacked(values: Array, packing: dict[str, object]) -> Array:

@@ -19,31 +19,54 @@ _RUN = 16384
 
 
 def stored_matrix(location: Location) -> Matrix:
-    def call(function: Callable[..., object], *arguments: object) -> object:
-        return function(*arguments) if location.on_client else Task(None, function, *arguments)
-
+    """Return the matrix at this location. None of its values is read yet."""
     with location.open() as node:
         shape = _shape(node, location)
         if hasattr(node, "dtype"):
-            location = _checked(location, node, [node])
-            if packing := packing_of(node):
-                notes.note(f"The values of {location.name} were unpacked as xarray does, by its {listed(packing)}.")
-            dtype, steps = unpacked(np.zeros((1, 1), node.dtype), packing).dtype, node.chunks or (1, _RUN)
-            rows, columns = dense_bounds(shape, steps[::-1] if location.transposed else steps, dtype)
-
-            def chunk(i: int, j: int) -> object:
-                where = slice(*rows[i : i + 2].tolist()), slice(*columns[j : j + 2].tolist())
-                return call(_read_dense, location, shape, *where)
-
-            return Matrix(dtype, rows, columns, chunk, on_client=location.on_client, is_open=location.on_client)
-        data, indptr = node["data"], np.asarray(node["indptr"][:]).astype(np.int64)
-        form = (attribute(node, "encoding-type") or attribute(node, "h5sparse_format") or "csr")[:3]
-        location = _checked(location, node, [data, node["indices"]])
-        if len(indptr) != shape[form == "csc"] + 1 or (np.diff(indptr) < 0).any() or indptr[-1] != data.shape[0]:
-            raise ValueError("its index pointers do not fit its values")
-        read = partial(call, _read_sparse, location, shape, form)
-        matrix = sparse_matrix(form, shape, data.dtype, indptr, (data.chunks or (1,))[0], read)
+            matrix = _stored_dense(node, location, shape)
+        else:
+            matrix = _stored_sparse(node, location, shape)
         return replace(matrix, on_client=location.on_client, is_open=location.on_client)
+
+
+def _chunk_or_task(read: Callable[..., object], location: Location, *arguments: object) -> object:
+    """Return the task that reads a chunk, or the chunk itself where only the client can read it."""
+    if location.on_client:
+        return read(location, *arguments)
+    return Task(None, read, location, *arguments)
+
+
+def _stored_dense(node: Node, location: Location, shape: tuple[int, int]) -> Matrix:
+    location = _checked(location, node, [node])
+    if packing := packing_of(node):
+        notes.note(f"The values of {location.name} were unpacked as xarray does, by its {listed(packing)}.")
+    dtype = unpacked(np.zeros((1, 1), node.dtype), packing).dtype
+    steps = node.chunks or (1, _RUN)
+    if location.transposed:
+        steps = steps[::-1]
+    row_bounds, column_bounds = dense_bounds(shape, steps, dtype)
+
+    def chunk(i: int, j: int) -> object:
+        rows = slice(int(row_bounds[i]), int(row_bounds[i + 1]))
+        columns = slice(int(column_bounds[j]), int(column_bounds[j + 1]))
+        return _chunk_or_task(_read_dense, location, shape, rows, columns)
+
+    return Matrix(dtype, row_bounds, column_bounds, chunk)
+
+
+def _stored_sparse(node: Node, location: Location, shape: tuple[int, int]) -> Matrix:
+    data = node["data"]
+    indptr = np.asarray(node["indptr"][:]).astype(np.int64)
+    encoding = attribute(node, "encoding-type") or attribute(node, "h5sparse_format") or "csr"
+    form = encoding[:3]  # anndata writes "csr_matrix"
+    location = _checked(location, node, [data, node["indices"]])
+    n_major = shape[1] if form == "csc" else shape[0]
+    is_falling = (np.diff(indptr) < 0).any()
+    if len(indptr) != n_major + 1 or is_falling or indptr[-1] != data.shape[0]:
+        raise ValueError("its index pointers do not fit its values")
+    read = partial(_chunk_or_task, _read_sparse, location, shape, form)
+    least = data.chunks[0] if data.chunks else 1
+    return sparse_matrix(form, shape, data.dtype, indptr, least=least, read=read)
 
 
 def _shape(node: Node, location: Location) -> tuple[int, int]:
@@ -58,7 +81,8 @@ def _shape(node: Node, location: Location) -> tuple[int, int]:
             else "The data is a group that is neither AnnData nor a matrix. Pass the array within it."
         )
     check_shape(tuple(shape))
-    return int(shape[int(location.transposed)]), int(shape[1 - location.transposed])
+    n, p = shape[::-1] if location.transposed else shape
+    return int(n), int(p)
 
 
 def _checked(location: Location, node: Node, arrays: list[Node]) -> Location:

@@ -72,16 +72,21 @@ def _least_bytes(byte_range: ByteRequest) -> int:
 
 
 def _ends_early(value: Buffer) -> bool:
+    """Return whether a chunk, if Blosc wrote it, is shorter than its header says."""
     header = value[:16].to_bytes()
-    return len(header) < 16 or (header[0] == 2 and int.from_bytes(header[12:], "little") > len(value))
+    if len(header) < 16:
+        return True
+    version = header[0]
+    stated_bytes = int.from_bytes(header[12:], "little")
+    return version == 2 and stated_bytes > len(value)
 
 
 def guarded(store: Store, *, is_whole: bool = False) -> Store:
     if type(store) is LocalStore:
         store = LocalStore(Path(store.root).absolute(), read_only=True)
-    return (WholeGuard if is_whole else Guard)(
-        store.with_read_only(True) if isinstance(store, MemoryStore | FsspecStore) else store
-    )
+    if isinstance(store, MemoryStore | FsspecStore):
+        store = store.with_read_only(True)
+    return WholeGuard(store) if is_whole else Guard(store)
 
 
 def unwritten_chunks(array: Node) -> int | None:
@@ -91,9 +96,11 @@ def unwritten_chunks(array: Node) -> int | None:
     steps = zip(array.shape, array.shards or array.chunks, strict=True)
     places = product(*(range(-(-size // step)) for size, step in steps))
     names = [array.metadata.encode_chunk_key(place) for place in places]
-    if isinstance(store := getattr(array.store, "_store", None), UrlStore):
+    store = getattr(array.store, "_store", None)
+    if isinstance(store, UrlStore):
         return len((store.place / array.path).lacking(names))
-    start, known = f"{array.path}/" if array.path else "", set[str]()
+    start = f"{array.path}/" if array.path else ""
+    known: set[str] = set()
     if array.store.supports_listing:
         with suppress(Exception):  # a user's own store may fail in any way, and reading does not depend on this
             known = set(collect_aiterator(array.store.list_prefix(start)))
@@ -117,9 +124,9 @@ def _lacks_filter(node: Node) -> bool:
         if not isinstance(each, h5py.Dataset):
             return None
         settings = each.id.get_create_plist()
-        return (
-            not all(h5py.h5z.filter_avail(settings.get_filter(at)[0]) for at in range(settings.get_nfilters())) or None
-        )
+        filters = (settings.get_filter(at)[0] for at in range(settings.get_nfilters()))
+        # h5py goes on to the next dataset only after None.
+        return None if all(map(h5py.h5z.filter_avail, filters)) else True
 
     with suppress(Exception):  # a damaged file is reported as such
         return isinstance(node, h5py.HLObject) and bool(node.file.visititems(lacks))
@@ -166,7 +173,8 @@ class Location:
             node = None
             file = stack.enter_context(self.source.open()) if self.kind == "hdf5" and self.is_remote else None
             try:
-                yield (node := self._hdf5(stack, file) if self.kind == "hdf5" else self._zarr(stack))
+                node = self._hdf5(stack, file) if self.kind == "hdf5" else self._zarr(stack)
+                yield node
             except (MemoryError, ImportError, ConnectionError, PermissionError, Refusal):
                 raise
             except Exception as error:
@@ -192,14 +200,15 @@ class Location:
         return stack.enter_context(file)[self.key or "/"]
 
     def _zarr(self, stack: ExitStack) -> Node:
-        store, key = self.source, self.key
+        store = self.source
+        key = self.key
         if self.kind == "zip":
             key = f"{self._zip_root()}/{key}".strip("/")
             if self.is_remote:
                 store = replace(store, address=f"zip://::{store.address}").zarr_store()
             else:
                 store = ZipStore(store.address, mode="r")
-                stack.callback(lambda zipped=store: zipped._is_open and zipped.close())  # type: ignore[misc]
+                stack.callback(_close_if_open, store)
         elif isinstance(store, Place):
             store = store.zarr_store()
         settings: dict[str, Any] = {"use_consolidated": False} if self.consolidated is False else {}
@@ -219,6 +228,11 @@ class Location:
 
 class Refusal(ValueError):
     """An error of our own about an open file's content, which needs no further words."""
+
+
+def _close_if_open(store: ZipStore) -> None:
+    if store._is_open:
+        store.close()
 
 
 def _path_of(file: h5py.File) -> str | None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SLOTS = ("layers", "obsm", "varm", "obsp", "varp", "uns")
 
 
-def choose_matrix(options: Options, has_x: bool, layers: Collection[str], has_raw: bool) -> str:
+def choose_matrix(options: Options, *, has_x: bool, layers: Collection[str], has_raw: bool) -> str:
     """The key of the matrix that the options ask for."""
     known = f"Its layers are {examples(map(repr, layers), 20)}." if len(layers) else "It has no layers."
     if options.use_raw and not has_raw:
@@ -35,11 +35,18 @@ def choose_matrix(options: Options, has_x: bool, layers: Collection[str], has_ra
         raise Refusal(f"The AnnData has no layer {options.layer!r}. {known}")
     if options.layer is None and not options.use_raw and not has_x:
         raise Refusal(f"The AnnData has no X. Choose a matrix with layer= or use_raw=True. {known}")
-    return "raw/X" if options.use_raw else "X" if options.layer is None else f"layers/{options.layer}"
+    if options.use_raw:
+        return "raw/X"
+    return "X" if options.layer is None else f"layers/{options.layer}"
 
 
 def _others(key: str, has_x: bool, has_raw: bool, slots: dict[str, list[str]]) -> tuple[str, ...]:
-    keys = ["X"] * has_x + ["raw/X"] * has_raw
+    """Return the keys of all that an AnnData holds, other than this one."""
+    keys = []
+    if has_x:
+        keys.append("X")
+    if has_raw:
+        keys.append("raw/X")
     keys += [f"{slot}/{name}" for slot, names in slots.items() for name in names if name]
     return tuple(other for other in keys if other != key)
 
@@ -49,9 +56,12 @@ def _is_matrix(key: str) -> bool:
 
 
 def how_to_choose(key: str) -> str:
-    return {"X": "X (leave layer and use_raw out)", "raw/X": ".raw (pass use_raw=True)"}.get(
-        key, f"the layer {key[7:]!r} (pass layer={key[7:]!r})"
-    )
+    if key == "X":
+        return "X (leave layer and use_raw out)"
+    if key == "raw/X":
+        return ".raw (pass use_raw=True)"
+    layer = key.removeprefix("layers/")
+    return f"the layer {layer!r} (pass layer={layer!r})"
 
 
 def stored_data(location: Location, options: Options) -> Data:
@@ -60,7 +70,8 @@ def stored_data(location: Location, options: Options) -> Data:
         is_annotated = not hasattr(node, "dtype") and "obs" in node and "var" in node
         if is_annotated and "mod" in node:
             known = list(node["mod"]) or list(node["mod"].attrs.get("mod-order", ()))
-            modality, shared = choose_modality(known, options), stored_frame(node["obs"])
+            modality = choose_modality(known, options)
+            shared = stored_frame(node["obs"])
         else:
             modality = None
         location = replace(location, is_whole=location.is_whole or bool(node.attrs.get(ALL_WRITTEN)))
@@ -79,7 +90,8 @@ def stored_data(location: Location, options: Options) -> Data:
             layers = _layers(location, root, options.layer)
             has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
             has_x = "X" in root and attribute(root["X"], "encoding-type") != "null"
-            whole, key = None, choose_matrix(options, has_x, layers, has_raw)
+            whole = None
+            key = choose_matrix(options, has_x=has_x, layers=layers, has_raw=has_raw)
             others = _others(key, has_x, has_raw, {slot: list(root[slot]) for slot in _SLOTS if slot in root})
             obs = stored_frame(root["obs"])
             var = stored_frame(root["raw/var" if options.use_raw else "var"])
@@ -96,7 +108,8 @@ def _layers(location: Location, root: Node, wanted: str | None) -> list[str]:
     """A server need not list a folder, so the layer that is wanted is looked for by name."""
     if "layers" not in root:
         return []
-    if (layers := list(root["layers"])) or wanted is None or not location.is_remote:
+    layers = list(root["layers"])
+    if layers or wanted is None or not location.is_remote:
         return layers
     if wanted not in root["layers"]:
         raise Refusal(f"The AnnData has no layer {wanted!r}, and its server lists no others. Check the name.")
@@ -121,19 +134,34 @@ def annotated_data(adata: "AnnData", options: Options) -> Data:
     # Asking a view for X would copy it, or read it whole from its file. Its layers say what it is a view of.
     parent = adata.layers.parent_mapping.parent if adata.is_view else adata
     has_x = "X" in parent.file if parent.isbacked else parent.X is not None
-    key = choose_matrix(options, has_x, [name for name in parent.layers if name is not None], parent.raw is not None)
+    has_raw = parent.raw is not None
+    layers = [name for name in parent.layers if name is not None]
+    key = choose_matrix(options, has_x=has_x, layers=layers, has_raw=has_raw)
 
     def matrix(key: str) -> Matrix:
-        return matrix_of(parent.X if key == "X" else parent.raw.X if key == "raw/X" else parent.layers[key[7:]])
+        if key == "X":
+            return matrix_of(parent.X)
+        if key == "raw/X":
+            return matrix_of(parent.raw.X)
+        return matrix_of(parent.layers[key.removeprefix("layers/")])
 
     rows = columns = None
     if adata.is_view:
-        rows = np.arange(parent.n_obs)[adata.layers.subset_idx[0]].ravel()
-        columns = None if key == "raw/X" else np.arange(parent.n_vars)[adata.layers.subset_idx[1]].ravel()
+        kept_rows, kept_columns = adata.layers.subset_idx
+        rows = np.arange(parent.n_obs)[kept_rows].ravel()
+        if key != "raw/X":  # a view keeps all the features of .raw
+            columns = np.arange(parent.n_vars)[kept_columns].ravel()
     var = parent.raw.var if options.use_raw else adata.var
-    others = _others(key, has_x, parent.raw is not None, {slot: list(getattr(parent, slot)) for slot in _SLOTS})
-    alternatives = {each: partial(matrix, each) for each in others if _is_matrix(each)}
-    return Data(matrix(key), _frame(adata.obs), _frame(var), rows, columns, others, alternatives)
+    others = _others(key, has_x, has_raw, {slot: list(getattr(parent, slot)) for slot in _SLOTS})
+    return Data(
+        matrix=matrix(key),
+        obs=_frame(adata.obs),
+        var=_frame(var),
+        rows=rows,
+        columns=columns,
+        others=others,
+        alternatives={each: partial(matrix, each) for each in others if _is_matrix(each)},
+    )
 
 
 def _frame(table: pd.DataFrame) -> pd.DataFrame:

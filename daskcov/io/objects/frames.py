@@ -21,7 +21,8 @@ from daskcov.words import examples
 def frame_data(frame: pd.DataFrame, options: Options, hints: Hints) -> Data:
     """A DataFrame is samples × features unless ``genes_in`` says otherwise."""
     check_no_layer(options)
-    by_sample, hints = options.genes_in != "rows", replace(hints, variables=[*hints.variables, *hints.id_columns])
+    by_sample = options.genes_in != "rows"
+    hints = replace(hints, variables=[*hints.variables, *hints.id_columns])
     kinds = np.array([getattr(dtype, "kind", "O") in "biuf" for dtype in frame.dtypes], bool)
     labels = list(hints.variables) if by_sample else [options.gene_symbols]
     numeric = kinds & ~frame.columns.isin(labels)
@@ -57,7 +58,8 @@ def table_data(values: Array, obs: pd.DataFrame, var: pd.DataFrame, hints: Hints
     named = var.index.isin([name for name in hints.variables if name not in obs.columns])
     if named.any():
         obs = obs.assign(**{str(var.index[at]): values[:, at] for at in np.flatnonzero(named)})
-        values, var = values[:, ~named], var[~named]
+        values = values[:, ~named]
+        var = var[~named]
     return Data(memory_matrix(values), obs, var, has_several_ids=True, is_table=True, is_mixed=obs.shape[1] > 0)
 
 
@@ -79,7 +81,8 @@ def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, 
             "the length of y": int(hints.n_samples == len(obs)),
         }
 
-    for_rows, for_columns = evidence(rows, columns), evidence(columns, rows)
+    for_rows = evidence(var=rows, obs=columns)
+    for_columns = evidence(var=columns, obs=rows)
     votes = {
         source: for_rows[source] > for_columns[source]
         for source in for_rows

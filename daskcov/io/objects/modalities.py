@@ -23,12 +23,14 @@ def choose_modality(known: Sequence[str], options: Options) -> str:
         raise Refusal(f"The data has {lacking}. Choose one of {examples(map(repr, known), 20)} with modality=.")
     if len(known) > 1:
         notes.note(f"Of the modalities {examples(map(repr, known), 20)}, read {fitting[0]!r}.")
-    return (fitting or known)[0]
+    return fitting[0] if fitting else known[0]
 
 
 def with_shared_samples(data: Data, obs: pd.DataFrame, modality: str) -> Data:
     """Add the variables that a MuData keeps for all its modalities."""
-    shared = obs[[name for name in obs.columns if name not in data.obs.columns and not name.startswith(f"{modality}:")]]
+    prefix = f"{modality}:"  # of MuData's copies of the modality's own variables
+    names = [name for name in obs.columns if name not in data.obs.columns and not name.startswith(prefix)]
+    shared = obs[names]
     if not obs.index.equals(data.obs.index):
         shared = shared[~obs.index.duplicated(keep=False)].reindex(data.obs.index)
     return replace(data, obs=pd.concat([data.obs, shared], axis=1), has_modalities=True)
@@ -39,6 +41,5 @@ def of_one_type(data: Data, options: Options) -> Data:
     if "feature_types" not in data.var:
         return data
     chosen = choose_modality(list(data.var["feature_types"].unique()), options)
-    return replace(data, has_modalities=True).with_features(
-        (data.var["feature_types"] == chosen).to_numpy(), f"not {chosen}"
-    )
+    is_chosen = (data.var["feature_types"] == chosen).to_numpy()
+    return replace(data, has_modalities=True).with_features(is_chosen, f"not {chosen}")

@@ -35,24 +35,32 @@ def stored_frame(group: Node) -> pd.DataFrame:
     )
     if is_standard and (group.attrs["encoding-version"] != "0.1.0" or not _lost_levels(group)):
         return anndata.io.read_elem(group)
-    index, levels = attribute(group, "_index") or "_index", group.get("__categories", {})
+    index = attribute(group, "_index") or "_index"
+    levels = group.get("__categories", {})
     columns: dict[str, object] = {}
     for name in group:
         if name in levels:
-            codes, names = group[name][:].astype(np.int64), texts(levels[name])
-            # R counts from 1.
-            columns[name] = pd.Categorical.from_codes(np.maximum(codes - (codes.max() == len(names)), -1), names)
+            columns[name] = _categorical(group[name], levels[name])
         elif name != index and len(getattr(group[name], "shape", ())) == 1:
             columns[name] = column_of(group[name])
-    if "orig.ident" in columns and (
-        numbered := [
-            name
-            for name in columns
-            if np.asarray(columns[name]).dtype.kind == "i" and not name.startswith(("nCount", "nFeature"))
-        ]
-    ):
-        notes.note(f"SeuratDisk stores factors as numbers. If {examples(numbered)} held labels, pass categorical=.")
+    if "orig.ident" in columns:
+        _note_numbered_factors(columns)
     return pd.DataFrame(columns, texts(group[index]) if index in group else None)
+
+
+def _categorical(stored_codes: Node, stored_levels: Node) -> pd.Categorical:
+    codes = stored_codes[:].astype(np.int64)
+    levels = texts(stored_levels)
+    if codes.max() == len(levels):  # R counts from 1
+        codes = codes - 1
+    return pd.Categorical.from_codes(np.maximum(codes, -1), levels)
+
+
+def _note_numbered_factors(columns: dict[str, object]) -> None:
+    integers = [name for name, column in columns.items() if np.asarray(column).dtype.kind == "i"]
+    numbered = [name for name in integers if not name.startswith(("nCount", "nFeature"))]
+    if numbered:
+        notes.note(f"SeuratDisk stores factors as numbers. If {examples(numbered)} held labels, pass categorical=.")
 
 
 def _lost_levels(group: Node) -> bool:

@@ -59,9 +59,11 @@ class DiskPlace:
             for start, size in ranges:
                 file.seek(start)
                 while size:
-                    if not (got := file.readinto(buffer[:size])):
+                    n_read = file.readinto(buffer[:size])
+                    if not n_read:
                         raise OSError(f"{self} is cut short. Check its disk.")
-                    buffer, size = buffer[got:], size - got
+                    buffer = buffer[n_read:]
+                    size -= n_read
 
     def write(self, *pieces: bytes | memoryview, durable: bool = False) -> None:
         """The file is whole or as it was, even if the disk fills or the process is killed."""

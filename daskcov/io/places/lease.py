@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from daskcov.io.places.url import UrlPlace
 
 PREFIX = ".writer-"
-RENEWAL_SECONDS, STALE_SECONDS = 3.0, 45.0
+RENEWAL_SECONDS = 3.0
+STALE_SECONDS = 45.0
 # A file that says it is so old needs no watching, since clocks differ by less.
 _ANCIENT_SECONDS = 900
 
@@ -50,7 +51,8 @@ def _wait_for_turn(folder: "UrlPlace", own: str) -> None:
 
 @contextmanager
 def held(folder: "UrlPlace") -> Iterator[None]:
-    mark, ended = folder / f"{PREFIX}{uuid.uuid4().hex}", threading.Event()
+    mark = folder / f"{PREFIX}{uuid.uuid4().hex}"
+    ended = threading.Event()
 
     def renew() -> None:
         while not ended.wait(RENEWAL_SECONDS):
@@ -59,7 +61,8 @@ def held(folder: "UrlPlace") -> Iterator[None]:
                     mark.write(repr(time.time()).encode())
 
     mark.write(repr(time.time()).encode())
-    (renewing := threading.Thread(target=renew, daemon=True)).start()
+    renewing = threading.Thread(target=renew, daemon=True)
+    renewing.start()
     try:
         if mark.name not in folder.entries():  # or a folder full of the user's files could pass for empty
             raise ValueError(f"A listing of {folder} lacks a file that was just written there. Check the URL.")
@@ -76,5 +79,5 @@ def held(folder: "UrlPlace") -> Iterator[None]:
 
 def check(folder: "UrlPlace") -> None:
     """Call before each write."""
-    if not (_own[folder].exists() or _own[folder].exists()):
+    if _own[folder].is_surely_absent():
         raise ValueError(f"Another run took over {folder} while this one was silent. Let that one finish.")

@@ -35,8 +35,9 @@ def _scrubbed(text: str, sources: object) -> str:
 def _root(error: BaseException) -> BaseException:
     """Over HTTP, fsspec reports any failure as a missing file, and only the cause tells them apart."""
     cause = error.__cause__
-    is_masked = isinstance(error, FileNotFoundError) and cause is not None
-    return cause if cause and is_masked and not type(cause).__module__.startswith("botocore") else error
+    if not cause or not isinstance(error, FileNotFoundError):
+        return error
+    return error if type(cause).__module__.startswith("botocore") else cause
 
 
 def _explained(error: BaseException, what: str, sources: object) -> Exception:

@@ -48,6 +48,17 @@ def side_by_side(function: Callable[[Item], Answer], items: Iterable[Item]) -> l
         pool.shutdown(cancel_futures=True)
 
 
+def _shown_link(link: str) -> str:
+    """Return a link without its secrets. A web address may have a token among its folders too."""
+    return re.sub(r"^(https?://[^/]*)/.*/(?=.)", r"\1/…/", without_secrets(link))
+
+
+def _path_in(link: str) -> str:
+    """Return what follows a link's protocol, without its secrets."""
+    protocol, _, path = without_secrets(link).partition("://")
+    return path if "://" in link else protocol
+
+
 @dataclass(frozen=True, repr=False)
 class UrlPlace:
     address: str
@@ -60,9 +71,11 @@ class UrlPlace:
         return UrlPlace, (self.address, self.options, self.key)
 
     def __repr__(self) -> str:
-        """A web address may have a token among its folders too."""
-        first, *links = (re.sub(r"^(https?://[^/]*)/.*/(?=.)", r"\1/…/", without_secrets(link)) for link in self._links)
-        return "::".join([f"{re.sub('(?<![:/])/*$', '/', first, count=1)}{self.key}" if self.key else first, *links])
+        first, *others = map(_shown_link, self._links)
+        if self.key:
+            folder = re.sub("(?<![:/])/*$", "/", first, count=1)
+            first = folder + self.key
+        return "::".join([first, *others])
 
     def __truediv__(self, name: str) -> "UrlPlace":
         child = replace(self, key=f"{self.key}/{name}".strip("/"))
@@ -75,8 +88,9 @@ class UrlPlace:
 
     @property
     def name(self) -> str:
-        paths = (without_secrets(link).partition("://")[2 if "://" in link else 0] for link in self._named_links)
-        return next((path for path in (self.key, *paths) if path), "").rstrip("/").rsplit("/", 1)[-1]
+        paths = [self.key, *map(_path_in, self._named_links)]
+        path = next(filter(None, paths), "")
+        return path.rstrip("/").rpartition("/")[2]
 
     @property
     def _named_links(self) -> list[str]:
@@ -101,7 +115,8 @@ class UrlPlace:
     @cached_property
     def _opened(self) -> tuple[AbstractFileSystem, str]:
         """Options under a protocol's name are for that protocol. The others are for the last link of a chain."""
-        known, protocols = fsspec.available_protocols(), self._protocols
+        known = fsspec.available_protocols()
+        protocols = self._protocols
         own = {name: dict(each) for name, each in self.options.items() if name in known and isinstance(each, Mapping)}
         settings = {name: own.get(name, {}) for name in protocols}
         settings[protocols[-1]] |= {name: each for name, each in self.options.items() if name not in own}
@@ -128,6 +143,10 @@ class UrlPlace:
             return bool(self._ask("read", lambda system, path: system.info(path)))
         except FileNotFoundError:
             return False
+
+    def is_surely_absent(self) -> bool:
+        """Return whether the file is missing on two tries, since a server may deny once a file that it has."""
+        return not any(self.exists() for _ in range(2))
 
     def is_file(self) -> bool:
         try:
@@ -163,15 +182,15 @@ class UrlPlace:
         """Those of these files that are not there."""
         if files := set(self.files() or ()):
             return [key for key in keys if key not in files]
-        found = side_by_side(lambda key: (self / key).exists() or (self / key).exists(), keys)
-        return [key for key, is_there in zip(keys, found, strict=True) if not is_there]
+        are_absent = side_by_side(lambda key: (self / key).is_surely_absent(), keys)
+        return [key for key, is_absent in zip(keys, are_absent, strict=True) if is_absent]
 
     def read(self, start: int | None = None, stop: int | None = None) -> bytes:
         """All of it, a range, or with a negative ``start`` its end."""
 
         def fetch(system: AbstractFileSystem, path: str) -> bytes:
             content = bytes(system.cat_file(path, start=start, end=stop))
-            size = len(content) if start is None else -start if start < 0 else stop and stop - start
+            size = _range_size(start, stop)
             if size and len(content) > size:  # the server ignored the range
                 content = content[start:stop]
             if size and len(content) < size:
@@ -182,7 +201,9 @@ class UrlPlace:
 
     def read_into(self, buffer: memoryview, ranges: Iterable[tuple[int, int]]) -> None:
         """Fill the buffer from these starts and sizes, one after another."""
-        buffer[:] = b"".join(side_by_side(lambda each: self.read(each[0], sum(each)), (r for r in ranges if r[1])))
+        bounds = [(start, start + size) for start, size in ranges if size]
+        pieces = side_by_side(lambda each: self.read(*each), bounds)
+        buffer[:] = b"".join(pieces)
 
     def open(self) -> IO[bytes]:
         if len(self._links) > 1:  # an archive or a cache keeps its own place in the file
@@ -197,7 +218,8 @@ class UrlPlace:
                 f"The server of {self} sends only whole files, and this one has {size_text(size)}. "
                 "Download it, or serve it with range requests."
             )
-        if len(content := self.read()) < (size or 0):
+        content = self.read()
+        if size and len(content) < size:
             raise ConnectionError(f"Could not read {self} (the reply was cut short). Try again.")
         return io.BytesIO(content)
 
@@ -222,9 +244,8 @@ class UrlPlace:
         if len(self._links) > 1 or self._is_web:
             raise ValueError(f"{self} can only be read. Write to a disk, or to storage such as s3://.")
         path = self.address.partition("://")[2]
-        if "?" in path or {"", ".", ".."} & set(
-            path.strip("/").split("/")
-        ):  # fsspec would list other keys than it writes
+        names = set(path.strip("/").split("/"))
+        if "?" in path or names & {"", ".", ".."}:  # fsspec would list other keys than it writes
             raise ValueError(
                 f"{self} has a doubled slash, a ? or a folder called . or .. in it. Write to a plain name."
             )
@@ -232,7 +253,8 @@ class UrlPlace:
             with suppress(PermissionError):  # one may be allowed to write and not to look
                 if path.endswith("/") or (self.exists() and not self.is_file()):
                     raise ValueError(f"{self} is a folder. Name the file to write.")
-            (trial := self.parent / f".daskcov-trial-{os.urandom(4).hex()}").write(b"")
+            trial = self.parent / f".daskcov-trial-{os.urandom(4).hex()}"
+            trial.write(b"")
             with suppress(PermissionError):
                 trial.remove()
 
@@ -280,6 +302,15 @@ class UrlPlace:
         lease.check(self)
 
 
+def _range_size(start: int | None, stop: int | None) -> int | None:
+    """Return how many bytes a range has, or None where that depends on the size of the file."""
+    if start is None:
+        return None
+    if start < 0:
+        return -start
+    return stop - start if stop else None
+
+
 def _serves_ranges(system: AbstractFileSystem, path: str) -> bool:
     with system.open(path, "rb", cache_type="none") as file:
         try:
@@ -294,7 +325,8 @@ class _RangedFile(AbstractBufferedFile):
     """HDF5 takes some failed reads for absent parts, so a failure is raised again when the file is left."""
 
     def __init__(self, place: UrlPlace, size: int) -> None:
-        self._place, self._failure = place, list[OSError]()
+        self._place = place
+        self._failures: list[OSError] = []
         cache = {"cache_type": "blockcache", "cache_options": {"maxblocks": 16}}
         super().__init__(place._opened[0], str(place), block_size=BLOCK_BYTES, size=size, **cache)
 
@@ -302,10 +334,10 @@ class _RangedFile(AbstractBufferedFile):
         try:
             return self._place.read(start, min(end, self.size)) if start < self.size else b""
         except OSError as error:
-            self._failure.append(error)
+            self._failures.append(error)
             raise
 
     def __exit__(self, *_: object) -> None:
         self.close()
-        if self._failure:
-            raise self._failure[0]
+        if self._failures:
+            raise self._failures[0]

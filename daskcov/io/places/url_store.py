@@ -36,7 +36,8 @@ class UrlStore(Store):
         return str(self.place)
 
     def _read(self, key: str, part: ByteRequest | None) -> bytes | None:
-        file, is_metadata = self.place / key, key.endswith(METADATA)
+        file = self.place / key
+        is_metadata = key.endswith(METADATA)
         try:
             with suppress(FileNotFoundError):
                 return file.read(*_bounds(part))
@@ -46,6 +47,7 @@ class UrlStore(Store):
             self.refusal = error  # Zarr tries several names, and who may not list a bucket is refused the absent ones
         if is_metadata:
             return None
+        # A chunk is asked for twice, since one wrong "not found" would turn its values into zeros.
         with suppress(FileNotFoundError):
             return file.read(*_bounds(part))
         if file.name in (file.parent.files() or ()):

@@ -34,61 +34,95 @@ def _is_text(cells: list[str]) -> bool:
 
 
 def are_known(names: Collection[str], hints: Hints) -> bool:
-    return 2 * len({*map(text_of, hints.samples), *hints.genes} & set(map(text_of, names))) > len(set(names))
+    """Return whether most of the names are samples or genes of the call."""
+    known = {*map(text_of, hints.samples), *hints.genes}
+    found = known.intersection(map(text_of, names))
+    return 2 * len(found) > len(set(names))
 
 
 def _are_whole(cells: list[str]) -> bool:
     return all(cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells)
 
 
+def _is_name_label(label: str) -> bool:
+    return is_gene_label(label) or is_id_label(label) or is_subject_label(label)
+
+
+def _is_mostly_distinct(cells: list[str]) -> bool:
+    return 2 * len(set(cells)) > len(cells)
+
+
 def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:
+    """Return where the table's labels are, judging by its first rows."""
     header = table.header
-    head = [cells for _, cells in islice(table.rows(pad=False), max(_SAMPLE_ROWS * 500 // len(header), 8))]
-    body = [[cells[at] for cells in head[len(head) // 2 :]] for at in range(len(header))]
-    own = {at: label for at, label in enumerate(header) if label not in hints.genes}
-    ids = [
-        at
-        for at, label in own.items()
-        if (is_gene_label(label) or is_id_label(label) or is_subject_label(label)) and _are_whole(body[at])
-    ]
-    labels = {at for at, cells in enumerate(body) if _is_text(cells) or header[at] == gene_symbols} | set(ids)
+    n_rows = max(_SAMPLE_ROWS * 500 // len(header), 8)
+    head = [cells for _, cells in islice(table.rows(pad=False), n_rows)]
+    # The upper rows may describe the columns, so a column is judged by the lower ones.
+    lower_rows = head[len(head) // 2 :]
+    body = [[cells[at] for cells in lower_rows] for at in range(len(header))]
+    not_genes = {at: label for at, label in enumerate(header) if label not in hints.genes}
+    ids = [at for at, label in not_genes.items() if _is_name_label(label) and _are_whole(body[at])]
+
+    labels = set(ids)
+    labels |= {at for at, cells in enumerate(body) if _is_text(cells) or header[at] == gene_symbols}
     if any(is_gene_label(header[at]) or header[at].casefold() in ("chr", "strand") for at in labels):
-        labels |= {at for at, label in own.items() if _ABOUT_GENES.fullmatch(label.casefold())}
-    labels |= {
-        at
-        for at, label in own.items()
-        if _COUNTS_ROWS.fullmatch(label.casefold()) and is_counter(cells[at] for cells in head)
-    }
-    named_by = _naming(header, head, body, sorted(labels), ids, hints)
-    skipped = {*labels, named_by}
-    is_text = (_is_text([cell for at, cell in enumerate(cells) if at not in skipped]) for cells in head)
-    text_rows = 0 if named_by is None else next((at for at, text in enumerate(is_text) if not text), 0)
-    return Labels(text_rows, sorted(at for at in skipped if at is not None), named_by)
+        labels |= {at for at, label in not_genes.items() if _ABOUT_GENES.fullmatch(label.casefold())}
+    for at, label in not_genes.items():
+        if _COUNTS_ROWS.fullmatch(label.casefold()) and is_counter(cells[at] for cells in head):
+            labels.add(at)
+
+    named_by = _choose_naming_column(header, head=head, body=body, labels=sorted(labels), ids=ids, hints=hints)
+    if named_by is None:
+        return Labels(text_rows=0, columns=sorted(labels), named_by=None)
+    labels.add(named_by)
+    return Labels(text_rows=_count_text_rows(head, labels), columns=sorted(labels), named_by=named_by)
 
 
-def _naming(
-    header: list[str], head: list[list[str]], body: list[list[str]], labels: list[int], ids: list[int], hints: Hints
+def _count_text_rows(head: list[list[str]], labels: set[int]) -> int:
+    """Return how many rows come before the first row of numbers, or 0 if there is no such row."""
+    for count, cells in enumerate(head):
+        if not _is_text([cell for at, cell in enumerate(cells) if at not in labels]):
+            return count
+    return 0
+
+
+def _choose_naming_column(
+    header: list[str], *, head: list[list[str]], body: list[list[str]], labels: list[int], ids: list[int], hints: Hints
 ) -> int | None:
-    """The first column, unless it holds values or only counts the rows."""
-    distinct = [at for at in labels if 2 * len(set(body[at])) > len(body[at]) and header[at] not in hints.variables]
+    """Return the column that names the rows: the first, unless it holds values or only counts the rows.
+
+    ``head`` has the first rows, and ``body`` some cells of each column. ``ids`` are the labels headed as names are.
+    """
+    distinct = [at for at in labels if _is_mostly_distinct(body[at]) and header[at] not in hints.variables]
     counters = [at for at in distinct if is_counter(cells[at] for cells in head)]
-    others = sorted((at for at in distinct if at not in counters), key=lambda at: at not in ids)
-    first, instead = header[0], next(iter(others + counters), None)
-    if first in hints.variables or first in hints.genes:
-        return 0 if _is_text(body[0]) and len(set(body[0])) == len(body[0]) else instead
-    if 0 in counters and others:
-        is_numbering = _COUNTS_ROWS.fullmatch(first.casefold()) and (
-            others[0] in (1, *ids) or are_known(body[others[0]], hints)
-        )
-        return others[0] if is_numbering or (is_gene_label(header[others[0]]) and not is_gene_label(first)) else 0
-    if first.casefold() in ("chr", "chrom", "chromosome", "seqnames", "#chr", "#chrom"):
-        return next((at for at in others if at in ids or _is_text(body[at])), 0)
-    if 0 in labels or not first:
-        return others[0] if others and first and 0 not in (*distinct, *ids) and others[0] in ids else 0
+    rivals = [at for at in distinct if at not in counters]
+    rivals.sort(key=lambda at: at not in ids)
+    fallback = next(iter(rivals + counters), None)
+    first_label = header[0]
+    first_cells = body[0]
+
+    if first_label in hints.variables or first_label in hints.genes:
+        is_unique = len(set(first_cells)) == len(first_cells)
+        return 0 if _is_text(first_cells) and is_unique else fallback
+    if 0 in counters and rivals:
+        rival = rivals[0]
+        could_name = rival == 1 or rival in ids or are_known(body[rival], hints)
+        if could_name and _COUNTS_ROWS.fullmatch(first_label.casefold()):
+            return rival
+        return rival if is_gene_label(header[rival]) and not is_gene_label(first_label) else 0
+    if first_label.casefold() in ("chr", "chrom", "chromosome", "seqnames", "#chr", "#chrom"):
+        return next((at for at in rivals if at in ids or _is_text(body[at])), 0)
+    if not first_label:
+        return 0
+    if 0 in labels:
+        could_name = 0 in distinct or 0 in ids
+        return rivals[0] if not could_name and rivals and rivals[0] in ids else 0
+
     # The first column holds numbers, which may be ids or values.
-    is_sample = (first in hints.samples and not are_known(body[0], hints)) or hints.n_samples == len(header) - len(
-        labels
-    )
-    if others and (is_sample or 1 < others[0] in ids or 2 * len(set(body[0])) <= len(body[0])):
-        return others[0]
-    return 0 if _are_whole(body[0]) or are_known(body[0], hints) else instead
+    is_named_as_sample = first_label in hints.samples and not are_known(first_cells, hints)
+    is_sample = is_named_as_sample or hints.n_samples == len(header) - len(labels)
+    if rivals:
+        has_later_ids = rivals[0] > 1 and rivals[0] in ids
+        if is_sample or has_later_ids or not _is_mostly_distinct(first_cells):
+            return rivals[0]
+    return 0 if _are_whole(first_cells) or are_known(first_cells, hints) else fallback

@@ -27,6 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _FOREIGN = re.compile(rb"[\x80-\xff]+")
+# The encoding of a file that is not UTF-8 is guessed from about this much of it.
+_SAMPLE_BYTES = 2**14
 
 
 def too_large(name: str, limit: int) -> ValueError:
@@ -38,7 +40,8 @@ class TextFile:
     """Opening it reads it once, in bounded memory, to check the limits and to find the encoding."""
 
     def __init__(self, address: str, limit: int, encoding: str | None) -> None:
-        self.address, self.name = address, file_name(address)
+        self.address = address
+        self.name = file_name(address)
         start, foreign, has_nul = self._scan(limit)
         self.encoding = encoding or _wide_encoding(start) or "utf-8"
         try:
@@ -59,30 +62,48 @@ class TextFile:
 
     def _scan(self, limit: int) -> tuple[bytes, bytes, bool]:
         """The file's start, some text around its bytes beyond ASCII if it is not UTF-8, and whether it has NUL."""
-        start, foreign, size, line, has_nul, is_utf8 = b"", b"", 0, 0, False, True
+        start = b""
+        foreign = b""
+        size = 0
+        line_bytes = 0  # of the line that the last chunk left open
+        has_nul = False
+        is_utf8 = True
         decoder = codecs.getincrementaldecoder("utf-8")()
         with decompressed(self.address) as file:
             while True:
                 chunk = file.read(_STEP)
-                start, size, has_nul = start or chunk, size + len(chunk), has_nul or b"\0" in chunk
-                ends = [at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0]
+                if not start:
+                    start = chunk
+                size += len(chunk)
                 if size > limit:
                     raise too_large(self.name, limit)
-                if line + min(ends, default=len(chunk)) > LINE_BYTES:
-                    raise ValueError(
-                        f"{self.name} has a line of more than {LINE_BYTES // 2**20} MiB, which is the limit. "
-                        "Check that it is the right file, or store a matrix as h5ad or Zarr."
-                    )
-                line = len(chunk) - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) - 1 if ends else line + len(chunk)
-                try:
-                    is_utf8 = is_utf8 and decoder.decode(chunk, final=not chunk) is not None
-                except UnicodeDecodeError:
-                    is_utf8 = False
-                if not is_utf8 and len(foreign) < 2**14:
-                    for found, _ in zip(_FOREIGN.finditer(chunk), range(200), strict=False):
-                        foreign += chunk[max(found.start() - 20, 0) : found.end() + 20][:400] + b" "
+                line_bytes = self._check_line_length(line_bytes, chunk)
+                has_nul = has_nul or b"\0" in chunk
+                if is_utf8:
+                    try:
+                        decoder.decode(chunk, final=not chunk)
+                    except UnicodeDecodeError:
+                        is_utf8 = False
+                if not is_utf8 and len(foreign) < _SAMPLE_BYTES:
+                    foreign += _text_around_foreign_bytes(chunk)
                 if not chunk:
-                    return start, b"" if is_utf8 else foreign or b"\xe9", has_nul
+                    break
+        if not is_utf8 and not foreign:  # it ends within a character, whose first bytes were in the chunk before
+            foreign = b"\xe9"
+        return start, foreign, has_nul
+
+    def _check_line_length(self, line_bytes: int, chunk: bytes) -> int:
+        """Refuse a line that this chunk takes past the limit, and return the length of the one that it leaves open."""
+        ends = [at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0]
+        if line_bytes + min(ends, default=len(chunk)) > LINE_BYTES:
+            raise ValueError(
+                f"{self.name} has a line of more than {LINE_BYTES // 2**20} MiB, which is the limit. "
+                "Check that it is the right file, or store a matrix as h5ad or Zarr."
+            )
+        if not ends:
+            return line_bytes + len(chunk)
+        last_end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+        return len(chunk) - last_end - 1
 
     def lines(self) -> Iterator[str]:
         with decompressed(self.address) as file:
@@ -94,7 +115,9 @@ class TextFile:
 
     def rows(self, delimiter: str, *, multiline: bool = False) -> Iterator[Row]:
         """The lines that are not blank. With ``multiline``, a quoted cell may go on over the next lines."""
-        lines, ahead, width = enumerate(self.lines(), 1), deque[tuple[int, str]](), 0
+        lines = enumerate(self.lines(), 1)
+        ahead: deque[tuple[int, str]] = deque()  # lines that were read in search of a closing quote
+        width = 0
         while (item := ahead.popleft() if ahead else next(lines, None)) is not None:
             number, line = item
             cells = split(line, delimiter)
@@ -104,6 +127,16 @@ class TextFile:
             if any(cells):
                 width = len(cells)
                 yield number, cells
+
+
+def _text_around_foreign_bytes(chunk: bytes) -> bytes:
+    """Return the first runs of bytes beyond ASCII, each with a few words around it."""
+    sample = b""
+    for found in islice(_FOREIGN.finditer(chunk), 200):
+        start = max(found.start() - 20, 0)
+        around = chunk[start : found.end() + 20]
+        sample += around[:400] + b" "
+    return sample
 
 
 def _continued(line: str, ahead: deque[tuple[int, str]], delimiter: str, width: int) -> list[str] | None:
@@ -138,7 +171,9 @@ def _wide_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    even, odd = start[:4096:2], start[1:4096:2]
+    # Without a mark, UTF-16 shows by the zero in every second byte of its ASCII.
+    even = start[:4096:2]
+    odd = start[1:4096:2]
     if 2 * odd.count(0) > len(odd) > 10 * even.count(0):
         return "utf-16-le"
     return "utf-16-be" if 2 * even.count(0) > len(even) > 10 * odd.count(0) else None

@@ -17,7 +17,8 @@ def read_matrix(
     table: Table, text_rows: int, labels: list[int], named_by: int | None, decimal: str | None
 ) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
     """The first ``text_rows`` describe the columns, and the columns ``labels`` describe the rows."""
-    name, header = table.sheet.name, table.header
+    name = table.sheet.name
+    header = table.header
     numeric = sorted(set(range(len(header))) - set(labels))
     if not numeric:
         raise ValueError(
@@ -39,7 +40,8 @@ def read_matrix(
         notes.note(f"Read {name} with decimal commas.")
     rows = table.rows(pad=False)
     about = {cells[named_by or 0]: numbers_of(cells) for _, cells in islice(rows, text_rows)}
-    values, names = bytearray(), []
+    values = bytearray()
+    names = []
     for number, cells in rows:
         chosen = numbers_of(cells)
         parsed, bad = parse_numbers(chosen, mark)

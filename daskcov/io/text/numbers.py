@@ -43,10 +43,11 @@ def is_mostly_numbers(cells: Iterable[str]) -> bool:
 
 def decimal_mark(cells: Iterable[str], where: str, *, semicolons: bool = False) -> str:
     """The mark that the first telling number shows. 1,234 alone tells nothing."""
-    doubtful, plain = "", False
+    doubtful = ""  # a number whose mark could be either
+    has_whole_number = False
     for cell in cells:
         if "," not in cell and "." not in cell:
-            plain = plain or cell.isdigit()
+            has_whole_number = has_whole_number or cell.isdigit()
         elif is_number(cell):
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
             other = "." if mark == "," else ","
@@ -54,8 +55,9 @@ def decimal_mark(cells: Iterable[str], where: str, *, semicolons: bool = False) 
                 return other
             if not _GROUPED[other].fullmatch(cell):
                 return mark
-            doubtful = cell if mark == "," or not doubtful else doubtful
-    if "," in doubtful and plain and not semicolons:
+            if mark == "," or not doubtful:
+                doubtful = cell
+    if "," in doubtful and has_whole_number and not semicolons:
         raise ValueError(
             f"{where} has numbers such as {doubtful!r}, whose comma may mark decimals or thousands. "
             "Pass decimal=',' or decimal='.'."
@@ -65,20 +67,24 @@ def decimal_mark(cells: Iterable[str], where: str, *, semicolons: bool = False) 
 
 def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
     """The values, and the positions of the cells that are neither a number nor missing."""
+    other = "." if mark == "," else ","
     joined = "".join(cells)
     # Python reads 1_2 as twelve.
-    if "_" not in joined and ("." if mark == "," else ",") not in joined:
+    if "_" not in joined and other not in joined:
+        with_points = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
         try:
-            return np.array([cell.replace(",", ".") for cell in cells] if mark == "," else cells, float), []
+            return np.array(with_points, float), []
         except ValueError:
             pass
-    values, bad = np.full(len(cells), np.nan), []
-    other = "." if mark == "," else ","
+    values = np.full(len(cells), np.nan)
+    bad = []
     for at, cell in enumerate(map(_unspaced, cells)):
         if other in cell and _GROUPED[mark].fullmatch(cell):
             cell = cell.replace(other, "")
         try:
-            values[at] = float("" if "_" in cell or other in cell else cell.replace(",", ".").replace("−", "-"))
+            if "_" in cell or other in cell:
+                raise ValueError(cell)
+            values[at] = float(cell.replace(",", ".").replace("−", "-"))
         except ValueError:
             if cell.casefold() not in MISSING_NUMBER:
                 bad.append(at)
@@ -88,8 +94,10 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
 def to_numbers(cells: Sequence[str], mark: str | None, where: str, labels: Array, remedy: str = "") -> Array:
     values, bad = parse_numbers(cells, mark or decimal_mark(cells, where))
     if bad:
+        cell = shortened(cells[bad[0]])
+        label = shortened(str(labels[bad[0]]))
         raise ValueError(
-            f"{where} holds numbers, but has {shortened(cells[bad[0]])!r} at {shortened(str(labels[bad[0]]))!r}. "
+            f"{where} holds numbers, but has {cell!r} at {label!r}. "
             f"Correct that cell, or write NA if it is missing{remedy}."
         )
     return values

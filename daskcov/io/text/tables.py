@@ -90,10 +90,12 @@ def _opening(items: Iterator[Item], start: Callable[[Item], str]) -> Iterator[It
 
 def text_sheet(file: TextFile, *, spaces: bool = True) -> Sheet:
     """``spaces`` lets them separate the cells where nothing else does."""
-    head, size = [], 0
+    head = []
+    size = 0
     for line in _opening((line for line in file.lines() if line.strip()), str):
         head.append(line)
-        if (size := size + len(line)) > _HEAD_BYTES and len(head) > 4:
+        size += len(line)
+        if size > _HEAD_BYTES and len(head) > 4:
             break
     if not head:
         raise ValueError(f"{file.name} is empty.")
@@ -130,23 +132,35 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
     return Sheet(name, rows)
 
 
+def _first_table(book: pd.ExcelFile) -> tuple[str, pd.DataFrame]:
+    """Return the name and the cells of the first sheet that is more than a cover, or else of the very first."""
+
+    def cells_of(sheet: str) -> pd.DataFrame:
+        return book.parse(sheet, header=None, dtype=object, na_filter=False)
+
+    for sheet in book.sheet_names:
+        frame = cells_of(sheet)
+        filled_cells = (frame != "").sum(axis=1)
+        if (filled_cells > 1).sum() > 2:
+            return sheet, frame
+    first = book.sheet_names[0]
+    return first, cells_of(first)
+
+
+def _unzipped_bytes(file: io.BytesIO) -> int:
+    return sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
+
+
 def workbook_sheet(address: str) -> Sheet:
     name = file_name(address)
     with decompressed(address) as packed:
         file = io.BytesIO(packed.read(OTHER_BYTES))
         try:
-            fits = (
-                not packed.read(1) and sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) <= OTHER_BYTES
-            )
+            fits = not packed.read(1) and _unzipped_bytes(file) <= OTHER_BYTES
             if fits:
                 with pd.ExcelFile(file, engine="openpyxl") as book:
                     sheets = book.sheet_names
-                    for sheet in sheets:  # the first that is more than a cover
-                        frame = book.parse(sheet, header=None, dtype=object, na_filter=False)
-                        if ((frame != "").sum(axis=1) > 1).sum() > 2:
-                            break
-                    else:
-                        frame = book.parse(sheet := sheets[0], header=None, dtype=object, na_filter=False)
+                    sheet, frame = _first_table(book)
         except Exception as error:
             raise ValueError(f"Could not read {name} as a workbook ({error}). Save it again, or as CSV.") from error
     if not fits:
@@ -171,29 +185,45 @@ def find_table(sheet: Sheet, known: Collection[str] = ()) -> Table:
         raise ValueError(f"{sheet.name} needs a header and at least one line below it.")
     rows = [cells for _, cells in head]
     width = max(map(filled_width, rows[len(rows) // 2 :]))
-    at = 0
-    while at < len(rows) - 2 and _is_title(rows[at], rows[at + 1 :], width):
-        at += 1
-    first_comment = next((place for place, row in enumerate(rows[: at + 1]) if row[0].startswith("#")), 0)
-    at = max(at, first_comment + _below_comments(rows[first_comment:]))
-    at = next((at for at, row in enumerate(rows[:-1]) if sum(cell.casefold() in known for cell in row) > 1), at)
+    at = _header_position(rows, width, known)
+    line, _ = head[at]
     if at:
-        notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {shortened(rows[0][0])!r}.")
+        first = shortened(rows[0][0])
+        notes.note(f"Skipped {counted(at, 'line')} above the header of {sheet.name}: {first!r}.")
     header = rows[at][: filled_width(rows[at])]
     # One row with a stray cell must not shift every name.
     usual = Counter(map(filled_width, rows[at + 1 :]))
-    if len(header) == width - 1 and 2 * usual[width] >= usual.total() and header[0]:
+    lacks_one_name = len(header) == width - 1 and 2 * usual[width] >= usual.total()
+    if lacks_one_name and header[0]:
         # R writes no name above its row names, and a spreadsheet then pads that header at its end.
         is_padded = len(rows[at]) >= len(rows[at + 1])
         if is_padded and is_id_label(header[0]):
-            return Table(sheet, [*header, ""], head[at][0])
+            return Table(sheet, [*header, ""], line)
         if is_padded:
             notes.warn(
                 f"The header of {sheet.name} ends one name early. Took {shortened(header[0])!r} as the name of the "
                 "second column, as R writes tables. If the last name is missing instead, add it."
             )
         header = ["", *header]
-    return Table(sheet, header, head[at][0])
+    return Table(sheet, header, line)
+
+
+def _header_position(rows: list[list[str]], width: int, known: Collection[str]) -> int:
+    """Return the position of the first row with two known names, or else of the first below titles and comments."""
+    for at, row in enumerate(rows[:-1]):
+        if sum(cell.casefold() in known for cell in row) > 1:
+            return at
+    n_titles = 0
+    while n_titles < len(rows) - 2 and _is_title(rows[n_titles], rows[n_titles + 1 :], width):
+        n_titles += 1
+    comments = (at for at in range(n_titles + 1) if rows[at][0].startswith("#"))
+    first_comment = next(comments, 0)
+    return max(n_titles, first_comment + _below_comments(rows[first_comment:]))
+
+
+def _column(rows: list[list[str]], at: int) -> list[str]:
+    """Return the cells at this position, of the rows that are long enough."""
+    return [cells[at] for cells in rows if at < len(cells)]
 
 
 def _below_comments(rows: list[list[str]]) -> int:
@@ -201,27 +231,31 @@ def _below_comments(rows: list[list[str]]) -> int:
     at = next((at for at, row in enumerate(rows) if not row[0].startswith("#")), 0)
     if not 0 < at < len(rows) - 2:
         return 0
-    row, below = rows[at], rows[at + 1 :]
-    is_unlike = not any(
-        cell in (each[place] for each in below if place < len(each)) for place, cell in enumerate(row[:200]) if cell
-    )
-    return at if (any(map(is_id_label, row)) and is_unlike) or (at > 1 and _is_header(row, below) and is_unlike) else 0
+    row = rows[at]
+    below = rows[at + 1 :]
+    recurs_below = any(cell in _column(below, place) for place, cell in enumerate(row[:200]) if cell)
+    if recurs_below:
+        return 0
+    is_header = any(map(is_id_label, row)) or (at > 1 and _is_header(row, below))
+    return at if is_header else 0
 
 
 def _is_title(row: list[str], below: list[list[str]], width: int) -> bool:
     filled = filled_width(row)
     if filled < width - 1 or (filled != width and row[0].startswith(("#", "!", "sep="))):
         return True
+    next_row, *later = below
     if filled == width - 1 or len(row) > max(map(len, below)):
-        return filled_width(below[0]) == filled == 1 or _is_header(below[0], below[1:])
-    return _is_header(below[0], below[1:]) and len(row) == len(below[0]) == 2 and all(" " in cell for cell in row)
+        return filled_width(next_row) == filled == 1 or _is_header(next_row, later)
+    is_split_sentence = len(row) == len(next_row) == 2 and all(" " in cell for cell in row)
+    return is_split_sentence and _is_header(next_row, later)
 
 
 def _is_header(row: list[str], below: list[list[str]]) -> bool:
     """Whether no cell after the first is like the cells under it, and some cell is unlike them."""
     unlike = False
     for at, cell in enumerate(row[1:200], 1):
-        column = [cells[at] for cells in below if at < len(cells)]
+        column = _column(below, at)
         if cell.casefold() in MISSING_NUMBER:
             continue
         if cell in column or (is_number(cell) and is_mostly_numbers(column)):
