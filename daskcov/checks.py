@@ -50,15 +50,21 @@ def local_part(address: str) -> str:
     if not address.startswith("file://"):
         return address
     literal = re.sub("^file://(localhost(?=/))?", "", address)
-    readings = [Path(unquote(literal)), Path(literal)]
-    return str(max(readings, key=lambda path: sum(map(os.path.exists, [path, *path.parents])))) if literal else ""
+    if not literal:
+        return ""
+
+    def count_existing(path: Path) -> int:
+        return sum(map(os.path.exists, [path, *path.parents]))
+
+    return str(max(Path(unquote(literal)), Path(literal), key=count_existing))
 
 
 def output_address(name: str, path: object) -> str:
     """A URL, or an absolute path."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be a path or a URL, not {type(path).__name__}.")
-    if not (text := local_part(str(os.fspath(path)))):
+    text = local_part(str(os.fspath(path)))
+    if not text:
         raise ValueError(f"{name} is empty. Give a path or a URL.")
     if isinstance(path, os.PathLike) and re.match("(s3|gc?s|https?):/", text):
         raise ValueError(f"{name} is a URL in a Path, which drops one of its slashes. Pass it as a string.")
@@ -118,7 +124,9 @@ def _name(name: str, value: object) -> str:
 def _names(name: str, value: object) -> tuple[str, ...]:
     if not isinstance(value, Iterable | None):
         raise TypeError(f"{name} must be a name or a list of names, not {type(value).__name__}.")
-    return (value,) if isinstance(value, str) else tuple(map(str, () if value is None else value))
+    if value is None:
+        return ()
+    return (value,) if isinstance(value, str) else tuple(map(str, value))
 
 
 def _seed(name: str, rng: object) -> int:
@@ -136,8 +144,12 @@ def _statistics(name: str, value: object) -> tuple[str, ...]:
 
     if not isinstance(value, Iterable):
         raise TypeError(f"statistics must be a sequence such as ('S', 'Q'), not {value!r}.")
-    known, words = by_name(), " ".join(_names(name, value)).upper().replace(",", " ").split()
-    names = tuple(dict.fromkeys(each for word in words for each in ([word] if word in known else word)))
+    known = by_name()
+    text = " ".join(_names(name, value))
+    found: list[str] = []
+    for word in text.upper().replace(",", " ").split():
+        found += [word] if word in known else list(word)
+    names = tuple(dict.fromkeys(found))
     if not names or not set(names) <= set(known):
         raise ValueError(f"statistics={value!r} is not known. Choose one or more of {listed(map(repr, known))}.")
     return names

@@ -95,22 +95,41 @@ def across_levels() -> Iterator[None]:
         yield
     finally:
         _held.reset(token)
-        for (_, is_warning), (first, *others) in held.items():
-            alike = listed(each.level for each in (first, *others) if each.text == first.text)
-            rest = [each.level + f" ({each.brief})" * bool(each.brief) for each in others if each.text != first.text]
-            (warn if is_warning else note)(f"{alike}: {first.text}" + f" Likewise in {listed(rest)}." * bool(rest))
+        for (_, is_warning), findings in held.items():
+            log = warn if is_warning else note
+            log(_merge_findings(findings))
+
+
+def _merge_findings(findings: list[_Finding]) -> str:
+    """Return the first text in full, with the levels that share it, and then the other levels in brief."""
+    first = findings[0]
+    alike = [each.level for each in findings if each.text == first.text]
+    text = f"{listed(alike)}: {first.text}"
+    others = []
+    for each in findings:
+        if each.text != first.text:
+            others.append(f"{each.level} ({each.brief})" if each.brief else each.level)
+    if others:
+        text += f" Likewise in {listed(others)}."
+    return text
 
 
 def _is_held(text: str, topic: str, brief: str, *, is_warning: bool) -> bool:
-    if (held := _held.get()) is None or (level := _level.get()) is None:
+    """Keep the text for the end of `across_levels` if it is about one level, and return whether it was kept."""
+    held = _held.get()
+    level = _level.get()
+    if held is None or level is None:
         return False
-    if (finding := _Finding(level, text, brief)) not in held.setdefault((topic or text, is_warning), []):
-        held[topic or text, is_warning].append(finding)
+    findings = held.setdefault((topic or text, is_warning), [])
+    finding = _Finding(level, text, brief)
+    if finding not in findings:
+        findings.append(finding)
     return True
 
 
 def prefixed(text: str) -> str:
-    return text if (level := _level.get()) is None else f"{level}: {text}"
+    level = _level.get()
+    return text if level is None else f"{level}: {text}"
 
 
 def say(text: str) -> None:
@@ -134,7 +153,8 @@ def note(text: str, *, topic: str = "", brief: str = "") -> None:
 def warn(text: str, *, topic: str = "", brief: str = "") -> None:
     if _is_held(text, topic, brief, is_warning=True):
         return
-    record, text = recorded(), prefixed(text)
+    record = recorded()
+    text = prefixed(text)
     if text not in record.warnings:
         record.warnings.append(text)
         if record.raises_warnings:
@@ -144,15 +164,20 @@ def warn(text: str, *, topic: str = "", brief: str = "") -> None:
 def leave_out(kind: str, names: Iterable[object], reason: str, *, warning: bool = False) -> None:
     if texts := [str(name) for name in names]:
         recorded().left_out.append(LeftOut(kind, prefixed(reason), texts))
-        count, log = counted(len(texts), kind[:-1]), warn if warning else note
-        log(f"Left out {count} ({reason}): {examples(texts)}.", topic=f"{kind}: {reason}", brief=count)
+        count = counted(len(texts), kind.removesuffix("s"))
+        text = f"Left out {count} ({reason}): {examples(texts)}."
+        log = warn if warning else note
+        log(text, topic=f"{kind}: {reason}", brief=count)
 
 
 def _callers_level() -> int:
     """The first frame above the package's outermost, since a context manager's may lie between two of ours."""
-    frame, level, found = sys._getframe(1), 1, 1
+    frame = sys._getframe(1)
+    level = 1
+    found = 1
     while frame.f_back is not None:
         if frame.f_code.co_filename.startswith(_PACKAGE):
             found = level + 1
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     return found

@@ -42,7 +42,10 @@ def _option(default: object, kind: Kind, group: str, help: str, calls: str = "sc
     return field(default=default, metadata={"option": Option(default, kind, help, group, calls, since)})
 
 
-_ALL, _STUDY, _KERNEL = "screen set kernel convert study", "screen set study", "screen set kernel"
+# The calls that take an option.
+_ALL = "screen set kernel convert study"
+_STUDY = "screen set study"
+_KERNEL = "screen set kernel"
 _READERS = "screen set kernel convert"
 
 

@@ -42,7 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (screen, explain, report, test, demo, convert, simulate):
-        name, about = module.__name__.rpartition(".")[2], str(module.__doc__)
+        name = module.__name__.rpartition(".")[2]
+        about = str(module.__doc__)
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         command.register("action", None, _Store)
         module.add_arguments(command)

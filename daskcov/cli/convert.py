@@ -24,7 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Arguments) -> None:
     import daskcov
 
-    data, out = arguments.pop("data"), arguments.pop("out")
+    data = arguments.pop("data")
+    out = arguments.pop("out")
     check_paths([data, arguments.get("pheno"), *arguments.get("gene_sets", ())])
     with cluster(arguments, on_demand=False):
         daskcov.convert(data, out, **arguments)

@@ -12,7 +12,8 @@ from daskcov.options import OPTIONS
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=count, default=0, metavar="N", help="Of the data and the test. Default: 0.")
-    flags.add_cluster(add := flags.group(parser, "running"))
+    add = flags.group(parser, "running")
+    flags.add_cluster(add)
     add("--progress", action=BooleanOptionalAction, help=OPTIONS["progress"].help)
 
 

@@ -31,18 +31,24 @@ def run(arguments: Arguments) -> None:
     from daskcov.pl._detail import pair_table
     from daskcov.pl._overview import overview_size, title_lines
 
-    source, name, out, top = (arguments.pop(key) for key in ("result", "name", "out", "top"))
+    source = arguments.pop("result")
+    name = arguments.pop("name")
+    out = arguments.pop("out")
+    top = arguments.pop("top")
     if out and suffix(out) not in _KINDS:
         raise ValueError(f"A picture cannot be written as {out!r}. End its name with .png, .pdf or .svg.")
-    check_output_of(result := daskcov.open_result(source), source, arguments, out)
+    result = daskcov.open_result(source)
+    check_output_of(result, source, arguments, out)
     detail = daskcov.explain(arguments.pop("data", None), result, name, **arguments)
     shares = detail["share"].to_series().nlargest(5)
     for line in (*title_lines(detail), detail.attrs["contrast"]):
         say(line)
-    say(f"The largest shares of the change: {', '.join(f'{gene} {share:.0%}' for gene, share in shares.items())}.")
+    largest = ", ".join(f"{gene} {share:.0%}" for gene, share in shares.items())
+    say(f"The largest shares of the change: {largest}.")
     if out:
         figure = daskcov.pl.overview(detail, fig=Figure(overview_size(detail), layout="constrained"))
-        figure.savefig(content := io.BytesIO(), format=suffix(out), dpi=120)
+        content = io.BytesIO()
+        figure.savefig(content, format=suffix(out), dpi=120)
         write_file(output_path("--out", out), content.getvalue())
         say(f"Wrote {out}.")
     if top:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from daskcov.checks import count
-from daskcov.options import OPTIONS, options_of
+from daskcov.options import OPTIONS, Option, options_of
 
 Arguments: TypeAlias = dict[str, Any]  # as argparse gives them
 Adder: TypeAlias = Callable[..., object]
@@ -16,16 +16,25 @@ def group(parser: ArgumentParser, title: str) -> Adder:
     return partial(parser.add_argument_group(title).add_argument, default=SUPPRESS)
 
 
+def _help_text(option: Option, default: object) -> str:
+    text = option.help.replace("None ", "'none' ")
+    if default is None:
+        return text
+    if isinstance(default, bool):
+        default = "yes" if default else "no"
+    return f"{text} Default: {default}."
+
+
 def add_options(parser: ArgumentParser, call: str, defaults: Mapping[str, object] | None = None) -> dict[str, Adder]:
     """A flag for each option of the call, and those of the cluster. Returns what adds to each group of flags."""
     groups = {title: group(parser, title) for title in ("reading", "design", "test", "output", "running")}
     for name, option in options_of(call).items():
         if option.kind.flag is not None:
             default = (defaults or {}).get(name, option.default)
-            default = {True: "yes", False: "no"}[default] if isinstance(default, bool) else default
-            text = option.help.replace("None ", "'none' ") + ("" if default is None else f" Default: {default}.")
-            spellings = ["--seed"] * (name == "rng") + [f"--{name.replace('_', '-')}"]
-            groups[option.group](*spellings, dest=name, help=text, **option.kind.flag)
+            spellings = [f"--{name.replace('_', '-')}"]
+            if name == "rng":
+                spellings.insert(0, "--seed")
+            groups[option.group](*spellings, dest=name, help=_help_text(option, default), **option.kind.flag)
     add_cluster(groups["running"])
     return groups
 
@@ -61,7 +70,7 @@ def with_data(arguments: Arguments, parser: ArgumentParser) -> None:
         arguments["data"] = arguments["groups"].pop()
     if arguments.get("data", "") is None:
         parser.error("the following arguments are required: DATA")
-    if len(arguments.get("groups", "ab")) < 2:
+    if "groups" in arguments and len(arguments["groups"]) < 2:
         parser.error("argument --groups: expected at least 2 arguments")
 
 

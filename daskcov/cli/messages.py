@@ -40,6 +40,16 @@ def _flag(name: str) -> str:
     return _FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
+def _flags_in(words: str) -> str:
+    """Return a list such as "layer and use_raw" with a flag in place of each name."""
+
+    def spell(match: re.Match[str]) -> str:
+        word = match[0]
+        return word if word in ("and", "or") else _flag(word)
+
+    return re.sub(r"\w+", spell, words)
+
+
 def say(text: str) -> None:
     sys.stderr.write(printable(without_secrets(text)) + "\n")
 
@@ -51,7 +61,7 @@ def as_flags(text: str) -> str:
         if match["quoted"]:
             return match[0]
         if match["bare"]:
-            return re.sub(r"\w+", lambda word: word[0] if word[0] in ("and", "or") else _flag(word[0]), match[0])
+            return _flags_in(match[0])
         name = _flag(match["name"])
         try:
             value = ast.literal_eval(match["value"] or "True")
@@ -59,7 +69,9 @@ def as_flags(text: str) -> str:
             return match[0]
         if value is False:
             return f"--no-{name[2:]}"
-        words = value if isinstance(value, list | tuple) else [] if value is True else [value]
+        if value is True:
+            return name
+        words = value if isinstance(value, list | tuple) else [value]
         return " ".join([name, *(shlex.quote(str(word)) for word in words)])
 
     return _MENTION.sub(flag, text)

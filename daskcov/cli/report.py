@@ -25,11 +25,13 @@ def run(arguments: Arguments) -> None:
     from daskcov.io.paths import resolve
     from daskcov.io.places import place_of
 
-    source, out = arguments.pop("result"), arguments.pop("out")
+    source = arguments.pop("result")
+    out = arguments.pop("out")
     result = daskcov.open_result(source)
     if not out:
         place = place_of(resolve(source))
-        out = str(Path("" if place.is_remote else place.parent.address, place.name).absolute().with_suffix(".html"))
+        folder = "" if place.is_remote else place.parent.address
+        out = str(Path(folder, place.name).absolute().with_suffix(".html"))
     check_output_of(result, source, arguments, out)
     daskcov.pl.report(result, out, **arguments)
     say(f"Wrote {place_of(out)}.")

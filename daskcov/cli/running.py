@@ -38,7 +38,8 @@ def cluster(arguments: Arguments, *, on_demand: bool = True) -> Iterator[None]:
     with ExitStack() as stack:
 
         def start() -> "Client":
-            stack.callback(_close, client := _client(address, local))
+            client = _client(address, local)
+            stack.callback(_close, client)
             if arguments.get("progress", True):
                 say(_dashboard(client))
             return client
@@ -69,7 +70,8 @@ def _client(address: str | None, local: Arguments) -> "Client":
 
 def _dashboard(client: "Client") -> str:
     """Our recipes keep the dashboard on the scheduler's loopback, which another machine reaches through SSH."""
-    if (port := client.scheduler_info().get("services", {}).get("dashboard")) is None:
+    port = client.scheduler_info().get("services", {}).get("dashboard")
+    if port is None:
         return "The cluster has no dashboard."
     host = urlsplit(client.scheduler.address).hostname or "localhost"
     if host in ("localhost", "127.0.0.1", "::1"):
@@ -87,7 +89,10 @@ def _close(client: "Client") -> None:
 def canonical(address: str) -> str:
     """One spelling for each file."""
     protocol, mark, path = address.rstrip("/").partition("://")
-    return {"s3a": "s3", "gcs": "gs"}.get(protocol, protocol) + mark + path if mark else str(Path(address).resolve())
+    if not mark:
+        return str(Path(address).resolve())
+    protocol = {"s3a": "s3", "gcs": "gs"}.get(protocol, protocol)
+    return f"{protocol}://{path}"
 
 
 def check_paths(inputs: list[str | None], *, table: str | None = None, report: str | None = None) -> None:

@@ -10,7 +10,8 @@ from daskcov.cli.running import check_paths, cluster
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add, several = flags.group(parser, "data"), {"nargs": "+", "action": "extend"}
+    add = flags.group(parser, "data")
+    several = {"nargs": "+", "action": "extend"}
     models = "1, 2: no change (normal, skewed); 3: two groups differ; 4, 5: a continuous y"
     add("--model", type=int, choices=range(1, 6), required=True, help=models)
     add("--n", **several, type=count, required=True, help="Samples in each group (Models 1 to 3), or in all.")

@@ -18,9 +18,11 @@ def run(arguments: Arguments) -> None:
     import daskcov
     from daskcov.results.summary import outcome_lines, reading_lines
 
-    data, y, features, table, dry_run = (
-        arguments.pop(name, None) for name in ("data", "y", "features", "table", "dry_run")
-    )
+    data = arguments.pop("data", None)
+    y = arguments.pop("y", None)
+    features = arguments.pop("features", None)
+    table = arguments.pop("table", None)
+    dry_run = arguments.pop("dry_run", None)
     check_paths([data, features, arguments.get("pheno")], table=table)
     with cluster(library_options(arguments)):
         if dry_run:
