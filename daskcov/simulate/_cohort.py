@@ -49,11 +49,16 @@ def cohort(n: int = 200, *, n_planted: int = 4, n_null: int = 480, rng: Seed | N
     >>> data.shape, planted["rewiring_1"]
     ((60, 240), 'rewiring')
     """
-    n, rng = whole_number("n", n, 4), np.random.default_rng(rng)
+    n = whole_number("n", n, 4)
+    rng = np.random.default_rng(rng)
     counts = dict.fromkeys(KINDS, whole_number("n_planted", n_planted, 1))
     counts["null"] = whole_number("n_null", n_null, 0)
     case = np.arange(n) % 2 == 1
-    planted = {f"{kind.replace(' ', '_')}_{at + 1}": kind for kind in KINDS for at in range(counts[kind])}
+    planted = {}
+    for kind, count in counts.items():
+        stem = kind.replace(" ", "_")
+        for number in range(1, count + 1):
+            planted[f"{stem}_{number}"] = kind
     x = np.hstack([_set_values(kind, case, rng) for kind in planted.values()])
     x += rng.uniform(5, 10, x.shape[1])
     genes = [f"gene{at + 1}" for at in range(x.shape[1])]
@@ -65,17 +70,23 @@ def cohort(n: int = 200, *, n_planted: int = 4, n_null: int = 480, rng: Seed | N
 
 
 def _set_values(kind: str, case: Array, rng: np.random.Generator) -> Array:
-    noise, factor = rng.standard_normal((len(case), _SIZE)), rng.standard_normal((len(case), 1))
+    """Return one set's samples × genes, with this kind of change among the cases."""
+    noise = rng.standard_normal((len(case), _SIZE))
+    factor = rng.standard_normal((len(case), 1))
     signs = np.resize([1.0, -1.0], _SIZE)
     x = noise + 0.4 * factor * signs
     if kind == "correlation":
         x[case] += 0.6 * rng.standard_normal((case.sum(), 1))
     elif kind == "rewiring":
-        x = noise + 0.6 * factor * np.where(case[:, None], np.resize([1.0, 1.0, -1.0, -1.0], _SIZE), signs)
+        signs_in_cases = np.resize([1.0, 1.0, -1.0, -1.0], _SIZE)
+        x = noise + 0.6 * factor * np.where(case[:, None], signs_in_cases, signs)
     elif kind == "magnitude":
         x[case] *= 1.2
     elif kind == "one pair":
-        x[:, 1] = np.where(case, 0.95, -0.5) * x[:, 0] + np.where(case, 0.31, 0.87) * x[:, 1]
+        # In each group the squares of the two weights add to about 1.
+        weight_of_first = np.where(case, 0.95, -0.5)
+        own_weight = np.where(case, 0.31, 0.87)
+        x[:, 1] = weight_of_first * x[:, 0] + own_weight * x[:, 1]
     elif kind == "means only":
         x[case] += 1.0
     return x

@@ -57,14 +57,25 @@ def model(
     ((40, 32), 20)
     """
     check_model(number, n, p, rho, n_second)
-    n, p, rng = int(n), int(p), np.random.default_rng(rng)
+    rng = np.random.default_rng(rng)
     if number in TWO_GROUPS:
-        y = np.repeat([0.0, 1.0], [n, int(n_second or n)])
-        shape = len(y), p + 2
-        e = rng.gamma(4, 0.5, shape) - 2 if number == 2 else rng.standard_normal(shape)
-        x = e[:, :p] + 2 * e[:, 1 : p + 1]
-        return (x + y[:, None] * e[:, 2:] if number == 3 else x), y
+        return _draw_two_groups(number, int(n), int(n_second or n), int(p), rng)
+    return _draw_continuous(number, int(n), int(p), rho, rng)
 
+
+def _draw_two_groups(number: int, n: int, n_second: int, p: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return x and y of Model 1, 2 or 3, where each feature is a moving average of the errors e."""
+    y = np.repeat([0.0, 1.0], [n, n_second])
+    shape = (len(y), p + 2)
+    e = rng.gamma(4, 0.5, shape) - 2 if number == 2 else rng.standard_normal(shape)
+    x = e[:, :p] + 2 * e[:, 1 : p + 1]
+    if number == 3:
+        x += y[:, None] * e[:, 2:]
+    return x, y
+
+
+def _draw_continuous(number: int, n: int, p: int, rho: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return x and y of Model 4 or 5, where the covariance moves from Σ1 to Σ2 as y grows."""
     y = rng.standard_normal(n)
     weight = ((y - y.min()) / np.ptp(y))[:, None]
     first, second = rng.standard_normal((2, n, p))
@@ -72,13 +83,19 @@ def model(
         second = np.sqrt(1 - rho) * second + np.sqrt(rho) * rng.standard_normal((n, 1))
     else:
         root = np.linalg.cholesky(_block_covariance(p, rho, rng)).T
-        first, second = first @ root, (second @ root)[:, ::-1]
+        first = first @ root
+        second = (second @ root)[:, ::-1]
     # Independent draws add their covariances: (1 − y*)Σ1 + y*Σ2.
     return np.sqrt(1 - weight) * first + np.sqrt(weight) * second, y
 
 
 def _block_covariance(p: int, rho: float, rng: np.random.Generator) -> Array:
+    """Return a p × p covariance in which only the first half of the features covary."""
+    half = p // 2
     T = np.zeros((p, p))
-    T[: p // 2, : p // 2] = rng.uniform(-rho, rho, (p // 2, p // 2))
+    T[:half, :half] = rng.uniform(-rho, rho, (half, half))
     np.fill_diagonal(T, 1)
-    return T + T.T + (abs(np.linalg.eigvalsh(T + T.T)[0]) + 0.05) * np.eye(p)
+    symmetric = T + T.T
+    smallest_eigenvalue = np.linalg.eigvalsh(symmetric)[0]
+    ridge = abs(smallest_eigenvalue) + 0.05  # which makes it positive definite
+    return symmetric + ridge * np.eye(p)

@@ -50,17 +50,22 @@ class _Cell:
         return x, model_of(make_design(y), options, int(rng.integers(2**53)))
 
 
+def _permutation_pvalues(x: Array, model: Model) -> dict[str, float]:
+    """Return the p-value of each of the model's statistics, with all features as one set."""
+    test = SetTest(x, model)
+    tally = Tally(1, model)
+    reference = test.reference()
+    (extremes,) = find_extremes([test], [reference], [tally.needed(0)], 0, model.total)
+    tally.add(0, reference, 0, model.total, extremes)
+    return dict(zip(tally.columns, tally.pvalues()["pvalue"][0], strict=True))
+
+
 def _pvalues(cell: _Cell, start: int, stop: int) -> Array:
+    """Return the p-values of a range of one cell's data sets, as methods × data sets."""
     out = np.empty((len(cell.methods), stop - start))
     for index in range(start, stop):
-        (x, model), found = cell.draw(index), {}
-        if model.statistics:
-            test, tally = SetTest(x, model), Tally(1, model)
-            reference = test.reference()
-            tally.add(
-                0, reference, 0, model.total, *find_extremes([test], [reference], [tally.needed(0)], 0, model.total)
-            )
-            found = dict(zip(tally.columns, tally.pvalues()["pvalue"][0], strict=True))
+        x, model = cell.draw(index)
+        found = _permutation_pvalues(x, model) if model.statistics else {}
         for name in set(cell.methods) & set(_COMPARATORS):
             found[name] = _COMPARATORS[name](x[: cell.n], x[cell.n :]).pvalue
         out[:, index - start] = [found[name] for name in cell.methods]
@@ -69,9 +74,11 @@ def _pvalues(cell: _Cell, start: int, stop: int) -> Array:
 
 def _run(cells: Sequence[_Cell], n_datasets: int, runner: Runner) -> Array:
     """The p-values, as cells × methods × data sets."""
-    ranges, work = [], []
+    ranges = []
+    work = []
     for at, cell in enumerate(cells):
-        costs = cell.draw(0)[1].costs(np.array([cell.p]))
+        _, model = cell.draw(0)
+        costs = model.costs(np.array([cell.p]))
         seconds = float(costs.setup[0] + costs.permutation[0] * cell.options.n_permutations / 2) + 2e-3
         step = max(min(int(1 / seconds), n_datasets * len(cells) // (2 * runner.slots)), 1)
         for start in range(0, n_datasets, step):
@@ -139,8 +146,9 @@ def study(
     """
     with call("study", "study", _DEFAULTS | options) as checked:
         names = _methods(methods, model)
-        ours, recorded = [name for name in names if name not in _COMPARATORS], options_of("study")
-        used = {name: getattr(checked, name) for name, each in recorded.items() if each.decides and name != "rng"}
+        ours = [name for name in names if name not in _COMPARATORS]
+        deciding = [name for name, option in options_of("study").items() if option.decides and name != "rng"]
+        used = {name: getattr(checked, name) for name in deciding}
         if not ours:
             effects.report(replace(checked, given=frozenset(options)), dict.fromkeys(used, "only comparators run"))
             used = dict.fromkeys(used)
@@ -148,11 +156,18 @@ def study(
     n_datasets = whole_number("n_datasets", n_datasets, 1)
     if not 1 / (1 + checked.n_permutations) <= alpha < 1:
         raise ValueError(f"alpha={alpha} is out of reach of {checked.n_permutations} permutations. Raise either.")
-    axes = {name: np.atleast_1d(values).tolist() for name, values in (("n", n), ("p", p), ("rho", rho))}
+    axes = {
+        "n": np.atleast_1d(n).tolist(),
+        "p": np.atleast_1d(p).tolist(),
+        "rho": np.atleast_1d(rho).tolist(),
+    }
+    sent = replace(checked, client=None, statistics=tuple(ours), min_pvalue=None)
+    cells = []
     for size, width, change in product(*axes.values()):
         _models.check_model(model, size, width, change, n_second)
-    sent = replace(checked, client=None, statistics=tuple(ours), min_pvalue=None)
-    cells = [_Cell(model, int(a), int(b), c, n_second, names, sent) for a, b, c in product(*axes.values())]
+        cells.append(
+            _Cell(model, n=int(size), p=int(width), rho=change, n_second=n_second, methods=names, options=sent)
+        )
     pvalues = _run(cells, n_datasets, runner)
     shape = [*map(len, axes.values()), len(names), n_datasets]
     result = xr.Dataset(
