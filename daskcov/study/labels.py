@@ -29,7 +29,8 @@ def _distinct(column: pd.Series) -> tuple[Array, list[str]]:
     """Codes, and the levels in use as they are spelled, in category order or else sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_unused_categories()
-        codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+        codes = column.cat.codes.to_numpy()
+        levels = column.cat.categories
     else:
         codes, levels = pd.factorize(column, sort=column.dtype.kind != "O")
     return codes, [level if isinstance(level, str) else text_of(level) for level in levels]
@@ -53,20 +54,27 @@ def as_factor(column: pd.Series, named: Collection[str] = ()) -> Variable:
     ]
     if not is_category and column.dtype.kind == "O":
         numeric = all(level.isdecimal() for level, _ in groups)
-        groups.sort(key=lambda group: (len(group[0]) * numeric, group[0]))
+        if numeric:  # so that 9 comes before 10
+            groups.sort(key=lambda group: (len(group[0]), group[0]))
+        else:
+            groups.sort(key=lambda group: group[0])
     scores = np.full(len(spellings) + 1, np.nan)
     for score, (_, members) in enumerate(groups):
         scores[members] = score
-    if mixed := [
-        " = ".join(sorted(repr(spellings[at]) for at in members)) for _, members in groups if len(members) > 1
-    ]:
+    mixed = []
+    for _, members in groups:
+        if len(members) > 1:
+            quoted = sorted(repr(spellings[at]) for at in members)
+            mixed.append(" = ".join(quoted))
+    if mixed:
         notes.note(f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}.")
     return Variable(str(column.name), scores[codes], tuple(level for level, _ in groups), ordered)
 
 
 def as_variable(column: pd.Series, options: Options) -> Variable:
     """Numbers where the column holds numbers, even as text; else a factor."""
-    name, kind = str(column.name), column.dtype.kind
+    name = str(column.name)
+    kind = column.dtype.kind
     if kind in "mMc":
         raise TypeError(
             f"{name!r} holds {column.dtype} values. Convert it to real numbers, such as days, or to labels."
@@ -85,10 +93,12 @@ def as_variable(column: pd.Series, options: Options) -> Variable:
             return as_factor(column)
     given = [cell for cell in cells if cell.casefold() not in MISSING_NUMBER]
     all_numbers = all(map(is_number, given)) and (len(given) > 1 or len(given) == len(cells))
-    rows_numeric = 2 * np.array([*map(is_number, cells), False])[codes].sum() > (codes >= 0).sum()
+    is_number_by_code = np.array([*map(is_number, cells), False])  # the last is for −1, the code of a missing value
+    rows_numeric = 2 * is_number_by_code[codes].sum() > (codes >= 0).sum()
     if not given or not (all_numbers or (is_mostly_numbers(given) and rows_numeric)):
         return as_factor(column)
-    first = column.index[np.unique(codes, return_index=True)[1][-len(cells) :]]
+    _, first_rows = np.unique(codes, return_index=True)
+    first = column.index[first_rows[-len(cells) :]]  # a sample with each value, for an error to name
     remedy = f"; if these are labels, pass categorical={name!r}"
     numbers = to_numbers(cells, options.decimal, repr(name), first, remedy)
     if (

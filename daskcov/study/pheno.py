@@ -44,16 +44,24 @@ def _sample_names(obs: pd.DataFrame, pheno: pd.DataFrame) -> pd.Index:
     theirs = [pheno.index, pheno.columns, *(column for _, column in pheno.items())]
 
     def is_known(names: pd.Index, among: Iterable[pd.Index | pd.Series]) -> bool:
-        return any(2 * _matches(names, each) > min(len(obs), each.nunique()) for each in among if each.nunique() > 2)
+        for each in among:
+            n_distinct = each.nunique()
+            if n_distinct > 2 and 2 * _matches(names, each) > min(len(obs), n_distinct):
+                return True
+        return False
 
     is_numbered = obs.index.dtype.kind in "iu" and obs.index.name is None
     if not is_numbered:
-        theirs = theirs[is_unnamed(pheno.index) :]
+        if is_unnamed(pheno.index):
+            theirs = theirs[1:]
         if not is_counter(obs.index) and any(_matches(obs.index, each) for each in theirs):
             return obs.index
     for label, column in obs.items():
         could_name = column.dtype.kind == "O" or is_id_label(label) or is_subject_label(label)
-        if not (could_name and _is_distinct(column) and is_known(names := pd.Index(column), theirs)):
+        if not (could_name and _is_distinct(column)):
+            continue
+        names = pd.Index(column)
+        if not is_known(names, theirs):
             continue
         if not is_numbered and is_known(obs.index, theirs):
             if not any(is_known(obs.index, [each]) and is_known(names, [each]) for each in theirs):
@@ -68,20 +76,31 @@ def _sample_names(obs: pd.DataFrame, pheno: pd.DataFrame) -> pd.Index:
     return obs.index
 
 
+def _may_be_needed(label: object, needed: Collection[str] | None) -> bool:
+    """Return whether the call names the column; or, if any may be needed, whether it is about more than a run."""
+    if needed is None:
+        return not _OF_A_RUN.search(str(label))
+    return label in needed
+
+
 def _merged(pheno: pd.DataFrame, needed: Collection[str] | None) -> pd.DataFrame:
     """One row for each sample, where a sheet has one for each lane or file."""
     names = pd.Index([text_of(name) for name in pheno.index])
-    if not (repeats := names.duplicated() & (names != "")).any():
+    repeats = names.duplicated() & (names != "")
+    if not repeats.any():
         return pheno
-    merged, lost = {}, []
+    merged = {}
+    lost = []
     for at, (label, column) in enumerate(pheno.items()):
         texts = pd.Series([folded(text_of(cell)) for cell in column], names)
         is_given = ~texts.isin(MISSING).to_numpy()
         kinds = texts[is_given & (names != "")].groupby(level=0).nunique()
         if not (kinds > 1).any():
             rows = pd.Series(np.arange(len(names)), names)
-            merged[at] = column.iloc[rows[is_given].groupby(level=0).first().reindex(names).fillna(rows).astype(int)]
-        elif (label in needed) if needed is not None else not _OF_A_RUN.search(str(label)):
+            first_given = rows[is_given].groupby(level=0).first()
+            chosen = first_given.reindex(names).fillna(rows)  # a sample with no value keeps its own rows
+            merged[at] = column.iloc[chosen.astype(int)]
+        elif _may_be_needed(label, needed):
             raise ValueError(
                 f"In pheno, samples are repeated with different values of {label!r}: "
                 f"{examples(kinds.index[kinds > 1])}. Give each sample one value."
@@ -96,11 +115,15 @@ def _merged(pheno: pd.DataFrame, needed: Collection[str] | None) -> pd.DataFrame
 
 def _attach(pheno: pd.DataFrame, samples: pd.Index, needed: Collection[str] | None) -> pd.DataFrame:
     if not is_unnamed(samples):
-        pheno = _upright(pheno, samples) if pheno.attrs.get(FROM_TEXT) else pheno
-        if (at := _naming(pheno, samples)) is not None:
+        if pheno.attrs.get(FROM_TEXT):
+            pheno = _upright(pheno, samples)
+        at = _naming(pheno, samples)
+        if at is not None:
             if at >= 0:
                 _doubt_a_counter(pheno, at)
-                pheno = pheno.iloc[:, np.arange(pheno.shape[1]) != at].set_axis(pd.Index(pheno.iloc[:, at]))
+                names = pd.Index(pheno.iloc[:, at])
+                is_other = np.arange(pheno.shape[1]) != at
+                pheno = pheno.iloc[:, is_other].set_axis(names)
             return align(_merged(pheno.loc[:, pheno.columns != ""], needed), samples, "pheno")
         first = pheno.iloc[:, 0]
         if is_unnamed(pheno.index) and pheno.shape[1] > 1 and _is_distinct(first):
@@ -110,7 +133,8 @@ def _attach(pheno: pd.DataFrame, samples: pd.Index, needed: Collection[str] | No
             )
     if not is_unnamed(pheno.index):
         return align(pheno, samples, "pheno")
-    if pheno.shape == (len(samples) - 1, 1) and pheno.columns[0] in pheno.iloc[:, 0].tolist():
+    lacks_one_row = pheno.shape == (len(samples) - 1, 1)
+    if lacks_one_row and _is_header_among_values(pheno):
         pheno = _without_header(pheno)
     found = by_position(pheno, samples, "pheno")
     lacking = "The data" if is_unnamed(samples) else "pheno"
@@ -120,27 +144,38 @@ def _attach(pheno: pd.DataFrame, samples: pd.Index, needed: Collection[str] | No
     return found
 
 
+def _is_header_among_values(table: pd.DataFrame) -> bool:
+    """Return whether the name of the first column is also one of its values."""
+    return table.columns[0] in table.iloc[:, 0].tolist()
+
+
+def _could_name(names: pd.Series | pd.Index, samples: pd.Index) -> bool:
+    if _is_distinct(names):
+        return True
+    # A sheet with a row for each lane repeats its names, but still has about as many as the data has samples.
+    if 2 * names.nunique() <= len(samples):
+        return False
+    return is_id_label(names.name) or not all(is_number(text_of(name)) for name in names)
+
+
 def _naming(pheno: pd.DataFrame, samples: pd.Index) -> int | None:
     """The column that names the samples, or −1 for the index. Row numbers and ages can match numbered samples too."""
     options = {at: pheno.iloc[:, at] for at in range(pheno.shape[1])}
     if not is_unnamed(pheno.index):
         options[-1] = pheno.index
-    # A sheet with a row for each lane repeats its names, but still has about as many as the data has samples.
-    found = {
-        at: positions(samples, names)[0]
-        for at, names in options.items()
-        if _is_distinct(names)
-        or (
-            2 * names.nunique() > len(samples)
-            and (is_id_label(names.name) or not all(map(is_number, map(text_of, names))))
-        )
-    }
+    found = {at: positions(samples, names)[0] for at, names in options.items() if _could_name(names, samples)}
     scores = {at: int((places >= 0).sum()) for at, places in found.items()}
     best = max(scores.values(), default=0)
-    rivals = sorted((at for at in scores if 4 * scores[at] >= 3 * best > 0), key=lambda at: -scores[at])
+    rivals = [at for at, score in scores.items() if score > 0 and score >= 0.75 * best]
+    rivals.sort(key=lambda at: -scores[at])
 
     def agree(chosen: list[int]) -> bool:
-        return all(((found[at] == found[chosen[0]]) | (found[at] < 0)).all() for at in chosen)
+        """Return whether each of these columns matches its samples to the rows that the first one does."""
+        for at in chosen[1:]:
+            is_matched = found[at] >= 0
+            if (found[at] != found[chosen[0]])[is_matched].any():
+                return False
+        return True
 
     if agree(rivals):
         return rivals[0] if rivals else None
@@ -187,7 +222,7 @@ def _upright(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
         notes.note("Read pheno with its samples in columns.")
         cells = np.vstack([table.columns, table.to_numpy()]).T
         return pd.DataFrame(cells[1:], columns=cells[0], dtype=object)
-    if _matches(samples, table.columns[:1]) and table.columns[0] not in table.iloc[:, 0].tolist():
+    if _matches(samples, table.columns[:1]) and not _is_header_among_values(table):
         notes.note("pheno has no header, so its columns are called 'column 1', 'column 2' and so on.")
         return _without_header(table)
     return table

@@ -20,7 +20,8 @@ def check_unique(names: Iterable[object], where: str, remedy: str = "Give each s
 
 def positions(samples: pd.Index, names: Iterable[object]) -> tuple[Array, int]:
     """Where each sample is among the names, or −1; and how many matched only loosely."""
-    ours, theirs = [text_of(name) for name in samples], [text_of(name) for name in names]
+    ours = [text_of(name) for name in samples]
+    theirs = [text_of(name) for name in names]
     places = {name: at for at, name in enumerate(theirs) if name}
     found = np.array([places.get(name, -1) for name in ours], np.intp)
     exactly = int((found >= 0).sum())
@@ -29,7 +30,8 @@ def positions(samples: pd.Index, names: Iterable[object]) -> tuple[Array, int]:
     if not (found >= 0).any():
         _match_loosely(found, names_in_paths(ours), theirs)
     if not (found >= 0).any():
-        _match_loosely(back := np.full(len(theirs), -1), names_in_paths(theirs), ours)
+        back = np.full(len(theirs), -1)  # where each of the names is among the samples
+        _match_loosely(back, names_in_paths(theirs), ours)
         found[back[back >= 0]] = np.flatnonzero(back >= 0)
     return found, int((found >= 0).sum()) - exactly
 
@@ -38,7 +40,8 @@ def _match_loosely(found: Array, guesses: list[list[str]], theirs: list[str]) ->
     """Give each sample that has no match the first of its guesses that is on offer, if neither has a rival."""
     taken = {theirs[at] for at in found if at >= 0}
     free = {name: at for at, name in enumerate(theirs) if name and name not in taken}
-    offers, where = Counter(map(loose_sample, free)), {loose_sample(name): at for name, at in free.items()}
+    offers = Counter(map(loose_sample, free))
+    where = {loose_sample(name): at for name, at in free.items()}
     lost = np.flatnonzero(found < 0)
     keys = [next((key for key in map(loose_sample, guesses[at]) if key in where), None) for at in lost]
     claims = Counter(keys)
@@ -82,10 +85,12 @@ def align(table: pd.DataFrame, samples: pd.Index, where: str) -> pd.DataFrame:
             "pass the values with .to_numpy()."
         )
     if loosely:
-        pairs = ((text_of(name), text_of(table.index[at])) for name, at in zip(samples, found, strict=True) if at >= 0)
+        is_found = found >= 0
+        pairs = zip(map(text_of, samples[is_found]), map(text_of, table.index[found[is_found]]), strict=True)
+        changes = [f"{ours} as {theirs}" for ours, theirs in pairs if ours != theirs]
         notes.note(
             f"Matched {counted(loosely, 'sample')} of {where} by ignoring case, punctuation, leading zeros or the rest "
-            f"of a file's path: {examples((f'{ours} as {theirs}' for ours, theirs in pairs if ours != theirs), 2)}."
+            f"of a file's path: {examples(changes, 2)}."
         )
     notes.leave_out("samples", table.index.delete(found[found >= 0]), f"in {where} and not in the data")
     if table.index.dtype.kind in "iu" and table.index.name is None and len(table) > (found >= 0).sum():

@@ -28,8 +28,12 @@ class Where:
 
 
 def _key(text: str) -> object:
+    """Return what a value is compared by: its number, or else its loose text. A code such as 007 is no number."""
+    is_code = text.startswith("0") and text != "0" and not text.startswith("0.")
+    if is_code:
+        return folded(text)
     try:
-        return float(text) if text[:1] != "0" or text[1:2] in ("", ".") else folded(text)
+        return float(text)
     except ValueError:
         return folded(text)
 
@@ -37,9 +41,12 @@ def _key(text: str) -> object:
 def holds(condition: str, column: pd.Series) -> Array:
     """A value may itself have a comma in it."""
     codes, levels = pd.factorize(column)
-    texts, given = [text_of(level) for level in levels], condition.partition("=")[2].strip()
-    keys, chosen = [_key(text) for text in texts], np.zeros(len(texts) + 1, bool)
-    for value in [given] if _key(given) in keys else map(str.strip, given.split(",")):
+    texts = [text_of(level) for level in levels]
+    keys = [_key(text) for text in texts]
+    given = condition.partition("=")[2].strip()
+    values = [given] if _key(given) in keys else [value.strip() for value in given.split(",")]
+    chosen = np.zeros(len(texts) + 1, bool)  # the last is for −1, the code of a missing value
+    for value in values:
         if _key(value) not in keys:
             raise ValueError(
                 f"--where names {value!r}, which is not a value of {column.name!r}.{did_you_mean(value, texts)} "
