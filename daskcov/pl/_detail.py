@@ -35,24 +35,30 @@ def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False, by_t: bool
     Among a few units, a tiny change can have a large t. So there the slope takes its place, unless ``by_t``.
     """
     t = detail["t" if by_t or not measure_of(detail.attrs).of_units else "slope"].to_numpy()
-    first, second = np.nonzero(np.triu(~np.isnan(t), not variances))
+    first, second = np.nonzero(np.triu(~np.isnan(t), k=0 if variances else 1))
     if not len(first):
         raise ValueError("A set of one gene has no pairs to draw.")
-    top = np.argsort(-np.abs(t := t[first, second]), kind="stable")[: whole_number("n", n, 1)]
+    t = t[first, second]
+    n = whole_number("n", n, 1)
+    top = np.argsort(-np.abs(t), kind="stable")[:n]
     most = np.abs(t[np.isfinite(t)]).max(initial=1)
     return first[top], second[top], t[top].clip(-most, most)
 
 
 def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
     first, second, _ = top_pairs(detail, n, variances=True)
-    names, noun = detail["feature"].to_numpy(), noun_of(detail) if measure_of(detail.attrs).of_counts else "correlation"
-    table = {"gene": names[first], "other_gene": names[second], "t": detail["t"].to_numpy()[first, second]}
-    table["slope"] = detail["slope"].to_numpy()[first, second]
+    names = detail["feature"].to_numpy()
+    noun = noun_of(detail) if measure_of(detail.attrs).of_counts else "correlation"
+    table = {
+        "gene": names[first],
+        "other_gene": names[second],
+        "t": detail["t"].to_numpy()[first, second],
+        "slope": detail["slope"].to_numpy()[first, second],
+    }
     if "correlation" not in detail:
         return pd.DataFrame(table)
-    entries = np.where(
-        first == second, np.nan, detail["correlation"].to_numpy()[:, first, second]
-    )  # a variance has none
+    entries = detail["correlation"].to_numpy()[:, first, second]
+    entries = np.where(first == second, np.nan, entries)  # a variance has none
     groups = zip(detail["group"].to_numpy(), entries, strict=True)
     return pd.DataFrame(table | {f"{noun}_in_{group}": values for group, values in groups})
 

@@ -29,14 +29,13 @@ def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Fi
     matplotlib.figure.Figure
     """
     check(detail)
-    (first, second, t), names = top_pairs(detail, n, variances=True, by_t=True), _names(detail)
+    first, second, t = top_pairs(detail, n, variances=True, by_t=True)
+    names = _names(detail)
     fig = fig or new_figure(9, max(3.8, 1 + 0.22 * n))
     genes, pairs = (axes_for(ax, 0, 0) for ax in fig.subplots(1, 2))
     draw_shares(detail, genes, n)
     pairs.barh(np.arange(len(t)), t, color=np.where(t > 0, RISES, FALLS))
-    texts = [
-        f"variance of {names[i]}" if i == j else f"{names[i]} × {names[j]}" for i, j in zip(first, second, strict=True)
-    ]
+    texts = [_pair_text(names, i, j) for i, j in zip(first, second, strict=True)]
     pairs.set_yticks(np.arange(len(t)), texts, fontsize=8.5, **PLAIN)
     pairs.axvline(0, color="black", linewidth=0.8)
     pairs.set_xlabel(f"t of the pair's {noun_of(detail)}")
@@ -49,8 +48,13 @@ def _names(detail: xr.Dataset) -> list[str]:
     return [label(name, 16) for name in detail["feature"].to_numpy()]
 
 
+def _pair_text(names: list[str], i: int, j: int) -> str:
+    return f"variance of {names[i]}" if i == j else f"{names[i]} × {names[j]}"
+
+
 def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
-    shares, names = detail["share"].to_numpy(), _names(detail)
+    shares = detail["share"].to_numpy()
+    names = _names(detail)
     top = np.argsort(-shares, kind="stable")[:n]
     axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=GREY)
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
@@ -77,20 +81,29 @@ def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     check(detail)
-    (first, second, t), names, shares = top_pairs(detail, n), _names(detail), detail["share"].to_numpy()
+    first, second, t = top_pairs(detail, n)
+    names = _names(detail)
+    shares = detail["share"].to_numpy()
     genes = _around(first, second)
-    angles = dict(zip(genes, np.pi - 2 * np.pi * np.arange(len(genes)) / len(genes), strict=True))
+    turns = 2 * np.pi * np.arange(len(genes)) / len(genes)
+    angles = dict(zip(genes, np.pi - turns, strict=True))  # clockwise from the left
     places = {gene: np.array([np.cos(angle), np.sin(angle)]) for gene, angle in angles.items()}
     ax = axes_for(ax, 5, 5.2)
+    largest = np.abs(t).max() or 1
+    # The strongest pair is drawn last, and so lies on top.
     for i, j, value in reversed(list(zip(first, second, t, strict=True))):
-        curve = Path([places[i], (places[i] + places[j]) / 5, places[j]], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
-        width = 0.5 + 3 * (value / (np.abs(t).max() or 1)) ** 2
+        bend = (places[i] + places[j]) / 5
+        curve = Path([places[i], bend, places[j]], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+        width = 0.5 + 3 * (value / largest) ** 2
         ax.add_patch(PathPatch(curve, fill=False, color=RISES if value > 0 else FALLS, linewidth=width, alpha=0.75))
     sizes = 15 + 160 * shares[genes] / (shares.max() or 1)
     ax.scatter(*np.transpose(list(places.values())), sizes, "#444444", edgecolors="white", zorder=3)
     for gene, angle in angles.items():
         is_left = np.cos(angle) < 0
-        turned = {"rotation": np.degrees(angle) + 180 * is_left, "rotation_mode": "anchor", "va": "center"}
+        rotation = np.degrees(angle)
+        if is_left:  # or the name would be upside down
+            rotation += 180
+        turned = {"rotation": rotation, "rotation_mode": "anchor", "va": "center"}
         ax.text(*(1.1 * places[gene]), names[gene], ha="right" if is_left else "left", fontsize=8.5, **turned, **PLAIN)
     reach = 1.2 + 0.06 * max(len(names[gene]) for gene in genes)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -101,10 +114,12 @@ def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
 
 def _around(first: Array, second: Array) -> list[int]:
     """The genes in the order of a walk along the strongest pairs, so that partners stand near one another."""
-    order, pairs = list[int](), list(zip(first.tolist(), second.tolist(), strict=True))
+    order: list[int] = []
+    pairs = list(zip(first.tolist(), second.tolist(), strict=True))
     waiting = [gene for pair in pairs for gene in pair][::-1]
     while waiting:
-        if (gene := waiting.pop()) not in order:
+        gene = waiting.pop()
+        if gene not in order:
             order.append(gene)
-            waiting += [i + j - gene for i, j in pairs[::-1] if gene in (i, j)]
+            waiting += [j if i == gene else i for i, j in reversed(pairs) if gene in (i, j)]
     return order

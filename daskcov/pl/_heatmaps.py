@@ -54,7 +54,11 @@ def _difference(detail: xr.Dataset, matrices: Array) -> Array:
     """The rest are weighted by their sizes, as in the test."""
     groups = detail["group"].to_numpy()
     is_other = groups == detail.attrs.get("differing_group", groups[-1])
-    sizes = np.array([np.sum(detail["y"].to_numpy() == group) if "y" in detail.coords else 1 for group in groups])
+    if "y" in detail.coords:
+        y = detail["y"].to_numpy()
+        sizes = np.array([np.sum(y == group) for group in groups])
+    else:
+        sizes = np.ones(len(groups), int)
     return matrices[is_other][0] - np.average(matrices[~is_other], axis=0, weights=sizes[~is_other])
 
 
@@ -83,30 +87,50 @@ def heatmaps(
     """
     check(detail)
     one_of("correlation", "covariance").check("matrix", matrix)
-    matrix, is_alone = matrix if matrix in detail else "covariance", ax is not None or "covariance" not in detail
+    if matrix not in detail:
+        matrix = "covariance"
+    is_alone = ax is not None or "covariance" not in detail
     order = _order(detail["slope"].to_numpy()[None] if is_alone else detail[matrix].to_numpy())
     detail = detail.isel(feature=order, other_feature=order)
-    slope, names = detail["slope"].to_numpy(), detail["feature"].to_numpy()
+    names = detail["feature"].to_numpy()
     ticks = {at: label(names[at], 14) for at in _labelled(detail["share"].to_numpy())}
+    if ax is not None:
+        _draw_slopes(ax, detail, ticks)
+        return ax
+    fig = fig or new_figure(*heatmap_size(detail))
     if is_alone:
-        own = ax or (fig or new_figure(*heatmap_size(detail))).add_subplot()
-        image = _draw(
-            own, slope, f"Slope of each {noun_of(detail)} on {label(detail.attrs['y'])}", ticks, _limit(slope)
-        )
-        own.figure.colorbar(image, ax=own, extend="both", shrink=0.8)
-        return ax or own.figure
-    is_plain = matrix == "correlation" and not measure_of(detail.attrs).of_counts
-    noun, groups = "correlation" if is_plain else noun_of(detail), detail["group"].to_numpy()
-    matrices = np.where(np.eye(len(names), dtype=bool) if is_plain else np.isnan(slope), np.nan, detail[matrix])
-    fig, rows = fig or new_figure(*heatmap_size(detail)), len(groups) // 3 + 1
+        _draw_slopes(fig.add_subplot(), detail, ticks)
+    else:
+        _draw_groups(fig, detail, matrix, ticks)
+    return fig
+
+
+def _draw_slopes(ax: Axes, detail: xr.Dataset, ticks: dict[int, str]) -> None:
+    slope = detail["slope"].to_numpy()
+    title = f"Slope of each {noun_of(detail)} on {label(detail.attrs['y'])}"
+    image = _draw(ax, slope, title, ticks, _limit(slope))
+    ax.figure.colorbar(image, ax=ax, extend="both", shrink=0.8)
+
+
+def _draw_groups(fig: Figure, detail: xr.Dataset, matrix: str, ticks: dict[int, str]) -> None:
+    """Draw each group's matrix on one scale, and then their difference on its own."""
+    if matrix == "correlation" and not measure_of(detail.attrs).of_counts:
+        noun = "correlation"
+        is_blank = np.eye(detail.sizes["feature"], dtype=bool)
+    else:
+        noun = noun_of(detail)
+        is_blank = np.isnan(detail["slope"].to_numpy())
+    matrices = np.where(is_blank, np.nan, detail[matrix])
+    groups = detail["group"].to_numpy()
+    rows = len(groups) // 3 + 1
     *axes, last = (fig.add_subplot(rows, 3, at + 1) for at in range(len(groups) + 1))
-    for own, values, group in zip(axes, matrices, groups, strict=True):
-        image = _draw(own, values, f"{noun.capitalize()} in {label(group)}", ticks, _limit(matrices))
+    for ax, values, group in zip(axes, matrices, groups, strict=True):
+        image = _draw(ax, values, f"{noun.capitalize()} in {label(group)}", ticks, _limit(matrices))
     fig.colorbar(image, ax=axes[:3], extend="both", shrink=0.7, pad=0.01)
-    (reference, other), difference = sides(detail), _difference(detail, matrices)
+    reference, other = sides(detail)
+    difference = _difference(detail, matrices)
     image = _draw(last, difference, f"Difference: {other} minus {reference}", ticks, _limit(difference))
     fig.colorbar(image, ax=last, extend="both", shrink=0.7, pad=0.02)
-    return fig
 
 
 def heatmap_size(detail: xr.Dataset) -> tuple[float, float]:

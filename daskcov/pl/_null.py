@@ -30,8 +30,10 @@ def null_distribution(null: xr.Dataset, *, statistic: str | None = None, ax: Axe
     statistic = statistic or ("Q" if "Q" in names else names[0])
     if statistic not in names:
         raise ValueError(f"statistic={statistic!r} was not computed. Choose from {', '.join(names)}.")
-    ax, one = axes_for(ax, 5.5, 3.4), null.sel(statistic=statistic)
-    values, observed = one["null"].to_numpy(), float(one["observed"])
+    ax = axes_for(ax, 5.5, 3.4)
+    one = null.sel(statistic=statistic)
+    values = one["null"].to_numpy()
+    observed = float(one["observed"])
     compared = float(one.get("compared", observed))
     colour = colour_and_marker(statistic)[0]
     ax.hist(values[np.isfinite(values)], bins=50, color="#BBBBBB", label=f"{len(values):,} permutations")

@@ -51,9 +51,14 @@ def overview_size(detail: xr.Dataset) -> tuple[float, float]:
 
 def title_lines(detail: xr.Dataset) -> list[str]:
     """The set's name, and what the screen found. A set that came from no screen has neither."""
-    if "gene_set" not in (about := detail.attrs):
+    about = detail.attrs
+    if "gene_set" not in about:
         return []
-    title = f"{about['level']}: " * bool(about["level"]) + set_title(about["gene_set"], about["description"])
+    title = set_title(about["gene_set"], about["description"])
+    if about["level"]:
+        title = f"{about['level']}: {title}"
     sign = "≤" if about["qvalue_is_bound"] else "="
     facts = f"{counted(detail.sizes['feature'], 'gene')}; q {sign} {about['qvalue']:.2g}"
-    return [title, facts + f"; caution: {about['caution']}" * bool(about["caution"])]
+    if about["caution"]:
+        facts += f"; caution: {about['caution']}"
+    return [title, facts]

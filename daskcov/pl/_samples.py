@@ -14,15 +14,22 @@ from daskcov.inference.combinations import measure_of
 from daskcov.pl._detail import check, top_pairs
 from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, legend_above, new_figure, wrapped
 
+_OUTLIER_SDS = 3
+
 
 def _classes(detail: xr.Dataset) -> dict[str, Array]:
     """The points of each group; or, for a continuous y, those below and above its median."""
     y = detail["shown_y"].to_numpy()
     if "group" in detail.coords:
         return {group: y == group for group in detail["group"].to_numpy()}
-    cut = min(np.median(y), y[y < y.max()].max(initial=y.min()))
+    # Where most samples share the largest value, the cut goes below it, so that neither class is empty.
+    second_largest = y[y < y.max()].max(initial=y.min())
+    cut = min(np.median(y), second_largest)
     name = label(detail.attrs["y"])
-    return {f"{name} ≤ {cut:.3g}": y <= cut, f"{name} > {cut:.3g}": y > cut}
+    return {
+        f"{name} ≤ {cut:.3g}": y <= cut,
+        f"{name} > {cut:.3g}": y > cut,
+    }
 
 
 def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figure:
@@ -46,23 +53,33 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     matplotlib.figure.Figure
     """
     check(detail, "values")
-    (first, second, _), values, classes = top_pairs(detail, n), detail["values"].to_numpy(), _classes(detail)
-    of_counts, columns = measure_of(detail.attrs).of_counts, min(len(first), 3)
+    first, second, _ = top_pairs(detail, n)
+    values = detail["values"].to_numpy()
+    classes = _classes(detail)
+    of_counts = measure_of(detail.attrs).of_counts
+    columns = min(len(first), 3)
     rows = math.ceil(len(first) / columns)
     if of_counts:  # equal counts would hide one another
         values = np.log1p(values) + np.random.default_rng(0).uniform(-0.12, 0.12, values.shape)
     fig = fig or new_figure(3.4 * columns, 3.6 * rows)
     kind = "log(1 + count)" if of_counts else detail.attrs["values_are"]
-    names = [label(name) + f", {kind}" * bool(kind) for name in detail["feature"].to_numpy()]
+    names = [label(name) for name in detail["feature"].to_numpy()]
+    if kind:
+        names = [f"{name}, {kind}" for name in names]
     style = {"s": 16, "alpha": 0.75} if len(values) <= 300 else {"s": 6, "alpha": 0.3, "rasterized": True}
     for at, (i, j) in enumerate(zip(first, second, strict=True)):
-        ax, keys = axes_for(fig.add_subplot(rows, columns, at + 1), 0, 0), []
+        ax = axes_for(fig.add_subplot(rows, columns, at + 1), 0, 0)
+        keys = []
         for (name, inside), colour in zip(classes.items(), cycle(GROUP_COLOURS), strict=False):
-            x, y, text = values[inside, i], values[inside, j], label(name, 30)
+            x = values[inside, i]
+            y = values[inside, j]
+            text = label(name, 30)
             ax.scatter(x, y, color=colour, linewidths=0, **style)
             if not of_counts and len(x) > 2 and np.ptp(x) and np.ptp(y):
-                r, ends = np.corrcoef(x, y)[0, 1], np.array([x.min(), x.max()])
-                ax.plot(ends, y.mean() + r * y.std() / x.std() * (ends - x.mean()), color=colour)
+                r = np.corrcoef(x, y)[0, 1]
+                slope = r * y.std() / x.std()
+                ends = np.array([x.min(), x.max()])
+                ax.plot(ends, y.mean() + slope * (ends - x.mean()), color=colour)
                 text += f": r = {r:.2f}".replace("-", "−")
             keys.append(Line2D([], [], color=colour, marker="o", markersize=4, label=text))
         ax.set_xlabel(names[i], **PLAIN)
@@ -88,21 +105,27 @@ def sample_scores(detail: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     check(detail, "score")
-    ax, scores, y = axes_for(ax, 4.4, 3.6), detail["score"].to_numpy(), detail["y"].to_numpy()
+    ax = axes_for(ax, 4.4, 3.6)
+    scores = detail["score"].to_numpy()
+    y = detail["y"].to_numpy()
     style = {"s": 16, "alpha": 0.75, "linewidths": 0} if len(y) <= 300 else {"s": 5, "alpha": 0.3, "rasterized": True}
     if "group" in detail.coords:
         groups = detail["group"].to_numpy()
         x = np.random.default_rng(0).uniform(-0.22, 0.22, len(y))
         for at, (group, colour) in enumerate(zip(groups, cycle(GROUP_COLOURS), strict=False)):
-            x[inside := y == group] += at
+            inside = y == group
+            x[inside] += at
             ax.scatter(x[inside], scores[inside], color=colour, **style)
             ax.plot([at - 0.32, at + 0.32], [np.median(scores[inside])] * 2, color="black", linewidth=1.5)
         texts = [wrapped(group, 36 // len(groups), 3) for group in groups]
-        ax.set_xticks(range(len(groups)), texts, fontsize=8.5, rotation=90 * (len(groups) > 4), **PLAIN)
+        rotation = 90 if len(groups) > 4 else 0
+        ax.set_xticks(range(len(groups)), texts, fontsize=8.5, rotation=rotation, **PLAIN)
         ax.set_xlim(-0.6, len(groups) - 0.4)
     else:
-        ax.scatter(x := y, scores, color=GROUP_COLOURS[0], **style)
-        ax.axline((y.mean(), 0), slope=np.cov(y, scores)[0, 1] / y.var(ddof=1), color="black", linewidth=1.5)
+        x = y
+        ax.scatter(x, scores, color=GROUP_COLOURS[0], **style)
+        slope = np.cov(y, scores)[0, 1] / y.var(ddof=1)
+        ax.axline((y.mean(), 0), slope=slope, color="black", linewidth=1.5)
     ax.axhline(0, color="#DDDDDD", linewidth=0.8, zorder=0)
     if len(y) <= 1000:
         _name_outliers(ax, x, scores, detail["sample"].to_numpy())
@@ -114,7 +137,9 @@ def sample_scores(detail: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def _name_outliers(ax: Axes, x: Array, scores: Array, names: Array) -> None:
     """Up to two at each end. Their names point away from each other."""
     for sign in (1, -1):
-        far = sorted((at for at in np.argsort(-sign * scores)[:2] if sign * scores[at] > 3), key=lambda at: -x[at])
+        outward = sign * scores
+        far = [at for at in np.argsort(-outward)[:2] if outward[at] > _OUTLIER_SDS]
+        far.sort(key=lambda at: -x[at])
         for at, (offset, side) in zip(far, ((4, "left"), (-4, "right")), strict=False):
             place = {"xytext": (offset, 0), "textcoords": "offset points", "ha": side, "va": "center"}
             ax.annotate(label(names[at], 16), (x[at], scores[at]), size=7.5, **place, **PLAIN)
