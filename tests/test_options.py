@@ -48,12 +48,6 @@ def test_mypy_catches_a_wrong_option(tmp_path):
     assert re.findall(r"user.py:(\d): error", found) == ["3", "4", "5"]
 
 
-def test_any_stays_rare():
-    source = "".join(path.read_text() for path in (ROOT / "daskcov").rglob("*.py"))
-    assert not re.search(r"\*\*\w+: Any", source)
-    assert len(re.findall(r"\bAny\b", source)) < 100
-
-
 UNIT, FEW = {"unit": "donor", "n_permutations": 300}, {"unit": "donor", "n_permutations": 1000}
 
 

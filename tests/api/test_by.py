@@ -1,18 +1,22 @@
 import warnings
 
+import dask.array
 import numpy as np
 import pytest
 from helpers import QUICK, make_counts, warned
 from scipy.stats import false_discovery_control
 
 import daskcov
-from daskcov.engine import reading
 
 PAIRED = {"unit": ["donor", "condition"], "strata": "donor", "measure": "counts", "progress": False}
 
 
 def sets_of(cells, size=5):
     return {f"set{at}": cells.var_names[at : at + size] for at in range(0, cells.n_vars, size)}
+
+
+def fail_to_read(chunk):
+    raise OSError("The disk is gone.")
 
 
 @pytest.fixture(scope="module")
@@ -69,12 +73,13 @@ def test_tied_sets_are_ranked_by_score_in_any_order_of_the_file():
     ("pairs", "words"),
     [(5, "No set can pass an FDR of 0.05. A lone hit needs 11 pairs"), (8, "at least 8 must reach that p-value")],
 )
-def test_a_small_design_is_told_before_anything_is_read(pairs, words, monkeypatch):
+def test_a_small_design_is_told_before_anything_is_read(pairs, words):
     cells = make_counts(2 * pairs, 60, paired=True)
-    monkeypatch.setattr(reading, "scan", None)
-    with warnings.catch_warnings(record=True) as caught, pytest.raises(TypeError, match="not callable"):  # noqa: PT012
+    cells.X = dask.array.from_array(cells.X).map_blocks(fail_to_read, meta=np.empty((0, 0), cells.X.dtype))
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        daskcov.screen(cells, "condition", sets_of(cells), by="type", min_cells=4, **PAIRED)
+        with pytest.raises(OSError, match="The disk is gone"):
+            daskcov.screen(cells, "condition", sets_of(cells), by="type", min_cells=4, **PAIRED)
     assert [str(each.message)[:8] for each in caught if words in str(each.message)] == ["B and T:"]
 
 

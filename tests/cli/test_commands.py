@@ -73,8 +73,11 @@ def test_every_option_has_a_flag(capsys):
 
 
 def test_help_imports_no_library():
-    script = "import sys, daskcov.cli as c; c._parser(); sys.exit(bool({'numpy', 'dask', 'pandas'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    command = [sys.executable, "-X", "importtime", "-m", "daskcov", "--help"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "argparse" in imported
+    assert not imported & {"numpy", "dask", "pandas"}
 
 
 def test_test(study, run, tmp_path):
