@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo docs generated test test-long test-oldest test-install test-slurm
+.PHONY: demo docs generated quick test test-long test-oldest test-install test-slurm
 
 demo: $(VENV)/.installed
 	$(BIN)/daskcov demo
@@ -14,6 +14,16 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# For use between edits: the linters, the released numbers, the seams, and the mathematics against its oracle.
+QUICK = tests/released tests/test_seams.py tests/statistics tests/design tests/study tests/api/test_screen.py \
+	tests/measures/test_against_oracle.py tests/results/test_store.py
+quick: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n 2 --dist worksteal -q -k 'not competitive and not wide' $(QUICK)
 
 test-long: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m long

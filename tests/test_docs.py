@@ -65,3 +65,9 @@ def test_the_version_is_the_same_everywhere_and_the_workflow_calls_real_targets(
         subprocess.run([sys.executable, "-m", "check_jsonschema", "--builtin-schema", schema, ROOT / path], check=True)
     targets = re.findall(r"target: ([\w-]+)", (ROOT / ".github/workflows/test.yml").read_text())
     assert set(targets) <= set(re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text()))
+
+
+def test_the_map_of_the_code_names_only_files_that_exist():
+    paths = [str(path) for folder in ("daskcov", "tests", "tools") for path in (ROOT / folder).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/code.md").read_text())
+    assert [name for name in named if not any(path.endswith(f"/{name}") for path in paths)] == []

@@ -136,7 +136,9 @@ class Runner:
             _collect_from_cluster(self._watch, handles, positions, collect)
         return list(handles[len(tasks) :])
 
-    def weighed(self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector) -> None:
+    def run_with_progress(
+        self, title: str, tasks: Sequence[Task], seconds: Sequence[float], collect: Collector
+    ) -> None:
         """Run tasks that need only handles, with a progress bar that knows how long each should take."""
         with progress_bar(title, sum(seconds), show=self.shows_progress) as advance:
 

@@ -80,7 +80,7 @@ class Work:
                 raise _ResizedError
 
         with suppress(_ResizedError):
-            self.runner.weighed(notes.prefixed(title), tasks, seconds, collect_and_look)
+            self.runner.run_with_progress(notes.prefixed(title), tasks, seconds, collect_and_look)
 
     def group_sets(self, sets: Array, seconds: Array, length: float) -> list[Array]:
         """Return groups of positions in ``sets``, each of about ``length`` seconds.

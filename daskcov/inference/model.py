@@ -12,7 +12,8 @@ from daskcov.design.design import Design
 from daskcov.inference import INFERENCES
 from daskcov.inference.base import Counting, Estimating, Inference
 from daskcov.measures import Measure
-from daskcov.measures.budget.costs import CENTRE_PERMUTATIONS, NOMINAL_FLOPS, Costs
+from daskcov.measures.budget.costs import NOMINAL_FLOPS, Costs
+from daskcov.measures.budget.limits import CENTRE_PERMUTATIONS
 from daskcov.numerics.batch import Batch
 
 # With several groups, each contrast takes its own products, in float64. That takes so many times as long.
@@ -34,12 +35,18 @@ class Model:
 
     @classmethod
     def of(
-        cls, measure: Measure, method: str, seed: int, permutations: int, stop_after: int | None, smallest: float | None
+        cls,
+        measure: Measure,
+        method: str,
+        seed: int,
+        n_permutations: int,
+        stop_after: int | None,
+        min_pvalue: float | None,
     ) -> "Model":
-        """Return the model with those inferences of the method that apply. ``smallest`` is the option min_pvalue."""
+        """Return the model with those inferences of the method that apply."""
         design = measure.design
         offered = [
-            kind(design=design, n_permutations=permutations, stop_after=stop_after, min_pvalue=smallest)
+            kind(design=design, n_permutations=n_permutations, stop_after=stop_after, min_pvalue=min_pvalue)
             for kind in INFERENCES
             if kind.method == method
         ]

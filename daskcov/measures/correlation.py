@@ -62,7 +62,9 @@ class Correlation(Once):
 
     def choose_space(self, p: Array | int) -> Space:
         """Only sample space corrects G, so this choice moves the numbers a little, and no worker's memory has a say."""
-        return choose_space(self.design.n, p, largest_square=limits.MOST_SAMPLES_IN_SQUARE, needs_matrix=self.needs_matrix)
+        return choose_space(
+            self.design.n, p, largest_square=limits.MOST_SAMPLES_IN_SQUARE, needs_matrix=self.needs_matrix
+        )
 
     def matrices(self, source: Values | Sums) -> Matrices:
         if isinstance(source, Sums):

@@ -93,7 +93,7 @@ class Packed:
         _pack_pairs(strips, x, first, second)
         return cls(strips, is_triangle=False)
 
-    def after(self, rows: Rows, name: str, *, start: int = 0) -> Array:
+    def multiply_rows(self, rows: Rows, name: str, *, start: int = 0) -> Array:
         """Return ``rows``, from their entry ``start`` on, times the matrix.
 
         The product is rows × padded columns, in the reusable array ``name``.

@@ -42,11 +42,6 @@ class QuadraticForm(ABC):
         return None
 
 
-def in_sample_space(n: int, p: int, largest_square: int) -> bool:
-    """Return whether one triangle of A is cheaper than the products of p features in pairs, and n × n fits."""
-    return n <= largest_square and p * (p + 1) > n
-
-
 class SampleSpace(QuadraticForm):
     """Multiplies by one triangle of A."""
 
@@ -79,7 +74,7 @@ class SampleSpace(QuadraticForm):
         n = len(self._A)
         product_error = relative_error(batch.rough, n)
         dot_error = rounding(2 * WIDTH + n // WIDTH, np.float32)  # that of `_dot_rows`
-        product = self._triangle.after(batch.rough, "product")
+        product = self._triangle.multiply_rows(batch.rough, "product")
         return _dot_rows(batch.u_as(np.float32), product, self._row_sizes, product_error + dot_error)
 
 
@@ -144,7 +139,7 @@ class FeatureSpace(QuadraticForm):
             pairs = slice(first, first + step)
             sums = np.zeros(())
             for start in range(0, n, BAND):
-                product = self._packed_products(pairs, start).after(batch.rough, "product", start=start)
+                product = self._packed_products(pairs, start).multiply_rows(batch.rough, "product", start=start)
                 sums = product if n <= BAND else np.add(sums, product, dtype=float)
             _add_squares(values, sums, self._weights[pairs])
 

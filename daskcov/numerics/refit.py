@@ -119,10 +119,10 @@ class Refit:
         n, p = self._matrix.shape
         error = relative_error(rows, n)
         if not self._is_factor:
-            return self._packed.after(rows, name), error
-        loadings = self._packed.after(rows, "loadings")
+            return self._packed.multiply_rows(rows, name), error
+        loadings = self._packed.multiply_rows(rows, "loadings")
         error += _SECOND_PRODUCT_MARGIN * relative_error(loadings, p)
-        return self._packed_transpose.after(loadings, name), error
+        return self._packed_transpose.multiply_rows(loadings, name), error
 
 
 class TallRefit:

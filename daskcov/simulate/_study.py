@@ -91,7 +91,7 @@ def _run(cells: Sequence[_Cell], n_datasets: int, runner: Runner) -> Array:
         pvalues[at, :, start:stop] = found
 
     tasks = [runner.task("simulate", _pvalues, cells[at], start, stop) for at, start, stop in ranges]
-    runner.weighed(f"Model {cells[0].number}", tasks, work, collect)
+    runner.run_with_progress(f"Model {cells[0].number}", tasks, work, collect)
     return pvalues
 
 

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import psutil
 import pytest
+import xarray as xr
 import zarr
 from distributed import get_task_stream
 from helpers import assert_same, never_called
@@ -178,14 +179,14 @@ def test_what_does_not_fit_as_a_square_runs_in_feature_space(monkeypatch):
 @pytest.mark.parametrize("sizes", [(1, 400), (400, 1)])
 def test_a_cluster_that_changes_its_size_gets_other_tasks_and_the_same_result(study, monkeypatch, sizes):
     options = {"n_permutations": 200_000, "stop_after": None, "min_pvalue": 1e-9, "fwer": True}
-    expected, ended, planned, weighed = study.screen(**options), [], [], Runner.weighed
+    expected, ended, planned, weighed = study.screen(**options), [], [], Runner.run_with_progress
 
     def watched(self, title, tasks, seconds, collect):
         planned.append((title.split()[0], max(seconds)))
         weighed(self, title, tasks, seconds, lambda *result: ended.append(1) or collect(*result))
 
     monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 0.004)
-    monkeypatch.setattr(Runner, "weighed", watched)
+    monkeypatch.setattr(Runner, "run_with_progress", watched)
     monkeypatch.setattr(Runner, "slots", property(lambda self: sizes[len(ended) >= 3]))
     found = study.screen(**options)
     assert_same(found, expected)
@@ -201,5 +202,24 @@ def test_a_few_tasks_start_on_different_workers(client):
     shared = runner.share("data", b"x" * 10**6)
     shared.result()
     tasks = [runner.task("where", lambda _: os.getpid(), shared) for _ in range(2)]
-    runner.weighed("", tasks, [1, 1], lambda _, pid: found.append(pid))
+    runner.run_with_progress("", tasks, [1, 1], lambda _, pid: found.append(pid))
     assert len(set(found)) == 2
+
+
+def test_the_workers_memory_changes_no_result(monkeypatch):
+    """With more than 5,000 samples, small workers cannot hold n × n, on which the test of correlations may insist."""
+    x, y = daskcov.simulate.model(1, n=2600, p=80)
+    options = {"n_permutations": 20, "min_pvalue": None}
+    expected = daskcov.covariance_test(x, y, **options)
+    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 10**9))
+    xr.testing.assert_allclose(daskcov.covariance_test(x, y, **options), expected, rtol=1e-3)
+    with pytest.raises(ValueError, match="needs about"):
+        daskcov.covariance_test(x, y, measure="correlation", **options)
+
+
+def test_workers_too_small_for_the_random_sets_are_refused_not_given_fewer(monkeypatch):
+    x = da.zeros((8000, 20_000), chunks=(8000, 500))
+    monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 4 * 10**9))
+    monkeypatch.setattr("daskcov.engine.reading.Source.load", never_called)
+    with pytest.raises(ValueError, match=r"a random set.*needs about"):
+        daskcov.screen(x, np.arange(8000) % 2, {"large": range(5200)}, statistics="S", competitive=True)

@@ -8,7 +8,6 @@ from measures.designs import KINDS, changing_study
 
 import daskcov
 from daskcov.measures.budget import limits
-from daskcov.pipeline import describing
 
 NUMBERS = ["change", "variance_ratio", "correlation_from", "correlation_to", "variance_share", "top_share"]
 MEASURES = [{}, {"scale": True, "diagonal": False}, {"measure": "correlation"}]

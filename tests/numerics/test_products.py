@@ -25,7 +25,7 @@ def batch_of(count, n, two_valued, rng):
 def test_a_product_is_within_its_bound(count, n, columns, two_valued, seed):
     rng = np.random.default_rng(seed)
     batch, matrix = batch_of(count, n, two_valued, rng), rng.standard_cauchy((n, columns)) + seed
-    found = Packed.of(matrix).after(batch.rough, "test")
+    found = Packed.of(matrix).multiply_rows(batch.rough, "test")
     bound = relative_error(batch.rough, n) * np.abs(batch.u) @ np.abs(matrix)
     assert (np.abs(found[:, :columns] - batch.u @ matrix) <= bound).all()
     assert not found[:, columns:].any()

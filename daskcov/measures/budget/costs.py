@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.measures.budget.limits import CENTRE_PERMUTATIONS
 from daskcov.measures.kernels.features import band_width
 from daskcov.measures.kernels.kernel import first_precision
 from daskcov.measures.units.cells import BAND_ENTRIES
@@ -21,8 +22,6 @@ from daskcov.numerics.pairs import HELD_BYTES
 if TYPE_CHECKING:
     from daskcov.measures.base import Measure
 
-# The permutations over which the mean of a two-sided statistic is taken. Changing it changes users' results.
-CENTRE_PERMUTATIONS = 128
 # The times are for a core that multiplies float64 matrices at this many operations a second.
 NOMINAL_FLOPS = 50e9
 _FLOAT32_SPEEDUP = 1.8
@@ -226,10 +225,10 @@ def cover_description(costs: Costs, measure: "Measure", sizes: Array) -> Costs:
         # With what `Model.costs` adds for the moments of A, such a test always has enough.
         return costs
     side = np.minimum(measure.design.n, sizes).astype(float)
-    eight_squares = 8 * 8 * side * side
+    seven_squares = 7 * 8 * side * side
     # A reduced set is described from the sums that it holds already.
     takes_products = measure.is_described_in_full(sizes) & ~costs.reduced
-    to_describe = np.where(takes_products, eight_squares, 0)
+    to_describe = np.where(takes_products, seven_squares, 0)
     return replace(costs, memory=np.maximum(costs.memory, to_describe))
 
 

@@ -18,9 +18,10 @@ from daskcov.arrays import Array
 from daskcov.measures.kernels.needs import Needs
 
 # Changing these changes users' results.
+CENTRE_PERMUTATIONS = 128  # over which the mean of a two-sided statistic is taken
 _MOST_VALUES_NEVER_REDUCED = 8_000_000  # n·p
 MOST_SAMPLES_IN_SQUARE = 8192  # beyond this n, a test is taken to have n × n arrays only if it must
-_WIDEST_DESCRIBED = 10_781  # min(n, p); a description holds eight squares of that side, which is 7.4 GB
+_WIDEST_DESCRIBED = 10_781  # min(n, p); its description just fits a worker of 12 GB
 _WORK_ALWAYS_DESCRIBED = 6.25e9  # in multiplications; about half a second
 
 
