@@ -3,6 +3,7 @@
 import atexit
 import operator
 import uuid
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from daskcov.engine.runner import Graph, Runner, add_tasks
 from daskcov.engine.scratch import make_folder, new_folder
 from daskcov.engine.staging import Reducer, Request, reducing_tasks
 from daskcov.io.places import Place
-from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.features import Sums, gram_terms
 from daskcov.values.findings import Findings
 from daskcov.values.steps.missing import HAS_MISSING, Missing
 from daskcov.words import counted
@@ -31,15 +32,15 @@ class KernelArrays(NamedTuple):
 
 def kernel_arrays(sums: Sums, n: int, used: Array) -> KernelArrays:
     """Return the kernel of n samples in the data's own unit. It is 0 if no feature was usable."""
-    zeros = Sums({"gram": (2, np.zeros((n, n))), "row_sums": (1, np.zeros(n))}, sums.exponent)
-    sums = sums + zeros
+    of_no_features = gram_terms(np.zeros((n, 0)))
+    sums = sums + Sums(of_no_features, sums.exponent)
     with np.errstate(over="ignore"):
         A = np.ldexp(sums["gram"] ** 2, 4 * sums.exponent)
         w = np.ldexp(sums["row_sums"] ** 2, 2 * sums.exponent)
         return KernelArrays(A, w, A.sum(axis=1), used)
 
 
-def _finish(sums: Sums, n: int, folder: Place | None, missing: str, *panels: Findings) -> KernelArrays:
+def _finish(n: int, missing: str, folder: Place | None, sums: Sums, *panels: Findings) -> KernelArrays:
     """The call has long returned by now, so missing values are reported from here."""
     if folder is not None:
         folder.discard()
@@ -86,7 +87,8 @@ def lazy_kernel_arrays(
     tasks = reducing_tasks(source, request, graph, reducer)
     sums, *findings = add_tasks(graph, [tasks.whole, *tasks.findings])
     n = len(request.samples)
-    (last,) = add_tasks(graph, [runner.task("kernel", _finish, sums, n, folder, missing, *findings)])
+    finishing = runner.task("kernel", partial(_finish, n, missing, folder), sums, *findings)
+    (last,) = add_tasks(graph, [finishing])
     graph |= source.graph
     return KernelArrays(
         A=_lazy_array(graph, last, "A", (n, n), float),

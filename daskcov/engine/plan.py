@@ -44,17 +44,18 @@ class Plan:
 
     def __str__(self) -> str:
         scratch = f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
-        return (
-            f"Work:    {counted(self.n_samples, 'sample')}, {counted(self.n_features, 'feature')}, "
-            f"{counted(self.n_sets, 'set')}\n"
-            f"Workers: {self.n_workers} of {size_text(self.worker_memory)}, "
-            f"with {counted(self.n_threads, 'thread')} in all\n"
-            f"Memory:  the largest task needs {size_text(self.task_memory)}, "
-            f"and may take {size_text(self.available_memory)}\n"
-            f"Data:    {size_text(self.read_size)} read once, {scratch}\n"
-            f"Time:    roughly {_duration(self.seconds_if_null)} if no set is a hit, "
-            f"and {_duration(self.seconds_if_all_hits)} if all are"
-        )
+        work = [counted(self.n_samples, "sample"), counted(self.n_features, "feature"), counted(self.n_sets, "set")]
+        threads = counted(self.n_threads, "thread")
+        available = size_text(self.available_memory)
+        if_all_hits = _duration(self.seconds_if_all_hits)
+        lines = [
+            f"Work:    {', '.join(work)}",
+            f"Workers: {self.n_workers} of {size_text(self.worker_memory)}, with {threads} in all",
+            f"Memory:  the largest task needs {size_text(self.task_memory)}, and may take {available}",
+            f"Data:    {size_text(self.read_size)} read once, {scratch}",
+            f"Time:    roughly {_duration(self.seconds_if_null)} if no set is a hit, and {if_all_hits} if all are",
+        ]
+        return "\n".join(lines)
 
 
 def _duration(seconds: float) -> str:

@@ -37,10 +37,11 @@ def _keep_and_count(values: Values, file: Place) -> tuple[Panel, Array]:
     return make_panel(values, file), np.diff(values.indptr)
 
 
-def _write_stored_values(path: Place, stage: Stage, columns: range, skipped: int, span: slice) -> None:
-    """Write one chunk of a CSC matrix's arrays. It starts ``skipped`` values into the first of these columns."""
-    values = stage.take(np.array(columns))
-    own = slice(skipped, skipped + span.stop - span.start)
+def _write_stored_values(path: Place, stage: Stage, indptr: Array, span: slice) -> None:
+    """Write one chunk of a CSC matrix's arrays, which may start and end within a column."""
+    first = np.searchsorted(indptr, span.start, "right") - 1
+    values = stage.take(np.arange(first, np.searchsorted(indptr, span.stop)))
+    own = slice(span.start - indptr[first], span.stop - indptr[first])
     _write(path / "data", span, values.data[own])
     _write(path / "indices", span, values.indices[own])
 
@@ -93,13 +94,11 @@ def _rewrite_sparse(source: Source, group: zarr.Group, path: Place, dtype: np.dt
     matrix.create_array("indptr", data=indptr.astype(index_type), config=_WRITE_EVERY_CHUNK)
 
     shared_stage = runner.share("stage", stage)
+    shared_indptr = runner.share("pointers", indptr)
     tasks = []
     for start in range(0, n_stored, step):
         span = slice(start, min(start + step, n_stored))
-        first = np.searchsorted(indptr, span.start, "right") - 1
-        columns = range(first, np.searchsorted(indptr, span.stop))
-        skipped = start - indptr[first]
-        tasks.append(runner.task("write", _write_stored_values, path, shared_stage, columns, skipped, span))
+        tasks.append(runner.task("write", _write_stored_values, path, shared_stage, shared_indptr, span))
     runner.results(tasks, title="Writing")
 
 

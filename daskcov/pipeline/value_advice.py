@@ -91,7 +91,8 @@ def _warn_of_raw_counts(measure: type[Measure]) -> None:
 def _looks_unlogged(appearance: Appearance) -> bool:
     """A few features are far brighter than the rest, and no value is far below 0."""
     top = appearance.highest.max()
-    return bool(top > 100 and top > 5 * np.median(appearance.highest) and appearance.lowest.min() > -0.25 * top)
+    has_bright_features = top > 100 and top > 5 * np.median(appearance.highest)
+    return bool(has_bright_features and appearance.lowest.min() > -0.25 * top)
 
 
 def _warn_of_bright_values(appearance: Appearance, measure: type[Measure]) -> None:

@@ -33,7 +33,8 @@ def _outcome(result: xr.Dataset, table: pd.DataFrame, n_hits: int) -> str:
     noun = question_of(result).noun
     n_tested = int((table["status"] == TESTED).sum())
     if not n_tested:
-        reasons = listed(f"“{status}” for {count:,}" for status, count in table["status"].value_counts().items())
+        statuses = table["status"].value_counts()
+        reasons = listed(f"“{status}” for {count:,}" for status, count in statuses.items())
         return f"No {noun} could be tested, so nothing is known of any. The reason is {reasons}."
     tested = counted(n_tested, "test" if level_axes(result) else noun)
     if not n_hits:

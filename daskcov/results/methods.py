@@ -135,12 +135,11 @@ def _opening(result: xr.Dataset) -> str:
     options = result.attrs
     names = options["statistics"]
     used = f"statistic{'s' if len(names) > 1 else ''} {listed(map(_with_meaning, names))}"
-    return (
-        f"We asked in which {question_of(result).full_noun}s the {measure_of(options).noun} between genes changes with "
-        f"{options['y']}, in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)} "
-        f"We tested {_collection(result)}. We used daskcov {options['version']}, which implements set-based tests of "
-        f"differential covariance (Zhou, 2019), with the {used}."
-    )
+    things = f"{question_of(result).full_noun}s"
+    asked = f"We asked in which {things} the {measure_of(options).noun} between genes changes with {options['y']}"
+    compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)}"
+    software = f"daskcov {options['version']}, which implements set-based tests of differential covariance (Zhou, 2019)"
+    return f"{asked}, {compared} We tested {_collection(result)}. We used {software}, with the {used}."
 
 
 def methods_paragraph(result: xr.Dataset) -> str:

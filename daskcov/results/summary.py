@@ -42,8 +42,10 @@ def _outcome(result: xr.Dataset) -> str:
     if question.axis not in result.dims:
         return _outcome_of_one_row(result)
     statuses = result["status"].to_series().value_counts()
-    text = f"Tested {statuses.get(TESTED, 0):,} of {counted(result.sizes[question.axis], question.noun)}"
-    untested = [f"{count:,}: {status.rstrip('.')}" for status, count in statuses.items() if status != TESTED]
+    total = counted(result.sizes[question.axis], question.noun)
+    text = f"Tested {statuses.get(TESTED, 0):,} of {total}"
+    others = statuses[statuses.index != TESTED]
+    untested = [f"{count:,}: {status.rstrip('.')}" for status, count in others.items()]
     if untested:
         text += f" ({'; '.join(untested)})"
     if TESTED not in statuses:
@@ -88,7 +90,8 @@ def reading_lines(result: xr.Dataset) -> list[str]:
     if "fwer_pvalue" in tested:
         lines.append(f"At a family-wise error rate of {FDR}: {counted(_count_passing(tested['fwer_pvalue']), 'hit')}.")
     if "differing_group" in hits and len(hits):
-        counts = listed(f"{name} in {count:,}" for name, count in hits["differing_group"].value_counts().items())
+        groups = hits["differing_group"].value_counts()
+        counts = listed(f"{name} in {count:,}" for name, count in groups.items())
         lines.append(f"Among the hits, the group that differs most is {counts}.")
     if "correlation_to" in hits and hits["correlation_to"].notna().any():
         lines.append(_directions(hits, counts_variances=bool(result.attrs.get("diagonal"))))
@@ -97,7 +100,8 @@ def reading_lines(result: xr.Dataset) -> list[str]:
         count = int(among["caution"].str.contains(caution.words, regex=False).sum())
         if count:
             who = counted(len(among), "hit" if caution.of_hits else question.noun)
-            lines.append(f"Caution in {count:,} of {who}, {caution.words}: {caution.advice(measure)}.")
+            advice = caution.advice(measure)
+            lines.append(f"Caution in {count:,} of {who}, {caution.words}: {advice}.")
     return lines
 
 

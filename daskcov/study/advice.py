@@ -127,7 +127,8 @@ def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
         remedy = "Raise n_permutations, or lower min_pvalue"
     else:
         cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {floor:.2g}"
-        remedy = f"A lone hit needs {_enough(model, len(model.statistics) * tests / FDR)}"
+        needed = len(model.statistics) * tests / FDR
+        remedy = f"A lone hit needs {_enough(model, needed)}"
         others = []
         if tests > 1 and share <= 1:
             others.append("fewer sets")

@@ -23,7 +23,8 @@ def about_samples(shares: Array, found: Description, comparison: Comparison) -> 
     carried = shares[few].sum()
     due = fair[few].sum()
     # A handful of sets could share their extreme samples by chance.
-    if carried - due > (1 - due) / 2 and (sets >= 10 or np.mean(few_samples(found)) > 0.5):
+    is_no_chance = sets >= 10 or np.mean(few_samples(found)) > 0.5
+    if carried - due > (1 - due) / 2 and is_no_chance:
         noun = "unit" if comparison.model.measure.of_units else "sample"
         names = listed(map(str, comparison.names[few]))
         notes.warn(

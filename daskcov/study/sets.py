@@ -85,7 +85,8 @@ def select_all(data: Data, chosen: Array | None, options: Options, *, reads_all:
         features = np.unique(owners[np.isin(columns, chosen)])
     if not len(features):
         raise ValueError("No feature is left to test. Check features, and the names that collapse goes by.")
-    members = sparse.csr_array((np.ones(len(features), bool), features, [0, len(features)]), shape=(1, len(names)))
+    is_member = np.ones(len(features), bool)
+    members = sparse.csr_array((is_member, features, [0, len(features)]), shape=(1, len(names)))
     count = np.array([len(features)])
     return Selection(
         columns=columns,
@@ -225,7 +226,8 @@ def _match(wanted: Array, names: pd.Index) -> sparse.csr_array:
         ours = found.wanted[found.ways == way]
         theirs = found.names[found.ways == way]
         pairs = (f"{wanted[at]} as {names[place]}" for at, place in zip(ours, theirs, strict=True))
-        notes.note(f"Matched {counted(len(np.unique(ours)), 'member')} {way}: {examples(pairs, 3)}.")
+        count = counted(len(np.unique(ours)), "member")
+        notes.note(f"Matched {count} {way}: {examples(pairs, 3)}.")
     lost = wanted[found.ambiguous]
     if len(lost):
         notes.warn(f"But for case or version these fit several features, so they match none: {examples(lost)}.")
@@ -241,8 +243,9 @@ def _report(wanted: Array, found: Array, names: pd.Index, data: Data, *, one_set
         )
     matched = int(found.sum())
     if matched == 0 or matched < _FEW * min(len(wanted), len(names)):
+        few = f"Only {matched:,}" if matched else "None"
         text = (
-            f"{f'Only {matched:,}' if matched else 'None'} of the {len(wanted):,} members "
+            f"{few} of the {len(wanted):,} members "
             f"({examples(wanted[~found], 3)}) are among the data's features ({examples(names, 3)}). "
             + _remedy(wanted, matched, data)
         )
