@@ -1,16 +1,17 @@
 """Rates of false hits, and power: python benchmarks/calibration.py DATA_FOLDER [PART ...]
 
-DATA_FOLDER holds all_leukemia.h5ad and onek1k_subset.h5ad (see docs/real-data.md). The parts are in rates/.
+DATA_FOLDER holds the public data of docs/real-data.md. The parts are in rates/.
 """
 
 import sys
 from pathlib import Path
 
-from rates import cells, competitive, correlation, groups, samples
+from rates import cells, competitive, correlation, groups, ranks, samples
 
 import daskcov
 
-PARTS = {part.__name__: part for module in (samples, correlation, competitive, cells, groups) for part in module.PARTS}
+MODULES = (samples, correlation, ranks, competitive, cells, groups)
+PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":
     with daskcov.local_client(dashboard_port=0):

@@ -55,10 +55,13 @@ class Options:
     """The options of one call. `check_options` makes them, with each value in its one spelling."""
 
     statistics: tuple[str, ...] = _option(None, checks.STATISTICS, "test",
-        "Which statistics to compute. The default is S, Q and C, as far as the method serves them. M runs on request.")
+        "Which of S, Q, C, L and M to compute. The default is S and L under 'spearman'; S and Q with hidden factors "
+        "or its units; and else S, Q and C, as far as the measure and the method serve them.")
     measure: str = _option("covariance", one_of(listed_by="daskcov.measures:names"), "test",
-        "What is compared: 'covariance'; 'correlation', which ignores means and variances; or 'counts', for the raw "
-        "counts of single cells.", since=2)
+        "What is compared: 'spearman', the correlation of ranks, which is recommended; 'correlation', Pearson's; "
+        "'covariance', which counts variances too; or 'counts', for the raw counts of single cells.", since=2)
+    hidden_factors: int = _option(0, at_least(0), "test",
+        "First take out this many factors of the whole genome. Real biology goes with them.", since=4)
     competitive: bool = _option(False, SWITCH, "test",
         "A hit must also change more than random sets of its size do.", "screen", since=2)
     fwer: bool = _option(False, SWITCH, "test",
@@ -124,6 +127,10 @@ class Options:
 
     given: frozenset[str] = frozenset()  # the options that the user set
     measure_type: "type[Measure]"
+
+    def deciding(self) -> dict[str, object]:
+        """Return the options that decide the result. They are plain values, and so can go to the workers."""
+        return {name: getattr(self, name) for name, option in OPTIONS.items() if option.decides}
 # fmt: on
 
 
@@ -145,14 +152,9 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
     values: dict[str, Any] = {
         name: each.kind.check(name, given.get(name, each.default)) for name, each in OPTIONS.items()
     }
-    measure, values["statistics"] = choose(
-        values["measure"],
-        scored=values["competitive"],
-        residualize=values["residualize"],
-        of_units=values["unit"] is not None and not (isinstance(values["unit"], list | tuple) and not values["unit"]),
-        method=values["method"],
-        wanted=values["statistics"],
-    )
+    unit = values["unit"]
+    has_units = unit is not None and not (isinstance(unit, list | tuple) and not unit)
+    measure, values["statistics"] = choose(values | {"unit": has_units})
     values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"]), **measure.settles}
     # To pass None or False, where that is the default, is not to set an option.
     was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or value}

@@ -175,9 +175,14 @@ def fitted_deviations(squares, y, rest):
 
 def correlation_kernel(x, y, *, corrected=True, **design):
     """The U-centred A, w, Z, and the size of the matrix, from each sample's p × p matrix of influences."""
-    (n, p), (H, rest), off = x.shape, projector(y, **design), 1 - np.eye(x.shape[1])
+    H, rest = projector(y, **design)
     m = np.diag(H)[:, None]
-    R = H @ (H @ x / fitted_deviations((H @ x) ** 2 / m, y, rest))
+    return influence_kernel(H @ (H @ x / fitted_deviations((H @ x) ** 2 / m, y, rest)), H, corrected)
+
+
+def influence_kernel(R, H, corrected=True):
+    """The same, from the standardised residuals R of the projector H."""
+    (n, p), m, off = R.shape, np.diag(H)[:, None], 1 - np.eye(R.shape[1])
     Z = R / np.sqrt(m)
     D, ratio, P = Z**2 - (Z**2).mean(axis=0), p / n, np.zeros((p, p))
     values, vectors = np.linalg.eigh(Z.T @ Z / n)

@@ -21,7 +21,7 @@ from daskcov.io.sources import open_data
 from daskcov.measures.kernels.features import centred_sums
 from daskcov.options import Options
 from daskcov.pipeline import effects
-from daskcov.pipeline.features import choose_set_layout, hints_of, read_one_set, select_features, step_options
+from daskcov.pipeline.features import choose_set_layout, hints_of, read_one_set, select_features
 from daskcov.pipeline.inputs import call, layout_of
 from daskcov.study.cohort import sample_mask
 from daskcov.study.sets import Selection
@@ -36,7 +36,7 @@ def _compute(layout: Layout, selection: Selection, options: Options, runner: Run
     check_reading(layout, runner.resources)
     remedy = "Use covariance_test, which can do without it"
     check_need(_BYTES_AN_ENTRY * n**2, f"A kernel of {n:,} samples", remedy, runner.resources)
-    request = Request(layout.samples, Recipe.of(step_options(options)))
+    request = Request(layout.samples, Recipe.of(options.deciding()))
     reducer = partial(centred_sums, scale=options.scale)
     scratch_bytes = scratch_need(layout, 0, runner.resources).total
     if not layout.matrix.on_client:

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 class OneSetOptions(TypedDict, total=False):
     statistics: Sequence[str] | None
-    measure: Literal["covariance", "correlation", "counts"]
+    measure: Literal["covariance", "correlation", "counts", "spearman"]
+    hidden_factors: int
     residualize: Literal["each", "once", "none"] | None
     method: Literal["permutation", "mcc"]
     n_permutations: int

@@ -49,7 +49,7 @@ def plan(
         study = inputs.study
         sets = inputs.sets
         layout = inputs.values.layout
-        planning.warn_of_floors(study, len(sets.sizes))
+        planning.advise(study, sets)
         has_no_stage = planning.reduces_as_read(study, sets, checked)
         stage_bytes = 0 if has_no_stage else preparing.stage_bytes(study, layout, checked)
         return make_plan(layout, study.models, sets.sizes, runner, stage_bytes=stage_bytes, fwer=checked.fwer)

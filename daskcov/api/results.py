@@ -12,7 +12,7 @@ from daskcov.io.table_files import write_table_file
 from daskcov.pipeline.recalling import themed_table
 from daskcov.results.migrations import contrast_of
 from daskcov.results.store_reading import read_result
-from daskcov.results.summary import outcome_lines, reading_lines
+from daskcov.results.summary import outcome_lines, reading_lines, unknown_genome
 from daskcov.results.table import table_of
 from daskcov.results.variables import check_result
 from daskcov.words import printable
@@ -95,5 +95,6 @@ def summary(result: xr.Dataset) -> str:
     """
     attributes = check_result(result).attrs
     lines = [contrast_of(result), *outcome_lines(result), *reading_lines(result), *attributes["notes"]]
+    lines += unknown_genome(result)
     lines += [f"Warning: {text}" for text in attributes["warnings"]]
     return _Text("\n".join(map(printable, lines)))

@@ -29,7 +29,7 @@ def run(arguments: Arguments) -> None:
     import daskcov
     from daskcov.io.paths import check_store_name
     from daskcov.results.migrations import contrast_of
-    from daskcov.results.summary import outcome_lines, reading_lines
+    from daskcov.results.summary import outcome_lines, reading_lines, unknown_genome
     from daskcov.results.table import label_columns
     from daskcov.results.variables import leading_qvalue
 
@@ -58,7 +58,7 @@ def run(arguments: Arguments) -> None:
             daskcov.pl.report(result, report, data=data, **sources)
     if not arguments.get("progress", True):
         say(contrast_of(result))
-    for line in outcome_lines(result) + reading_lines(result):
+    for line in outcome_lines(result) + reading_lines(result) + unknown_genome(result):
         say(as_flags(line))
     if written := [path for path in (out, table, report) if path]:
         say(f"Wrote {', '.join(written)}.")

@@ -14,6 +14,8 @@ class Adjustment:
     """Each array has a row for each sample. The bases have orthonormal columns."""
 
     strata: Array  # codes
+    factors: tuple[Array, ...]  # the codes of each categorical covariate
+    numbers: Array  # the numeric covariates, as standard columns
     alike: Array  # codes of the samples that share their stratum and all their categorical covariates
     categorical_basis: Array  # of the categorical covariates, within strata
     numeric_basis: Array  # of what the numeric ones have beyond that
@@ -35,6 +37,8 @@ class Adjustment:
         categorical_basis = orthonormal(centre_within(indicators, stratum))
         return cls(
             strata=stratum,
+            factors=tuple(factors),
+            numbers=numeric,
             alike=cross([stratum, *factors], n),
             categorical_basis=categorical_basis,
             numeric_basis=orthonormal(remove(centre_within(numeric, stratum), categorical_basis)),

@@ -88,7 +88,7 @@ class Arrangements:
 
     def batch(self, orders: Array) -> Batch:
         """Return the batch of u for these arrangements × samples."""
-        return Batch(self.design.directions(orders), self.design.two_valued, self.design.width)
+        return Batch(self.design.directions(orders), self.design.two_valued, self.design.width, orders)
 
     def keeps(self, count: int) -> bool:
         """Return whether a range of so many arrangements is kept for the next gene set."""

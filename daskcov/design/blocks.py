@@ -59,6 +59,7 @@ def design_of(y: Array, adjustment: Adjustment, *, ordered: bool) -> Design:
         blocks, unmatched_share = _cut_into_blocks(adjustment.alike, scores)
 
     design = Design(
+        adjustment=adjustment,
         contrast=contrast,
         y=Y,
         original=centred[:, 0],

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from daskcov.arrays import Array
+from daskcov.design.adjustment import Adjustment
 from daskcov.design.contrasts import Contrast
 from daskcov.design.projector import Projector
 from daskcov.numerics.compiled import compiled
@@ -34,6 +35,7 @@ class _LevelCounts(NamedTuple):
 class Design:
     """A study's y with its blocks. An arrangement is a row of sample positions to take y from."""
 
+    adjustment: Adjustment
     contrast: Contrast
     y: Array  # with strata and categorical covariates regressed out, as orthonormal columns
     original: Array  # y as it was given, centred
@@ -107,6 +109,11 @@ class Design:
             length=length,
             ends=centred_ends / length,
         )
+
+    def also_removing(self, columns: Array) -> "Design":
+        """Return the design whose projector takes out these samples × columns too. y is permuted as before."""
+        beyond = orthonormal(remove(orthonormal(columns), self.projector.basis))
+        return replace(self, covariates=np.hstack([self.covariates, beyond]))
 
     @cached_property
     def _block_sizes(self) -> Array:

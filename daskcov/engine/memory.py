@@ -54,7 +54,8 @@ def check_reading(layout: Layout, resources: Resources) -> float:
 
 def _check_testing(model: Model, sizes: Mapping[str, int], entry_bytes: float, resources: Resources) -> float:
     """Return the bytes that a task needs to test the most demanding of these sets, or refuse."""
-    memory = model.costs(np.fromiter(sizes.values(), int), entry_bytes).memory
+    counts = np.fromiter(sizes.values(), int)
+    memory = np.where(model.measure.can_test(counts), model.costs(counts, entry_bytes).memory, 0)
     name = list(sizes)[memory.argmax()]
     need = memory.max() + batch_memory(model)
     what = f"Testing {name!r} ({counted(sizes[name], 'feature')}, n = {model.design.n:,})"

@@ -91,6 +91,7 @@ def _null_permutations(model: Model) -> float:
 
 
 def _model_seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -> _Seconds:
+    sizes = sizes[model.measure.can_test(sizes)]
     costs = model.costs(sizes, entry_bytes)
     n = model.design.n
     reduced_values = sizes[costs.reduced].sum() * n

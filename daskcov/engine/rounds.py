@@ -28,7 +28,7 @@ from daskcov.measures.describing.sizes import Descriptions
 from daskcov.words import counted
 
 _GROWTH = 10  # each round goes so many times as far as the one before
-# The work that may be spent on one set, for each slot, before its counts are looked at.
+# The work that may be spent on one set, for each thread of the workers, before its counts are looked at.
 _ROUND_SECONDS = 30.0
 _SHORTEST_ROUND = 256  # arrangements
 
@@ -36,7 +36,7 @@ _SHORTEST_ROUND = 256  # arrangements
 def first_range(model: Model) -> int:
     """Return how far the first round goes.
 
-    Most null sets stop within 1,024. With units, building a kernel again costs more than going on.
+    Most null sets stop within 1,024. Each round builds a set's kernel anew, and with units that costs more than going on.
     """
     return 10_240 if model.measure.of_units else 1024
 
@@ -62,7 +62,7 @@ class Rounds:
             while len(self.tally.undecided()):
                 self._count(model.counting)
         if model.estimating:
-            is_due = model.estimating.due(self.tally) & np.isnan(self.tally.tail)
+            is_due = model.estimating.due(self.tally) & np.isnan(self.tally.tail)  # NaN until it is estimated
             while is_due.any():
                 self._estimate(model.estimating, is_due)
         self._describe_the_rest()
@@ -100,7 +100,8 @@ class Rounds:
         if self.tally.stop_after is None:
             return self.tally.total
         wanted = max(_GROWTH * start, first_range(self.tally.model))
-        # Dear sets get shorter rounds, so that little is wasted when they stop. But a round at least doubles the count.
+        # Dear sets get shorter rounds, so that little is wasted when they stop. The cheapest set decides, and a
+        # round at least doubles the count.
         round_seconds = _ROUND_SECONDS * self.work.runner.slots
         affordable = int(round_seconds / self.work.costs.permutation[sets].min())
         farthest = start + max(affordable, _SHORTEST_ROUND, start)
@@ -116,7 +117,7 @@ class Rounds:
             group = each.sets.tobytes(), is_first
             if group not in jobs_of_group:
                 jobs_of_group[group] = self._counting_jobs(each.sets, describes=is_first)
-            source = work.source(each.sets[0])
+            source = work.source(each.sets[0])  # the sets of a group have the same one
             arguments = jobs_of_group[group], each.start, each.stop, self._sets_at_once(each)
             made.append(work.runner.task(way.task, tasks.count, work.screen, source, *arguments))
         return made
@@ -128,7 +129,8 @@ class Rounds:
     def _sets_at_once(self, planned: Range) -> int:
         """Return how many of its sets a task holds in memory together.
 
-        A short range is kept once it is drawn, so its sets can take it in turn. A long one is drawn anew for each lot.
+        A short range of arrangements is kept once it is drawn, so its sets can take it in turn. A long one must be drawn
+        anew, so as many sets share each drawing as fit in half the memory. The rest is for their work.
         """
         if self.tally.model.arrangements.keeps(planned.stop - planned.start):
             return 1
@@ -179,7 +181,7 @@ class Rounds:
 
     def _estimating_job(self, at: int, is_due: Array) -> tasks.Job:
         """Where nothing was counted, this is the set's first task, and so describes it."""
-        due = {name: 0 for name, column in self.tally.columns.items() if is_due[at, column]}
+        due = {name: 0 for name, column in self.tally.columns.items() if is_due[at, column]}  # nothing is counted
         reference = self.tally.reference(at)
         return tasks.Job(at, reference, due, describes=reference is None)
 

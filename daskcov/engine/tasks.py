@@ -92,10 +92,8 @@ class Screen:
 
     def describe(self, test: SetTest, at: int) -> Described:
         """Return a set's sizes of change, its drivers and its scores."""
-        group, _, matrices = test.described_contrast
-        described = Described() if matrices is None else matrices.describe(in_full=self.in_full[at])
-        numbers = described.numbers._replace(group=group)
-        return described._replace(numbers=numbers, scores=self.scorer.own_scores(test))
+        described = test.describe(in_full=self.in_full[at])
+        return described._replace(scores=self.scorer.own_scores(test))
 
 
 def _count_together(screen: Screen, source: Stage | Sums, jobs: Sequence[Job], start: int, stop: int) -> list[Counted]:

@@ -6,7 +6,6 @@ from typing import Any
 from daskcov import statistics
 from daskcov.inference import INFERENCES, methods
 from daskcov.measures import MEASURES, Measure
-from daskcov.measures.kernels.kernel import Kernel
 from daskcov.words import listed
 
 # For each measure and method, the names of the statistics that run.
@@ -18,9 +17,14 @@ def table() -> Table:
     return {(measure, method): _served_statistics(measure, method) for measure in MEASURES for method in methods()}
 
 
+def _all_statistics(measure: type[Measure]) -> tuple[str, ...]:
+    """Return those that the measure has under any method."""
+    return measure.serves or tuple(each.name for each in statistics.STATISTICS if not each.needs_ranks)
+
+
 def _served_statistics(measure: type[Measure], method: str) -> tuple[str, ...]:
     """Return the statistics that both the measure and every inference of the method serve."""
-    names = list(measure.serves or statistics.by_name())
+    names = list(_all_statistics(measure))
     for kind in INFERENCES:
         if kind.method != method:
             continue
@@ -42,51 +46,74 @@ def _fitting_measures(name: str, *, residualize: str | None, of_units: bool) -> 
     return [measure for measure in named if measure.residualize in (None, residualize)]
 
 
+def _taking_factors(fitting: list[type[Measure]]) -> list[type[Measure]]:
+    """Return those of the measures that hidden factors can be taken out of, or raise if there is none."""
+    taking = [measure for measure in fitting if measure.takes_factors]
+    if taking:
+        return taking
+    if fitting[0].of_units:
+        raise ValueError("hidden_factors is for samples, and does not take unit=. Leave one of them out.")
+    names = dict.fromkeys(repr(measure.name) for measure in MEASURES if measure.takes_factors)
+    raise ValueError(f"hidden_factors needs measure={listed(names, 'or')}.")
+
+
 def measure_of(options: Mapping[str, Any]) -> type[Measure]:
-    """Return the measure of a finished run, from its attributes."""
+    """Return the measure that some options mean, or that of a finished run from its attributes."""
     fitting = _fitting_measures(
         options.get("measure", "covariance"),
         residualize=options.get("residualize"),
         of_units=bool(options.get("unit")),
     )
-    return fitting[0]
+    if options.get("hidden_factors"):
+        fitting = _taking_factors(fitting)
+    method = options.get("method") or "permutation"
+    running = [measure for measure in fitting if _served_statistics(measure, method)]
+    return running[0] if running else fitting[0]
 
 
-def choose(
-    name: str, *, residualize: str | None, of_units: bool, method: str, wanted: tuple[str, ...] | None, scored: bool
-) -> tuple[type[Measure], tuple[str, ...]]:
+def choose(options: Mapping[str, Any]) -> tuple[type[Measure], tuple[str, ...]]:
     """Return the measure and the statistics of a run, or raise if they do not run together.
 
-    None leaves the choice to the table. ``scored`` says whether the sets need scores, as the competitive test does.
+    Where ``statistics`` or ``residualize`` is None, the table makes the choice.
     """
     runs = table()
-    fitting = _fitting_measures(name, residualize=residualize, of_units=of_units)
-    running = [measure for measure in fitting if runs[measure, method]]
-    measure = running[0] if running else fitting[0]
-
+    method = options["method"]
+    measure = measure_of(options)
     served = runs[measure, method]
-    if not wanted:
-        wanted = _default_statistics(served, method)
-    other_methods = _name_able_methods(runs, measure, wanted)
+    wanted = options["statistics"] or _default_statistics(measure, served, method)
+    kin = _fitting_measures(measure.name, residualize=None, of_units=measure.of_units)
+    preferred = measure if measure.residualize else kin[0]  # what it would be with no other option
+    other_methods = _name_able_methods(runs, preferred, wanted)
 
     if not served:
-        alternatives = _fitting_measures(name, residualize=None, of_units=of_units)
-        fixed = [repr(other.residualize) for other in alternatives if runs[other, method]]
+        fixed = [repr(other.residualize) for other in kin if runs[other, method]]
         raise ValueError(
             f"method={method!r} needs a fixed kernel, and {measure.call()} refits it for every "
             f"permutation. Use residualize={listed(fixed, 'or')}, or method={other_methods}."
         )
-    if measure.serves:
-        _check_served(wanted, measure.serves, option=measure.call(), remedy="leave measure out")
+    _check_ranked(wanted, measure)
+    if preferred.serves:
+        _check_served(wanted, preferred.serves, option=preferred.call(), remedy="leave measure out")
+    if options.get("hidden_factors"):
+        _check_served(wanted, _all_statistics(measure), option="hidden_factors", remedy="leave hidden_factors out")
     _check_served(wanted, served, option=f"method={method!r}", remedy=f"use method={other_methods}")
-    if scored:
-        _check_served(wanted, Kernel.statistics, option="competitive=True", remedy="leave competitive out")
+    if options.get("competitive"):
+        _check_served(wanted, measure.scored, option="competitive=True", remedy="leave competitive out")
     return measure, wanted
 
 
-def _default_statistics(served: tuple[str, ...], method: str) -> tuple[str, ...]:
+def _check_ranked(wanted: tuple[str, ...], measure: type[Measure]) -> None:
+    """Raise if a statistic needs ranks, and the measure has none."""
+    known = statistics.by_name()
+    lacking = [name for name in wanted if known[name].needs_ranks and not measure.of_ranks]
+    if lacking:
+        names = dict.fromkeys(repr(other.name) for other in MEASURES if other.of_ranks)
+        raise ValueError(f"{listed(lacking)} holds its level only on ranks. Pass measure={listed(names, 'or')}.")
+
+
+def _default_statistics(measure: type[Measure], served: tuple[str, ...], method: str) -> tuple[str, ...]:
     """Return those of the served statistics that run when the user names none."""
-    defaults = {statistic.name for statistic in statistics.STATISTICS if statistic.is_default}
+    defaults = set(measure.defaults or (each.name for each in statistics.STATISTICS if each.is_default))
     for kind in INFERENCES:
         if kind.method == method:
             defaults -= set(kind.on_request)

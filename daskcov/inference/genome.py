@@ -1,6 +1,11 @@
-"""Does the genome as a whole change? Small random sets share their permutations, and their evidence is added up."""
+"""Does the genome as a whole change? Small random sets share their permutations, and their evidence is added up.
+
+The sets and their permutations come from a seed of their own, so the answer is the same whatever the user's seed.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +15,32 @@ from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
 
 # The check takes so many random sets, of up to so many features, through so many permutations.
-SETS = 40
+SETS = 100
+SETS_OF_SMALL_SCREEN = 40  # one of fewer sets than `SETS`
 LARGEST_SIZE = 40
 PERMUTATIONS = 399
+_SEED = 0
 
-# It runs only on a screen with this many features and sets, once this share of its own sets have p ≤ 0.05.
+# Only the sets' own features are read. With fewer sets or features than these, they do not stand for the genome.
 LEAST_FEATURES = 100
 LEAST_SETS = 10
-MANY_SETS = 0.12
 
-CHANGES = "The genome as a whole changes"
+# Every sentence about the check starts so, in stored results too.
+OPENING = "The genome as a whole"
 
-# A random set changes at the first p-value, and the genome as a whole at the second.
-_SET_PVALUE = 0.05
-_GENOME_PVALUE = 0.02
+_SET_PVALUE = 0.05  # at which a random set changes
 
 
-def random_sets(seed: int, features: int) -> list[Array]:
+def with_own_seed(model: Model) -> Model:
+    return replace(model, arrangements=replace(model.arrangements, seed=_SEED))
+
+
+def random_sets(features: int, n_tested: int) -> list[Array]:
     """Return the sorted positions of each random set's features. No set has more than a fifth of them."""
-    rng = generator(seed, Stream.GENOME, 1)
+    rng = generator(_SEED, Stream.GENOME, 1)
     size = min(LARGEST_SIZE, features // 5)
-    return [np.sort(rng.choice(features, size, replace=False)) for _ in range(SETS)]
+    count = SETS if n_tested >= SETS else SETS_OF_SMALL_SCREEN
+    return [np.sort(rng.choice(features, size, replace=False)) for _ in range(count)]
 
 
 def smallest_pvalues(values: Values, model: Model) -> Array:
@@ -59,15 +69,18 @@ def smallest_pvalues(values: Values, model: Model) -> Array:
     return np.min(pvalues, axis=0)
 
 
-def changing_share(found: Sequence[Array], statistics: int) -> float:
-    """Return the share of the random sets that change, or 0 if chance could give as much.
+class Change(NamedTuple):
+    """How the random sets change."""
 
-    ``found`` has the `smallest_pvalues` of each random set, which were taken over so many ``statistics``.
-    """
-    evidence = -np.log(found).sum(axis=0)
-    observed_evidence = evidence[0]
-    genome_pvalue = (evidence >= observed_evidence).mean()
-    if genome_pvalue > _GENOME_PVALUE:
-        return 0.0
-    observed_pvalues = np.array([pvalues[0] for pvalues in found])
-    return float(np.mean(observed_pvalues * statistics <= _SET_PVALUE))
+    share: float  # of those with a combined p-value of at most 0.05
+    pvalue: float  # of all of them together
+
+    @classmethod
+    def of(cls, found: Sequence[Array], statistics: int) -> "Change":
+        """``found`` has the `smallest_pvalues` of each random set, which were taken over so many ``statistics``."""
+        evidence = -np.log(found).sum(axis=0)
+        observed_pvalues = np.array([pvalues[0] for pvalues in found])
+        return cls(
+            share=float(np.mean(observed_pvalues * statistics <= _SET_PVALUE)),
+            pvalue=float(np.mean(evidence >= evidence[0])),
+        )

@@ -54,7 +54,8 @@ class Model:
         counting = next((way for way in ways if isinstance(way, Counting)), None)
         estimating = next((way for way in ways if isinstance(way, Estimating)), None)
 
-        chosen = tuple(statistics.by_name()[name] for name in measure.statistics)
+        known = statistics.by_name(of_ranks=measure.of_ranks)
+        chosen = tuple(known[name] for name in measure.statistics)
         if design.width > 1:
             chosen = tuple(statistic.of_several_groups() for statistic in chosen)
 

@@ -12,10 +12,9 @@ import numpy as np
 from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream
 from daskcov.inference.model import Model
-from daskcov.inference.set_test import SetTest, join_contrasts
+from daskcov.inference.set_test import SetTest, group_by_evaluator, make_evaluators
 from daskcov.measures import Measure
 from daskcov.measures.kernels.evaluator import Evaluator
-from daskcov.measures.kernels.kernel import Kernel
 from daskcov.statistics import Statistic
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.
@@ -47,7 +46,7 @@ def _standardise(
 class Scorer:
     """What scoring needs that is the same for all sets of a study."""
 
-    measure: Measure  # with a fixed kernel
+    measure: Measure  # the one that sets compete by
     statistics: tuple[Statistic, ...]
     arrangements: Arrangements
 
@@ -63,30 +62,26 @@ class Scorer:
         return cls(model.measure.fixed(), model.statistics, arrangements)
 
     def scores(self, values: Values) -> Array:
-        """Return a set's score for each statistic, on the fixed kernel of its samples × features."""
-        kernel = self.measure.matrices(values).kernel
-        evaluator = join_contrasts(kernel, self.statistics, self.arrangements.design)
-        by_name = self._score_on_own_stream(evaluator, self.measure.statistics)
-        return np.array(list(by_name.values()))
+        """Return a set's score for each statistic, from its samples × features."""
+        evaluators = make_evaluators(self.measure.matrices(values), self.statistics, self.arrangements.design)
+        by_name: dict[str, float] = {}
+        for evaluator, names in group_by_evaluator(evaluators, self.measure.statistics):
+            by_name |= self._score_on_own_stream(evaluator, names)
+        return np.array([by_name[name] for name in self.measure.statistics])
 
     def own_scores(self, test: SetTest) -> Array:
-        """Return a set's score for each statistic, on the kernel that its test has built.
-
-        A statistic that is not the kernel's has NaN.
-        """
+        """Return a set's score for each statistic, from what its test has built. One that has no score has NaN."""
         measure = test.model.measure
-        names = tuple(name for name in measure.statistics if name in Kernel.statistics)
-        if not names:
-            return np.full(len(measure.statistics), np.nan)
-
-        evaluator = test.evaluators[names[0]]  # the kernel's statistics all have the same one
-        if measure.of_units or self.arrangements.is_listed:
-            by_name = self._score_on_own_stream(evaluator, names)
-        else:  # Here permutations are most of the cost, so the test's own first ones serve.
-            by_name = self._score_on_first_permutations(evaluator, names)
+        scored = [name for name in measure.statistics if name in measure.scored]
+        by_name: dict[str, float] = {}
+        for evaluator, names in group_by_evaluator(test.evaluators, scored):
+            if measure.of_units or self.arrangements.is_listed:
+                by_name |= self._score_on_own_stream(evaluator, names)
+            else:  # Here permutations are most of the cost, so the test's own first ones serve.
+                by_name |= self._score_on_first_permutations(evaluator, names)
         return np.array([by_name.get(name, np.nan) for name in measure.statistics])
 
-    def _score_on_own_stream(self, evaluator: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
+    def _score_on_own_stream(self, evaluator: Evaluator, names: Sequence[str]) -> dict[str, float]:
         """Return the scores from permutations that serve nothing else, or from all arrangements if they are few."""
         count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
         batches = self.arrangements.batches(0, count, stream=Stream.SCORES)
@@ -94,7 +89,7 @@ class Scorer:
         permuted = [evaluator.values(batch, names) for batch in batches]
         return _standardise(observed, permuted, evaluator.ties)
 
-    def _score_on_first_permutations(self, evaluator: Evaluator, names: tuple[str, ...]) -> dict[str, float]:
+    def _score_on_first_permutations(self, evaluator: Evaluator, names: Sequence[str]) -> dict[str, float]:
         """Return the scores from the permutations that the test counts first."""
         batches = self.arrangements.batches(0, FIRST_PERMUTATIONS)
         observed = evaluator.values(self.arrangements.observed, names)

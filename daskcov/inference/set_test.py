@@ -1,6 +1,6 @@
 """One gene set's test: what counting, listing and splitting all call."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,11 +10,12 @@ import numpy as np
 from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
 from daskcov.measures.base import Matrices
+from daskcov.measures.describing.sizes import Described, with_drivers, with_shifts
 from daskcov.measures.kernels.across_contrasts import AcrossContrasts
 from daskcov.measures.kernels.evaluator import TIE, Evaluator, Limit
 from daskcov.measures.kernels.features import Sums
-from daskcov.measures.kernels.kernel import Kernel
 from daskcov.measures.kernels.maximum import Maximum
+from daskcov.measures.ranks.strong_pairs import PairDrivers, find_pair_drivers
 from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
 from daskcov.statistics.q import Q
@@ -64,7 +65,7 @@ class ByFormula(Evaluator):
         return {self._statistic.name: np.array(values)}
 
 
-def join_contrasts(evaluator: Evaluator, statistics: Iterable[Statistic], design: Design) -> Evaluator:
+def _join_contrasts(evaluator: Evaluator, statistics: Iterable[Statistic], design: Design) -> Evaluator:
     """Return an evaluator that gives one value for each arrangement, however many contrasts there are."""
     if design.width == 1 or isinstance(evaluator, Maximum):
         return evaluator
@@ -77,6 +78,29 @@ def _of_one_contrast(statistic: Statistic) -> Statistic:
     return statistic if statistic.squares is None else statistic.squares
 
 
+def make_evaluators(matrices: Matrices, statistics: Sequence[Statistic], design: Design) -> dict[str, Evaluator]:
+    """Return each statistic's evaluator. Statistics that the measure computes together share one."""
+    evaluators = {}
+    joined: dict[Evaluator, Evaluator] = {}
+    for statistic in statistics:
+        single = matrices.evaluator(statistic.name)
+        if single is None:
+            single = ByFormula(matrices, _of_one_contrast(statistic))
+        if single not in joined:
+            joined[single] = _join_contrasts(single, statistics, design)
+        evaluators[statistic.name] = joined[single]
+    return evaluators
+
+
+def group_by_evaluator(
+    evaluators: Mapping[str, Evaluator], wanted: Collection[str]
+) -> Iterator[tuple[Evaluator, list[str]]]:
+    """Yield each evaluator once, with the wanted statistics that it computes in one pass."""
+    for evaluator in dict.fromkeys(evaluators[name] for name in wanted):
+        names = [name for name in wanted if evaluators[name] is evaluator]
+        yield evaluator, names
+
+
 class SetTest:
     """A set's matrices under a model, with an evaluator for each statistic."""
 
@@ -86,29 +110,16 @@ class SetTest:
         self.matrices = model.measure.matrices(source)
         self._source = source
         self._statistics = [statistic for statistic in model.statistics if wanted is None or statistic.name in wanted]
-        self.evaluators = self._make_evaluators()
+        self.evaluators = make_evaluators(self.matrices, self._statistics, model.design)
         if model.design.width > 1:
             self._centre_contrasts()
-
-    def _make_evaluators(self) -> dict[str, Evaluator]:
-        """Return each statistic's evaluator. Statistics that the measure computes together share one."""
-        evaluators = {}
-        joined: dict[Evaluator, Evaluator] = {}
-        for statistic in self._statistics:
-            single = self.matrices.evaluator(statistic.name)
-            if single is None:
-                single = ByFormula(self.matrices, _of_one_contrast(statistic))
-            if single not in joined:
-                joined[single] = join_contrasts(single, self.model.statistics, self.model.design)
-            evaluators[statistic.name] = joined[single]
-        return evaluators
 
     def _centre_contrasts(self) -> None:
         """Have the evaluators of several groups take each contrast about its permutation mean."""
         self.observed  # noqa: B018 - it is reported uncentred, so it is cached first
         if self.model.is_centred:
             return
-        for evaluator, names in self._group_by_evaluator(self.evaluators):
+        for evaluator, names in group_by_evaluator(self.evaluators, self.evaluators):
             if isinstance(evaluator, AcrossContrasts):
                 evaluator.centre(self.model.centre_batches(), names)
 
@@ -126,6 +137,24 @@ class SetTest:
         measure = replace(self.model.measure, design=single, statistics=(_SIZE_OF_CHANGE,))
         return DescribedContrast(group, single, measure.matrices(self._source))
 
+    def pair_drivers(self) -> PairDrivers | None:
+        """Return the genes of the pairs that L rests on, if the test is one of pairs on ranks."""
+        bands = self.matrices.pair_bands()
+        if bands is None or isinstance(self._source, Sums):
+            return None
+        return find_pair_drivers(bands, self._source.shape[1])
+
+    def describe(self, *, in_full: bool = True) -> Described:
+        """Return the size of the change, and the features and samples behind it."""
+        group, _, matrices = self.described_contrast
+        described = Described()
+        if matrices is not None:
+            described = matrices.describe(in_full=in_full)
+            if drivers := self.pair_drivers():
+                described = with_drivers(described, drivers.positions, drivers.shares)
+            described = with_shifts(described, matrices.shifts())
+        return described._replace(numbers=described.numbers._replace(group=group))
+
     def _find_most_different_group(self) -> int:
         """Return the group with the largest change against the rest. Of those that tie, it is the first."""
         design = self.model.design
@@ -136,26 +165,20 @@ class SetTest:
         is_largest = by_group >= by_group.max() - kernel.ties[_SIZE_OF_CHANGE]
         return int(np.argmax(is_largest))
 
-    def _group_by_evaluator(self, wanted: Collection[str]) -> Iterator[tuple[Evaluator, list[str]]]:
-        """Yield each evaluator once, with the wanted statistics that it computes in one pass."""
-        for evaluator in dict.fromkeys(self.evaluators[name] for name in wanted):
-            names = [name for name in wanted if self.evaluators[name] is evaluator]
-            yield evaluator, names
-
     def values(self, batch: Batch, wanted: Collection[str] | None = None) -> dict[str, Array]:
         """Return the wanted statistics, or by default all, each with one value for each arrangement."""
         if not wanted:
             wanted = self.evaluators
         # The keys are set first, so that they have the wanted order and not that of the evaluators.
         found: dict[str, Array] = dict.fromkeys(wanted, np.zeros(0))
-        for evaluator, names in self._group_by_evaluator(found):
+        for evaluator, names in group_by_evaluator(self.evaluators, found):
             found |= evaluator.values(batch, names)
         return found
 
     def extreme(self, batch: Batch, limits: Mapping[str, Limit]) -> dict[str, Array]:
         """Return a mask of the arrangements that are extreme, for each statistic that has a limit."""
         found: dict[str, Array] = {}
-        for evaluator, names in self._group_by_evaluator(limits):
+        for evaluator, names in group_by_evaluator(self.evaluators, limits):
             found |= evaluator.extreme(batch, {name: limits[name] for name in names})
         return found
 
@@ -189,10 +212,11 @@ class SetTest:
 
     def _compared_values(self, centres: Mapping[str, float]) -> dict[str, float]:
         """Return the observed values, with those of the kernel drawn towards their permutation means."""
-        shrinkage = self.model.measure.shrinkage
+        measure = self.model.measure
+        shrinkage = measure.shrinkage
         shrunk = []
         if shrinkage != 1:
-            shrunk = [statistic for statistic in self._statistics if statistic.name in Kernel.statistics]
+            shrunk = [statistic for statistic in self._statistics if statistic.name in measure.from_kernel]
         unsigned = [statistic.name for statistic in shrunk if not _of_one_contrast(statistic).two_sided]
         means = {**centres, **self._unsigned_means(unsigned)}
 

@@ -18,7 +18,6 @@ from daskcov.inference.base import Estimate, Estimating
 from daskcov.inference.populations import Population, Tail, make_population
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.inference.tally import Tally
-from daskcov.measures.kernels.kernel import Kernel
 from daskcov.statistics import Statistic
 
 # With fewer extreme values than this, splitting estimates the tail.
@@ -147,13 +146,14 @@ def _estimate_tail(tail: Tail, rng: np.random.Generator, floor: float) -> _Proba
 
 def _scouts_rule_out(tail: Tail, rng: np.random.Generator, floor: float) -> bool:
     """Send scouts where that pays, and return whether they show the probability to be far below the floor."""
-    design = tail.test.model.design
+    measure = tail.test.model.measure
+    design = measure.design
     margins = max(math.sqrt(math.log10(floor) / _USUAL_LOG10_FLOOR), 1)
     scouts_floor = floor * SCOUTS_MARGIN**margins
 
     is_dear = design.n >= SCOUTED_SAMPLES
     has_enough_arrangements = design.arrangements * scouts_floor > 1
-    if not (is_dear and has_enough_arrangements and tail.name in Kernel.statistics):
+    if not (is_dear and has_enough_arrangements and tail.name in measure.from_kernel):
         return False
 
     scouts = make_population(tail, rng, SCOUTS, is_rough=True)

@@ -9,13 +9,26 @@ from daskcov.measures.counts import Counts
 from daskcov.measures.covariance import Covariance
 from daskcov.measures.each import Each
 from daskcov.measures.once import Once
+from daskcov.measures.spearman import FixedSpearman, Spearman
 from daskcov.measures.unit_correlation import UnitCorrelation
 from daskcov.measures.unit_covariance import UnitCovariance
+from daskcov.measures.unit_spearman import UnitSpearman
 
 __all__ = ["MEASURES", "Measure", "names", "ways_to_residualize"]
 
 # Where the options leave a choice, the first that can run is taken.
-MEASURES: list[type[Measure]] = [Each, Once, Covariance, UnitCovariance, Correlation, UnitCorrelation, Counts]
+MEASURES: list[type[Measure]] = [
+    Each,
+    Once,
+    Covariance,
+    UnitCovariance,
+    Correlation,
+    UnitCorrelation,
+    Counts,
+    Spearman,
+    FixedSpearman,
+    UnitSpearman,
+]
 
 
 def names() -> list[str]:

@@ -1,7 +1,7 @@
 """What every measure declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
@@ -20,6 +20,7 @@ from daskcov.measures.kernels.maximum import Maximum
 from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import Slopes
 from daskcov.measures.kernels.space import Space, choose_space
+from daskcov.measures.ranks.strong_pairs import PairBand
 from daskcov.numerics.batch import Batch
 
 
@@ -68,6 +69,25 @@ class Matrices(ABC):
         """Return any observed values that keep more digits than the evaluators' would, by statistic."""
         return {}
 
+    def pair_t(self, u: Array) -> Array | None:
+        """Return each pair's t as p × p, if it is not the usual one of its entries' correlation with u."""
+        return None
+
+    def pair_bands(self) -> Iterator[PairBand] | None:
+        """Return each pair's t² at the observed y, if the drivers are to be found from those and not from Q."""
+        return None
+
+    @abstractmethod
+    def shifts(self) -> Array | None:
+        """Return how far each feature's mean moves with y, in its SDs; 0 where chance could move it as far."""
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Hidden factors. They compare by identity, so that what is worked out from them can be cached."""
+
+    basis: Array  # samples × factors
+
 
 @dataclass(frozen=True, eq=False)
 class Measure(ABC):
@@ -78,9 +98,14 @@ class Measure(ABC):
     residualize: ClassVar[str | None] = None  # the value of that option that chooses it; None where it has no effect
     of_units: ClassVar[bool] = False
     of_counts: ClassVar[bool] = False  # whether it takes raw counts, and each cell's depth
+    of_ranks: ClassVar[bool] = False
+    takes_factors: ClassVar[bool] = False  # whether hidden factors can be taken out
     is_fixed: ClassVar[bool] = True  # whether the kernel stays the same while y is permuted
     refits_slopes: ClassVar[bool] = False  # whether statistics beyond the kernel's regress the features on each u
-    serves: ClassVar[tuple[str, ...] | None] = None  # its statistics; None for all
+    serves: ClassVar[tuple[str, ...] | None] = None  # its statistics; None for all that need no ranks
+    defaults: ClassVar[tuple[str, ...] | None] = None  # None leaves the choice to the statistics
+    from_kernel: ClassVar[tuple[str, ...]] = Kernel.statistics  # those that its kernel gives
+    scored: ClassVar[tuple[str, ...]] = Kernel.statistics  # those that have a score, and so can compete
     settles: ClassVar[Mapping[str, bool]] = {}  # the options that it sets itself
     passes: ClassVar[int] = 1  # over the features of a set that is reduced
     # What a large shift in means does: it is "counted" as a change, or the test has "less power".
@@ -94,6 +119,7 @@ class Measure(ABC):
     units: UnitLayout | None = None
     largest_square: int = 8192  # the largest n for which an n × n array is built by choice
     needs_matrix: bool = False  # whether A must be built even so
+    factors: Factors | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Return its fields alone, so that what it has cached stays behind when it moves between workers."""
@@ -128,9 +154,26 @@ class Measure(ABC):
         """The groups of rows in each of which a feature must vary, if that of all rows is not enough."""
         return None
 
+    @property
+    def most_features(self) -> int | None:
+        """The size beyond which a set is not tested, if there is one. This is the same on every machine."""
+        return None
+
+    def can_test(self, sizes: Array) -> Array:
+        """Return whether each set of these sizes is within `most_features`."""
+        return sizes <= (self.most_features or np.inf)
+
     def fixed(self) -> "Measure":
-        """Return the nearest measure whose kernel is fixed, for scores."""
+        """Return the measure that sets compete by: the nearest one with a fixed kernel, if that serves."""
         return self
+
+    def as_tested(self, values: Values) -> Values:
+        """Return some features as this measure has them when it takes their products."""
+        return values
+
+    def describe_values(self) -> str | None:
+        """Return words for an axis, if pictures must show `as_tested` because the data would not show the test."""
+        return None
 
     @abstractmethod
     def matrices(self, source: Values | Sums) -> Matrices:
@@ -172,4 +215,4 @@ class Measure(ABC):
 
     def remedies_for_memory(self) -> list[str]:
         """Return what a user could change so that a test needs less memory."""
-        return [f"leave out {name}" for name in self.statistics if name not in Kernel.statistics]
+        return [f"leave out {name}" for name in self.statistics if name not in self.from_kernel]

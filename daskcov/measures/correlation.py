@@ -2,22 +2,28 @@
 
 With H and m as for "once", and each feature's SD fitted at each sample's y: Z = H(Hx/SD)/√m. `kernels/influence.py`
 makes A and w from Z. A is then U-centred, and y is permuted against this fixed kernel, with the factor f of "once".
+
+Hidden factors are regressed out of that Z, which is then standardised again. They join H, and leave u and f alone.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
+from typing import ClassVar
 
 import numpy as np
 
 from daskcov.arrays import Array, Values
-from daskcov.measures.base import Matrices
+from daskcov.design.design import Design
+from daskcov.design.projector import Projector
+from daskcov.measures.base import Factors, Matrices
 from daskcov.measures.budget import limits
 from daskcov.measures.budget.costs import Costs, add_influences
 from daskcov.measures.covariance import Samples
 from daskcov.measures.describing import sizes
 from daskcov.measures.describing.residual_sums import (
     Products,
+    Residuals,
     Totals,
     describing_terms,
     find_residuals,
@@ -40,6 +46,11 @@ _LEAST_VARIANCE = 1e-20
 _OF_Z = "of Z: "
 
 
+@lru_cache(maxsize=16)
+def _with_factors(design: Design, factors: Factors) -> Design:
+    return design.also_removing(factors.basis)
+
+
 class Correlation(Once):
     """The correlation between samples, with each feature's mean and variance fitted on the observed y."""
 
@@ -47,7 +58,8 @@ class Correlation(Once):
     noun = "correlation"
     residualize = None
     refits_slopes = False
-    serves = ("S", "Q")
+    takes_factors = True
+    serves: ClassVar[tuple[str, ...]] = ("S", "Q")
     passes = 2
     settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = (
@@ -60,6 +72,17 @@ class Correlation(Once):
     def varying_within(self) -> Array | None:
         return self.design.ranks if self.design.contrast.has_groups else None
 
+    @property
+    def design_without_factors(self) -> Design:
+        return self.design
+
+    @property
+    def fitted(self) -> Design:
+        """The design whose projector takes out all that Z is free of."""
+        if self.factors is None:
+            return self.design_without_factors
+        return _with_factors(self.design_without_factors, self.factors)
+
     def choose_space(self, p: Array | int) -> Space:
         """Only sample space corrects G, so this choice moves the numbers a little, and no worker's memory has a say."""
         return choose_space(
@@ -68,8 +91,8 @@ class Correlation(Once):
 
     def matrices(self, source: Values | Sums) -> Matrices:
         if isinstance(source, Sums):
-            return _Influences(self, source)
-        return _Influences(self, Features.of(source, self.design, scale=False))
+            return Influences(self, source)
+        return Influences(self, Features.of(source, self.design, scale=False))
 
     def _costs_of_test(self, sizes: Array, batch_rows: int) -> Costs:
         of_covariances = super()._costs_of_test(sizes, batch_rows)
@@ -78,16 +101,36 @@ class Correlation(Once):
     def _sets_for_limits(self, sizes: Array) -> limits.Sets:
         return super()._sets_for_limits(sizes)._replace(of_correlations=True)
 
-    def rows(self, x: Array) -> Array:
+    def standardise(self, features: Features) -> Array:
         """Return Z, as n × p."""
-        design = self.design
-        projector = design.projector
-        R = remove_exactly(x, design.U)
+        R = remove_exactly(features.x, self.design.U)
         peaks = np.abs(R).max(axis=0)
         R /= np.maximum(peaks, _LEAST_PEAK)
-        variances = design.contrast.variances((R * projector.standardiser) ** 2, design.U, design.ranks)
+        Z = self._standardise_residuals(R, self.design.projector)
+        if self.factors is None:
+            return Z
+        return self.restandardise(Z)
+
+    def restandardise(self, standardised: Array) -> Array:
+        """Return Z, from n × p features that have one variance throughout, and may hold what is fitted."""
+        projector = self.fitted.projector
+        return self._standardise_residuals(remove(standardised, projector.basis), projector)
+
+    def _standardise_residuals(self, R: Array, projector: Projector) -> Array:
+        variances = self.fit_variances((R * projector.standardiser) ** 2)
         standardised = R / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
         return remove(standardised, projector.basis) * projector.standardiser
+
+    def fit_variances(self, squares: Array) -> Array:
+        """Return each feature's variance at each sample, from the n × p squares of its residuals."""
+        design = self.design
+        return design.contrast.variances(squares, design.U, design.ranks)
+
+    def as_tested(self, values: Values) -> Array:
+        return self.standardise(Features.of(values, self.design, scale=False))
+
+    def describe_values(self) -> str | None:
+        return None if self.factors is None else "less hidden factors"
 
     def reduce(self, values: Values, earlier: Sums | None = None) -> Sums:
         """Return the sums of one pass. The first gives the Gram matrix, whose spikes the second needs."""
@@ -99,9 +142,9 @@ class Correlation(Once):
     def _sums_of_first_pass(self, band: Values) -> Sums:
         """Return the sums over a band of features that need no spikes."""
         features = Features.of(band, self.design, scale=False)
-        Z = self.rows(features.x)
+        Z = self.standardise(features)
         of_Z = gram_terms(Z, squares=True)
-        for name, term in describing_terms(_times_root_m(Z, self), self.design).items():
+        for name, term in describing_terms(_times_root_m(Z, self.fitted), self.fitted).items():
             of_Z[_OF_Z + name] = term
 
         terms = _without_unit(of_Z)
@@ -112,12 +155,12 @@ class Correlation(Once):
     def _sums_of_second_pass(self, band: Values, spikes: Spikes) -> Sums:
         """Return what the spikes add to the kernel, summed over a band of features."""
         features = Features.of(band, self.design, scale=False)
-        return Sums(influence_terms(self.rows(features.x), spikes), features.exponent)
+        return Sums(influence_terms(self.standardise(features), spikes), features.exponent)
 
 
-def _times_root_m(Z: Array, measure: Once) -> Array:
+def _times_root_m(Z: Array, design: Design) -> Array:
     """Return Z√m, the plain residuals that the describing sums take."""
-    return Z * np.sqrt(measure.design.projector.m)[:, None]
+    return Z * np.sqrt(design.projector.m.clip(0))[:, None]
 
 
 def _without_unit(terms: Mapping[str, Term]) -> dict[str, Term]:
@@ -125,7 +168,7 @@ def _without_unit(terms: Mapping[str, Term]) -> dict[str, Term]:
     return {name: Term(0, term.value) for name, term in terms.items()}
 
 
-class _Influences(Samples):
+class Influences(Samples):
     """The influences of one set's samples on its correlations."""
 
     _measure: Correlation
@@ -136,7 +179,7 @@ class _Influences(Samples):
 
     @cached_property
     def _Z(self) -> Array:
-        return self._measure.rows(self._x)
+        return self._measure.standardise(self._features)
 
     @cached_property
     def _sums(self) -> Sums | None:
@@ -173,7 +216,7 @@ class _Influences(Samples):
     def _kernel_in_sample_space(self, sums: Sums) -> Kernel:
         """Return the kernel from n × n sums."""
         lengths = np.diag(sums["gram"])
-        G = self._measure.design.projector.correct(sums["gram"].copy())
+        G = self._measure.fitted.projector.correct(sums["gram"].copy())
         A, w = influence_kernel(sums, G)
         ties = tie_widths(w, np.abs(A).sum(axis=1) + lengths**2, lengths)
         b = np.zeros(len(lengths))  # the rows of a U-centred matrix sum to 0
@@ -187,17 +230,14 @@ class _Influences(Samples):
         return SampleSlopes(self._Z, u, diagonal=False)
 
     def describe(self, *, in_full: bool = True) -> sizes.Described:
-        """Return the variances and correlations of x at the two ends, and the size and source of the change in Z."""
-        design = self._measure.design
-        if isinstance(self._source, Sums):
-            of_x = self._source
-        else:
-            of_x = find_residuals(self._source.x, design).as_sums()
-        numbers = sizes.describe_ends(of_x, design)
+        """Return the variances and correlations at the two ends, and the size and source of the change in Z."""
+        design = self._measure.fitted
+        numbers = self._describe_ends()
         if not in_full:
             return sizes.Described(numbers)
 
-        of_Z, products, p = self._sum_standardised()
+        of_Z = self._sums_of_Z
+        products, p = self._multiply_standardised()
         off_diagonal = products.totals.overall - Totals.of(of_Z["own_totals"]).overall
         # The diagonal counts as ones in the size of the matrix.
         size = max(off_diagonal / (design.n * (design.n - 1)), 0) + p
@@ -207,15 +247,39 @@ class _Influences(Samples):
         sources = sizes.Sources.of_samples(of_Z, products, diagonal=False)
         return sizes.with_sources(numbers, sources, design)
 
-    def _sum_standardised(self) -> tuple[Sums, Products, int]:
-        """Return the describing sums of Z, its products, and its number of features."""
-        design = self._measure.design
+    def _describe_ends(self) -> sizes.Description:
+        """The variances are those of x. So are the correlations, unless other ones were tested."""
+        measure = self._measure
+        if isinstance(self._source, Sums):
+            of_x = self._source
+        else:
+            of_x = find_residuals(self._source.x, measure.design).as_sums()
+        numbers = sizes.describe_ends(of_x, measure.design)
+        if measure.describe_values() is None:
+            return numbers
+        tested = sizes.describe_ends(self._sums_of_Z, measure.fitted)
+        return tested._replace(variance_ratio=numbers.variance_ratio)
+
+    @cached_property
+    def _residuals_of_Z(self) -> Residuals:
+        design = self._measure.fitted
+        return find_residuals(_times_root_m(self._Z, design), design)
+
+    @cached_property
+    def _sums_of_Z(self) -> Sums:
+        """The describing sums of Z."""
+        if not isinstance(self._source, Sums):
+            return self._residuals_of_Z.as_sums()
+        terms = self._source.terms
+        return Sums({name.removeprefix(_OF_Z): term for name, term in terms.items() if name.startswith(_OF_Z)})
+
+    def _multiply_standardised(self) -> tuple[Products, int]:
+        """Return the products of Z's pairs, and its number of features."""
+        design = self._measure.fitted
         source = self._source
         if isinstance(source, Sums):
-            terms = {name.removeprefix(_OF_Z): term for name, term in source.terms.items() if name.startswith(_OF_Z)}
-            products = products_of_gram(self._measure.residual_gram(source), design)
-            return Sums(terms), products, int(source["count"])
-        residuals = find_residuals(_times_root_m(self._Z, self._measure), design)
-        sums = residuals.as_sums()
-        products = products_of_rows(residuals.R, sums["lengths"], design)
-        return sums, products, self._Z.shape[1]
+            m = design.projector.m.clip(0)
+            G = source["gram"] * np.sqrt(np.outer(m, m))
+            return products_of_gram(G, design), int(source["count"])
+        products = products_of_rows(self._residuals_of_Z.R, self._sums_of_Z["lengths"], design)
+        return products, self._Z.shape[1]

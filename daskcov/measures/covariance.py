@@ -19,7 +19,7 @@ from daskcov.measures.describing.residual_sums import (
     products_of_gram,
     products_of_rows,
 )
-from daskcov.measures.describing.sizes import Described, describe
+from daskcov.measures.describing.sizes import Described, clear_shifts, describe
 from daskcov.measures.kernels.across_contrasts import LargestF
 from daskcov.measures.kernels.features import Features, Sums, gram_terms, sum_features
 from daskcov.measures.kernels.kernel import Kernel, tie_widths
@@ -161,10 +161,14 @@ class Samples(Matrices):
         self.exponent = source.exponent
 
     @property
-    def _x(self) -> Array:
+    def _features(self) -> Features:
         if isinstance(self._source, Sums):
             raise ValueError("This statistic needs the features themselves, not their sums")
-        return self._source.x
+        return self._source
+
+    @property
+    def _x(self) -> Array:
+        return self._features.x
 
     @cached_property
     def mean_shift(self) -> float:
@@ -178,6 +182,11 @@ class Samples(Matrices):
         if total == 0:
             return 0.0
         return float(explained / total)
+
+    def shifts(self) -> Array | None:
+        if isinstance(self._source, Sums):
+            return None
+        return clear_shifts(self._x, self._measure.design)
 
     def describe(self, *, in_full: bool = True) -> Described:
         design = self._measure.design
@@ -236,7 +245,7 @@ class Samples(Matrices):
         source = self._source
         if measure.is_fixed or observed.width > 1 or self.mean_shift <= _NEARLY_ALL:
             return {}
-        wanted = [name for name in measure.statistics if name in Kernel.statistics]
+        wanted = [name for name in measure.statistics if name in measure.from_kernel]
         if not wanted:
             return {}
 

@@ -4,6 +4,7 @@ A feature that is constant in a unit has correlations of 0 there.
 """
 
 from types import MappingProxyType
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,15 +25,15 @@ class UnitCorrelation(UnitMeasure):
 
     name = "correlation"
     noun = "correlation"
-    serves = ("S", "Q")
+    serves: ClassVar[tuple[str, ...]] = ("S", "Q")
     settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = "A unit's matrix held the correlations among its own cells."
 
     def matrices(self, source: Values) -> Matrices:
-        return UnitMatrices(self, _StandardisedCells(source, self.unit_layout))
+        return UnitMatrices(self, StandardisedCells(source, self.unit_layout))
 
 
-class _StandardisedCells(CentredCells):
+class StandardisedCells(CentredCells):
     """Cells whose features have an SD of 1 within each unit."""
 
     def __init__(self, values: Values, layout: UnitLayout) -> None:

@@ -36,8 +36,9 @@ class ContrastProducts(NamedTuple):
 class Batch:
     """u as rows × samples. An arrangement of several groups takes ``width`` rows."""
 
-    def __init__(self, u: Array, two_valued: bool, width: int = 1) -> None:
+    def __init__(self, u: Array, two_valued: bool, width: int = 1, orders: Array | None = None) -> None:
         self.u = u
+        self.orders = orders  # arrangements × samples: whose y each sample takes; None if the rows are no arrangements
         self.width = width
         self.two_valued = two_valued
         self.is_brief = False  # whether its work is too short to repay compiling the loops for float32

@@ -1,4 +1,4 @@
-"""Sixteen float32 values as one value of a compiled loop.
+"""Several floats side by side, as one value of a compiled loop: sixteen of float32, or four of float64.
 
 numba vectorises only a loop that runs over memory, and cannot keep a row of sums in registers. These can. LLVM maps
 them onto whatever vector unit the processor has. No index is checked.
@@ -17,23 +17,30 @@ from numba.extending import intrinsic, models, overload, register_model
 
 Untyped: TypeAlias = Any  # the objects of numba's compiler and of LLVM
 
-WIDTH = 16
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+WIDTH = 16  # of float32
+DOUBLE_WIDTH = 4  # of float64
 _INDEX = ir.IntType(32)
-_ALIGNMENT = 4  # in bytes, so that a vector may start at any float32
+_ALIGNMENT = 4  # in bytes, so that a vector may start at any float
 
 
 class _Lanes(types.Type):
-    """The type of the sixteen values, as numba knows it."""
+    """The type of the values, as numba knows it."""
+
+    def __init__(self, name: str, vector: Untyped) -> None:
+        super().__init__(name)
+        self.vector = vector  # the same, as LLVM knows it
 
 
-_lanes = _Lanes("lanes")
+_LANES_OF = {
+    types.float32: _Lanes("lanes", ir.VectorType(ir.FloatType(), WIDTH)),
+    types.float64: _Lanes("double lanes", ir.VectorType(ir.DoubleType(), DOUBLE_WIDTH)),
+}
 
 
 @register_model(_Lanes)
 def _model(manager: Untyped, kind: Untyped) -> Untyped:
     """Tell numba to hold the lanes as one vector of LLVM's."""
-    return models.PrimitiveModel(manager, kind, _VECTOR)
+    return models.PrimitiveModel(manager, kind, kind.vector)
 
 
 def _emit_pointer(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped, kind: Untyped) -> Untyped:
@@ -45,56 +52,70 @@ def _emit_pointer(context: Untyped, builder: Untyped, signature: Untyped, argume
     return builder.bitcast(address, kind.as_pointer())
 
 
-def _emit_spread(builder: Untyped, value: Untyped) -> Untyped:
-    """Return a vector with this value in every lane."""
-    in_first_lane = builder.insert_element(_VECTOR(None), value, _INDEX(0))
-    all_from_first_lane = ir.VectorType(_INDEX, WIDTH)(None)
+def _emit_spread(builder: Untyped, value: Untyped, vector: Untyped) -> Untyped:
+    """Return a vector of this type with the value in every lane."""
+    in_first_lane = builder.insert_element(vector(None), value, _INDEX(0))
+    all_from_first_lane = ir.VectorType(_INDEX, vector.count)(None)
     return builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first_lane)
 
 
 @intrinsic
 def load(_: Untyped, array: Untyped, at: Untyped) -> Untyped:
-    """Return the sixteen values from position ``at`` of a contiguous array, counted through all its axes."""
+    """Return the values from position ``at`` of a contiguous array, counted through all its axes."""
+    lanes = _LANES_OF[array.dtype]
 
     def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
-        pointer = _emit_pointer(context, builder, signature, arguments, _VECTOR)
+        pointer = _emit_pointer(context, builder, signature, arguments, lanes.vector)
         return builder.load(pointer, align=_ALIGNMENT)
 
-    return _lanes(array, types.intp), emit
+    return lanes(array, types.intp), emit
 
 
 @intrinsic
 def store(_: Untyped, array: Untyped, at: Untyped, value: Untyped) -> Untyped:
-    """Write sixteen values to where `load` would read them."""
+    """Write the values to where `load` would read them."""
+    lanes = _LANES_OF[array.dtype]
 
     def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> None:
         _, _, vector = arguments
-        pointer = _emit_pointer(context, builder, signature, arguments, _VECTOR)
+        pointer = _emit_pointer(context, builder, signature, arguments, lanes.vector)
         builder.store(vector, pointer, align=_ALIGNMENT)
 
-    return types.void(array, types.intp, _lanes), emit
+    return types.void(array, types.intp, lanes), emit
 
 
 @intrinsic
 def spread(_: Untyped, value: Untyped) -> Untyped:
-    """Return the same value in every lane."""
+    """Return the same value in every lane. Its type decides that of the lanes."""
+    lanes = _LANES_OF[value]
 
     def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
         (scalar,) = arguments
-        return _emit_spread(builder, scalar)
+        return _emit_spread(builder, scalar, lanes.vector)
 
-    return _lanes(types.float32), emit
+    return lanes(value), emit
 
 
 @intrinsic
 def load_one(_: Untyped, array: Untyped, at: Untyped) -> Untyped:
     """Return the one value at position ``at``, in every lane. The position is counted as in `load`."""
+    lanes = _LANES_OF[array.dtype]
 
     def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
-        pointer = _emit_pointer(context, builder, signature, arguments, ir.FloatType())
-        return _emit_spread(builder, builder.load(pointer))
+        pointer = _emit_pointer(context, builder, signature, arguments, lanes.vector.element)
+        return _emit_spread(builder, builder.load(pointer), lanes.vector)
 
-    return _lanes(array, types.intp), emit
+    return lanes(array, types.intp), emit
+
+
+@intrinsic
+def larger(_: Untyped, left: Untyped, right: Untyped) -> Untyped:
+    """Return the larger of two values in each lane."""
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return left(left, right), emit
 
 
 def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instruction: str) -> None:
@@ -106,7 +127,7 @@ def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instructi
             # The flag lets a multiplication and an addition fuse into one instruction.
             return getattr(builder, instruction)(*arguments, flags=["contract"])
 
-        return _lanes(left, right), emit
+        return left(left, right), emit
 
     # numba insists that this has the very signature of the next function, annotations included.
     def implementation(left: Untyped, right: Untyped) -> Untyped:
@@ -114,10 +135,12 @@ def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instructi
 
     @overload(operation)
     def choose_implementation(left: Untyped, right: Untyped) -> Untyped:
-        if left == _lanes and right == _lanes:
+        if isinstance(left, _Lanes) and left == right:
             return implementation
         return None
 
 
 _define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

@@ -172,7 +172,7 @@ def _pack_pairs(strips: Array, x: Array, first: Array, second: Array) -> None:
         left = first[start : start + WIDTH]
         right = second[start : start + WIDTH]
         for j in range(len(x)):
-            store(strips, (strip * len(x) + j) * WIDTH, spread(0))  # the padding, where pairs are lacking
+            store(strips, (strip * len(x) + j) * WIDTH, spread(np.float32(0)))  # the padding, where pairs are lacking
             for k in range(len(left)):
                 left_value = x[j, np.uint64(left[k])]
                 right_value = x[j, np.uint64(right[k])]
@@ -187,7 +187,7 @@ def _sum_columns(strips: Array, is_triangle: bool) -> Array:
     for strip in range(len(strips)):
         height = _height(strips, strip, is_triangle)
         for first in range(0, height, _BITS):  # so few terms add no more error than a table does
-            part = spread(0)
+            part = spread(np.float32(0))
             for j in range(first, min(first + _BITS, height)):
                 part = part + load(strips, (strip * strips.shape[1] + j) * WIDTH)
             store(lanes, 0, part)
@@ -229,7 +229,7 @@ def _multiply(out: Array, rows: Array, start: int, strips: Array, is_triangle: b
                     from4 = k4 * n + entry
                     from5 = k5 * n + entry
 
-                    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = spread(0)
+                    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = spread(np.float32(0))
                     for j in range(terms):
                         entries = load(strips, block_start + j * WIDTH)
                         sum0 = sum0 + load_one(rows, from0 + j) * entries
@@ -285,10 +285,10 @@ def _fill_tables(tables: Array, strips: Array, strip: int, first: int, height: i
     """
     for table in range(_TABLES):
         base = table * _TABLE_ENTRIES
-        store(tables, base, spread(0))
-        store(tables, base + WIDTH, spread(0))
+        store(tables, base, spread(np.float32(0)))
+        store(tables, base + WIDTH, spread(np.float32(0)))
         for bit in range(_BITS):
-            left = right = spread(0)
+            left = right = spread(np.float32(0))
             j = first + table * _BITS + bit
             if j < height:
                 at = (strip * strips.shape[1] + j) * WIDTH
@@ -337,6 +337,6 @@ def _look_up(
 
         for k in range(len(out)):
             for side in range(0, SPAN, WIDTH):
-                scaled = spread(step) * load(totals, k * SPAN + side)
+                scaled = spread(np.float32(step)) * load(totals, k * SPAN + side)
                 sums = scaled + load(offsets, column + side)
                 store(out, k * out.shape[1] + column + side, sums)

@@ -172,7 +172,7 @@ def _dot_rows(u: Array, product: Array, row_sizes: Array, gamma: float) -> Array
     lanes = np.empty(2 * WIDTH, np.float32)
     in_lanes = n - n % WIDTH
     for k in range(len(u)):
-        values = sizes = spread(0)
+        values = sizes = spread(np.float32(0))
         for j in range(0, in_lanes, WIDTH):
             entries = load(u, k * n + j)
             values = values + entries * load(product, k * product.shape[1] + j)

@@ -35,9 +35,9 @@ def refusal(n_features: int) -> str | None:
 
 
 def drawn_sizes(model: Model, n_features: int) -> Array:
-    """Return the sizes at which random sets are drawn. They end before the first size that cannot be fetched whole."""
+    """Return the sizes at which random sets are drawn. They end before the first size that cannot be tested whole."""
     ladder = background.ladder(n_features)
-    is_too_large = np.logical_or.accumulate(model.measure.is_reduced(ladder))
+    is_too_large = np.logical_or.accumulate(model.measure.is_reduced(ladder) | ~model.measure.can_test(ladder))
     is_pooled = ladder <= background.POOLED_SIZES[-1]
     return ladder[is_pooled | ~is_too_large]
 

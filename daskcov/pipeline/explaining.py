@@ -54,13 +54,16 @@ def _compute_pairs(stage: Stage, columns: Array, model: Model) -> _Pairs:
     B = in_data_units[0]
     covariances = in_data_units[1:]
 
-    t = t_from_r(slopes.r, design.n)
+    t = test.matrices.pair_t(design.u)
+    if t is None:
+        t = t_from_r(slopes.r, design.n)
     if not model.measure.diagonal:
         np.fill_diagonal(B, np.nan)
         np.fill_diagonal(t, np.nan)
     shown, correlations = views(values, groups, covariances, model)
     scores = slopes.scores()
-    squares = (slopes.B**2).sum(axis=1)
+    drivers = test.pair_drivers()
+    squares = drivers.shares if drivers else (slopes.B**2).sum(axis=1)
     observed = np.array(list(test.observed.values()))
     variables = {
         "values": (("shown", "feature"), shown),

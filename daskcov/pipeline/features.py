@@ -15,7 +15,7 @@ from daskcov.io.gene_sets import GeneSets, fitted_to, members_of, possible_genes
 from daskcov.io.names import is_id_label
 from daskcov.io.paths import is_path
 from daskcov.io.places import is_url
-from daskcov.options import OPTIONS, Options
+from daskcov.options import Options
 from daskcov.study.cohort import named_columns
 from daskcov.study.sets import Selection, feature_names, select_all, select_sets
 from daskcov.values.steps import steps_asked
@@ -113,14 +113,9 @@ def choose_set_layout(wanted: Wanted, data: Data, options: Options) -> Wanted:
     return fitted_to(wanted, names)
 
 
-def step_options(options: Options) -> dict[str, object]:
-    """Return the options that steps on the values may ask for. They are plain values, and so can go to the workers."""
-    return {name: getattr(options, name) for name, option in OPTIONS.items() if option.decides}
-
-
 def has_survey(options: Options) -> bool:
     """Return whether a step on the values needs a pass over all features."""
-    return any(step.needs_survey for step in steps_asked(step_options(options)))
+    return any(step.needs_survey for step in steps_asked(options.deciding()))
 
 
 def select_features(data: Data, wanted: Wanted, options: Options, least: int = 1) -> Selection:

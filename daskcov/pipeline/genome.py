@@ -1,27 +1,31 @@
 """The check of the genome as a whole: how many small random sets change?"""
 
+from collections.abc import Sequence
+
 from daskcov.arrays import Array
 from daskcov.engine.panels import Stage
 from daskcov.engine.tasks import Screen
 from daskcov.engine.work import Work
 from daskcov.inference import genome
-from daskcov.inference.across_sets import combined
 from daskcov.pipeline.preparing import Staged
 
-
-def _smallest_pvalues(screen: Screen, stage: Stage, columns: Array) -> Array:
-    return genome.smallest_pvalues(stage.take(columns), screen.model)
+_SETS_A_TASK = 10
 
 
-def changing_share(staged: Staged, work: Work, pvalues: Array) -> float:
-    """Return the share of small random sets that change. It is looked into only where many of the screen's own do."""
-    if len(pvalues) < genome.LEAST_SETS or len(staged.usable) < genome.LEAST_FEATURES:
-        return 0.0
-    if (combined(pvalues) <= 0.05).mean() < genome.MANY_SETS:
-        return 0.0
-    model = staged.comparison.model
+def _smallest_pvalues(screen: Screen, stage: Stage, sets: Sequence[Array]) -> list[Array]:
+    model = genome.with_own_seed(screen.model)
+    return [genome.smallest_pvalues(stage.take(columns), model) for columns in sets]
+
+
+def check_genome(staged: Staged, work: Work, n_sets: int, *, is_competitive: bool) -> genome.Change | None:
+    """Return how the random sets change, or None if the features that were read cannot stand for the genome."""
+    has_enough_sets = is_competitive or n_sets >= genome.LEAST_SETS
+    if not has_enough_sets or len(staged.usable) < genome.LEAST_FEATURES:
+        return None
+    sets = [staged.usable[members] for members in genome.random_sets(len(staged.usable), n_sets)]
     tasks = []
-    for members in genome.random_sets(model.arrangements.seed, len(staged.usable)):
-        columns = staged.usable[members]
-        tasks.append(work.runner.task("check-genome", _smallest_pvalues, work.screen, work.stage, columns))
-    return genome.changing_share(work.runner.results(tasks), len(model.statistics))
+    for start in range(0, len(sets), _SETS_A_TASK):
+        some = sets[start : start + _SETS_A_TASK]
+        tasks.append(work.runner.task("check-genome", _smallest_pvalues, work.screen, work.stage, some))
+    found = [pvalues for of_task in work.runner.results(tasks) for pvalues in of_task]
+    return genome.Change.of(found, len(staged.comparison.model.statistics))

@@ -32,6 +32,7 @@ from daskcov.study.cohort import find_cohort, named_columns
 from daskcov.study.prepare import Study, prepare_study
 from daskcov.study.sets import Selection
 from daskcov.study.variables import find_variables, find_y
+from daskcov.values.recipe import Recipe
 from daskcov.words import examples
 
 
@@ -99,6 +100,8 @@ def check_inputs(
     variables = find_variables(cohort, find_y(cohort, y, options), options)
     study = prepare_study(variables, options)
     sets = _choose_sets(data, wanted, options, is_screen=gene_sets is not None)
+    for step in Recipe.of(options.deciding()).steps:
+        step.check_features(len(sets.selection.names))
 
     unused = effects.unused_in_reading(options, data, [gene_sets, features], has_text=variables.has_text)
     unused |= effects.unused_in_test(options, study.models, purpose)

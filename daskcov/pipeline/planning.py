@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from daskcov import notes
 from daskcov.engine.cluster import OnDemand, Resources
 from daskcov.engine.layout import Layout
@@ -9,7 +11,7 @@ from daskcov.engine.memory import check_memory, fit_to_memory
 from daskcov.engine.plan import likely_seconds, mark_if_brief
 from daskcov.engine.runner import Runner
 from daskcov.options import Options
-from daskcov.pipeline import competing
+from daskcov.pipeline import competing, large_sets
 from daskcov.pipeline.features import ChosenSets, has_survey
 from daskcov.pipeline.inputs import Inputs
 from daskcov.study import advice
@@ -51,10 +53,13 @@ def check_fits(study: Study, sets: ChosenSets, layout: Layout, resources: Resour
         competing.check_background(study.models, sets.sizes, layout, resources)
 
 
-def warn_of_floors(study: Study, n_sets: int) -> None:
-    """Warn of each comparison that is too small to give a lone hit."""
+def advise(study: Study, sets: ChosenSets) -> None:
+    """Warn of each comparison that is too small to give a lone hit, and say if a few sets would take most time."""
+    sizes = np.fromiter(sets.sizes.values(), int)
+    n_sets = len(sizes)
     if not n_sets:
         return
+    large_sets.note_dear_sets(max(study.models, key=lambda model: model.design.n), sizes)
     comparisons = study.comparisons
     with notes.across_levels():
         for comparison in comparisons:

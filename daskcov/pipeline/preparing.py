@@ -10,16 +10,16 @@ from scipy import sparse
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.engine.chunks import NotCountsError
+from daskcov.engine.cluster import Resources
 from daskcov.engine.layout import Layout
-from daskcov.engine.memory import scratch_need
+from daskcov.engine.memory import check_need, scratch_need
 from daskcov.engine.reading import Source
 from daskcov.engine.runner import Handle, Runner
 from daskcov.engine.scratch import scratch_folder, scratch_parent
 from daskcov.engine.staging import Prepared, Request, prepare_values
 from daskcov.io.places import Place
 from daskcov.options import Options
-from daskcov.pipeline import value_advice
-from daskcov.pipeline.features import step_options
+from daskcov.pipeline import large_sets, value_advice
 from daskcov.pipeline.inputs import ValuesToRead
 from daskcov.study.prepare import Comparison, Study
 from daskcov.study.sets import Selection
@@ -51,7 +51,7 @@ class Staged:
 
 def stage_bytes(study: Study, layout: Layout, options: Options) -> float:
     """Return the size of all comparisons' stages."""
-    is_widened = any(step.widens for step in steps_asked(step_options(options)))
+    is_widened = any(step.widens for step in steps_asked(options.deciding()))
     return layout.stage_bytes(len(study.rows), is_widened=is_widened)
 
 
@@ -76,15 +76,16 @@ def staged(
     if not layout.n_features:
         yield [_with_nothing_read(each, selection, digests) for each in study.comparisons]
         return
+    requests = []
+    for comparison in study.comparisons:
+        recipe = Recipe.of(options.deciding(), comparison.model.measure, digests)
+        _check_surveys(recipe, runner.resources)
+        requests.append(Request(comparison.rows, recipe))
     need = scratch_need(layout, 0 if reduces else stage_bytes(study, layout, options), runner.resources)
     if options.scratch or scratch is None:
         scratch = scratch_parent(options.scratch)
     with scratch_folder(scratch, need.total, runner) as folder:
         source = _load(values, runner, folder if need.as_read else None)
-        requests = []
-        for comparison in study.comparisons:
-            recipe = Recipe.of(step_options(options), comparison.model.measure, digests)
-            requests.append(Request(comparison.rows, recipe))
         reducer = study.models[0].measure.reduce if reduces else None
         prepared = prepare_values(source, requests, folder=folder if need.stages else None, reducer=reducer)
 
@@ -99,6 +100,12 @@ def staged(
         appearance = Appearance.joined([each.findings.appearance for each in prepared])
         value_advice.advise(appearance, options, values.alternatives, runner)
         yield found
+
+
+def _check_surveys(recipe: Recipe, resources: Resources) -> None:
+    """Refuse a pass over all features whose sums a worker cannot hold."""
+    for step in recipe.steps:
+        check_need(step.survey_bytes(), "The pass over all features", "Use fewer samples", resources)
 
 
 def _with_nothing_read(comparison: Comparison, selection: Selection, digests: Collection[str]) -> Staged:
@@ -157,10 +164,13 @@ def _staged(
 
 
 def check_testable(one: Staged, least: int) -> None:
-    """Refuse the set of a call on one set, if too few of its features are left."""
+    """Refuse the set of a call on one set, if too few of its features are left, or too many."""
     size = int(one.sizes[0])
     if size < least:
         raise ValueError(
             f"Only {counted(size, 'feature')} can be used, and the test needs {least}. "
             "Constant features are left out, and so are those with missing values unless missing='mean'."
         )
+    measure = one.comparison.model.measure
+    if not measure.can_test(one.sizes).all():
+        raise ValueError(f"The set has {size:,} features. {large_sets.too_many_features(measure)}")

@@ -123,5 +123,7 @@ def settings_of(options: Options, study: Study, sets: ChosenSets, unused: Collec
         selection.members.indptr,
         selection.members.indices,
     )
-    settings["feature names"] = digest([str(name) for name in selection.names.to_numpy(object)])
+    # The bounds say which columns share a name, and so are averaged.
+    names = [str(name) for name in selection.names.to_numpy(object)]
+    settings["feature names"] = digest(names, selection.bounds)
     return settings

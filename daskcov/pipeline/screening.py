@@ -34,7 +34,7 @@ def run(inputs: Inputs, runner: Runner) -> xr.Dataset:
     if sets.is_screen:
         for comparison in study.comparisons:
             notes.say(comparison.contrast)
-    planning.warn_of_floors(study, len(sets.sizes))
+    planning.advise(study, sets)
 
     with (
         store.opened() if store else nullcontext(),

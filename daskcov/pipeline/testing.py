@@ -18,10 +18,10 @@ from daskcov.engine.work import Work
 from daskcov.inference.tally import Tally
 from daskcov.measures.describing.sizes import Descriptions
 from daskcov.options import Options
-from daskcov.pipeline import competing, describing
+from daskcov.pipeline import competing, describing, large_sets
 from daskcov.pipeline.family_wise import family_pvalues
 from daskcov.pipeline.features import ChosenSets
-from daskcov.pipeline.genome import changing_share
+from daskcov.pipeline.genome import check_genome
 from daskcov.pipeline.preparing import Staged
 from daskcov.results.assemble import Columns, across_rows, counted_values
 from daskcov.results.members import join_members
@@ -74,6 +74,7 @@ class Tester:
     def test_level(self, staged: Staged, number: int) -> Columns:
         """Return the columns of one comparison. ``number`` is its position among those that can be tested."""
         is_tested = self.sets.are_within_limits(staged.sizes)
+        is_tested = large_sets.leave_out_large_sets(is_tested, staged.sizes, staged.comparison.model.measure)
         if self.options.competitive:
             refusal = competing.refusal(len(staged.usable))
             if refusal and len(self.study.comparisons) == 1:
@@ -86,12 +87,14 @@ class Tester:
         columns = self._with_statuses(staged.sizes, is_tested)
         if is_tested.any():
             columns.fill(self._test(staged, np.flatnonzero(is_tested), number), rows=is_tested)
-        else:
+        elif not self.sets.are_within_limits(staged.sizes).any():
             largest = counted(int(columns["n_features"].max()), "feature")
             notes.warn(
                 f"No set was tested: none has a size between min_size and max_size. The largest has {largest} to use.",
                 topic="no set",
             )
+        else:
+            notes.warn("No set was tested: all that are large enough have too many features.")
         return columns
 
     def _with_statuses(self, usable_sizes: Array, is_tested: Array) -> Columns:
@@ -122,12 +125,14 @@ class Tester:
         found = counted_values(tally)
         describing.check_study(descriptions, comparison, self.study.variables.y.name)
         found |= describing.described_values(descriptions, comparison, members, names)
-        if self._has_several_groups:
+        if self._has_several_groups and comparison.groups:
             found["differing_group"] = describing.differing_groups(descriptions, comparison)
         if self.sets.is_screen:
             found["members"] = join_members(names, members)
         checks.about_mean_shift(model, tally.mean_shift)
-        checks.about_genome(changing_share(staged, work, found["pvalue"]), self.options.competitive)
+        if self.sets.is_screen:
+            is_competitive = self.options.competitive
+            checks.about_genome(check_genome(staged, work, len(chosen), is_competitive=is_competitive), is_competitive)
 
         if self.options.competitive:
             found |= competing.compete(staged, work, staged.sizes[chosen], found, self.layout.entry_bytes)

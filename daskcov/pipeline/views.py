@@ -28,6 +28,8 @@ def shown_rows(count: int) -> Array:
 
 def kind_of_values(model: Model) -> str:
     """Return how the values that are shown differ from the data, in words for an axis."""
+    if words := model.measure.describe_values():
+        return words
     if model.measure.of_counts:
         return ""
     if model.measure.of_units:
@@ -46,8 +48,13 @@ def views(values: Values, groups: list[Array], matrices: Array, model: Model) ->
     shown = shown_rows(values.shape[0])
     if model.measure.of_counts:
         return Views(dense(values[shown]).astype(float), matrices)
+    are_tested_shown = model.measure.describe_values() is not None
+    if are_tested_shown:
+        values = model.measure.as_tested(values)
     if model.measure.units is not None:
         return Views(_centre_in_units(values, model.measure.units, shown), _as_correlations(matrices))
+    if are_tested_shown:
+        return Views(dense(values)[shown], _as_correlations(matrices))
     x = _adjust(dense(values).astype(float), groups, model.design)
     scaled = unit_columns(x - x.mean(axis=0))  # so that no product overflows
     covariances = [np.cov(scaled[group], rowvar=False) for group in groups]

@@ -9,6 +9,8 @@ from daskcov.arrays import Array
 from daskcov.measures import Measure
 from daskcov.measures.describing.sizes import Description
 
+_MOSTLY_SHIFTED = 0.4  # a pair's change is shared by its two genes, and one shifted gene is enough to explain it
+
 
 @dataclass(frozen=True, kw_only=True)
 class Caution:
@@ -21,7 +23,7 @@ class Caution:
     def advice(self, measure: type[Measure]) -> str:
         if self.remedy:
             return self.remedy
-        instead = "measure='correlation' (or 'counts', for counts)" if measure.of_units else "measure='correlation'"
+        instead = "measure='spearman' (or 'counts', for counts)" if measure.of_units else "measure='spearman'"
         return f"{instead} ignores means and variances"
 
 
@@ -80,6 +82,11 @@ CAUTIONS = [
         words="genes undetected in one group",
         applies=lambda found, _: lacking(found),
         remedy="that alone can give a hit, so leave out the genes that many units lack",
+    ),
+    Caution(
+        words="drivers differ in expression",
+        applies=lambda found, _: found.shifted_share > _MOSTLY_SHIFTED,
+        remedy="a gene that one group hardly expresses loses its correlations there, so look at the drivers' levels",
     ),
     Caution(words="shift in means counted", applies=lambda found, measure: _shifted(found, measure, "counted")),
     Caution(

@@ -3,14 +3,12 @@
 import pandas as pd
 import xarray as xr
 
-from daskcov.inference import genome
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
-from daskcov.results.members import split_names
 from daskcov.results.methods import chosen_level, comparison
 from daskcov.results.questions import level_axes, question_of
-from daskcov.results.table import row_names
+from daskcov.results.summary import genome_lines
 from daskcov.results.themes import best_sets
 from daskcov.results.variables import TESTED
 from daskcov.words import counted, listed
@@ -25,7 +23,7 @@ def finding(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     ]
     if len(hits) and "caution" in hits:
         lines.append(_cautions(hits))
-    lines.append(_genome(result, table[table["status"] == TESTED]))
+    lines.append(" ".join(genome_lines(result)))
     return lines
 
 
@@ -58,21 +56,3 @@ def _cautions(hits: pd.DataFrame) -> str:
         if count:
             kinds.append(f"“{caution.words}” in {count:,}")
     return f"There is a caution on {total:,} of the {counted(len(hits), 'hit')}: {listed(kinds)}."
-
-
-def _genome(result: xr.Dataset, tested: pd.DataFrame) -> str:
-    """A screen looks into this only if it has enough sets and genes."""
-    about = result.attrs
-    said = [text for text in (*about["warnings"], *about["notes"]) if genome.CHANGES in text]
-    if said:
-        return " ".join(said)
-    genes = set(split_names(",".join(tested["members"]))) if "members" in result else ()
-    if row_names(tested).nunique() < genome.LEAST_SETS or len(genes) < genome.LEAST_FEATURES:
-        return "This result cannot tell whether the genome as a whole changes."
-    share = (tested["combined_pvalue"] <= 0.05).mean()
-    if about.get("competitive") or share < genome.MANY_SETS:
-        return "There is no clear sign that the genome as a whole changes."
-    return (
-        f"A check of {genome.SETS} random sets could not show that the genome as a whole changes. Still, "
-        f"{share:.0%} of the sets have p ≤ 0.05, so the weaker hits need not be special. A competitive test would tell."
-    )

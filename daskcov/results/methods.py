@@ -14,7 +14,7 @@ from daskcov.inference.permutation import Permutation
 from daskcov.inference.splitting import Splitting
 from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
-from daskcov.measures.kernels.kernel import Kernel
+from daskcov.measures import Measure
 from daskcov.results.migrations import contrast_of
 from daskcov.results.questions import STATISTIC, level_axes, question_of
 from daskcov.results.variables import TESTED
@@ -30,7 +30,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
         drawn = options.get("cells_per_unit")
         cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
         sentences.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
-    refitted = [name for name in options["statistics"] if name not in Kernel.statistics]
+    refitted = [name for name in options["statistics"] if name not in measure.from_kernel]
     if refitted and measure.is_fixed and measure.refits_slopes:
         sentences.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
     if options.get("covariates"):
@@ -70,8 +70,8 @@ def _pvalue_sentences(result: xr.Dataset) -> list[str]:
     return [kind.sentence(result.attrs) for kind in INFERENCES if kind.name in used]
 
 
-def _with_meaning(name: str) -> str:
-    known = statistics.by_name().get(name)
+def _with_meaning(name: str, measure: type[Measure]) -> str:
+    known = statistics.by_name(of_ranks=measure.of_ranks).get(name)
     return f"{name} ({known.meaning})" if known else name
 
 
@@ -134,9 +134,11 @@ def chosen_level(result: xr.Dataset) -> str:
 def _opening(result: xr.Dataset) -> str:
     options = result.attrs
     names = options["statistics"]
-    used = f"statistic{'s' if len(names) > 1 else ''} {listed(map(_with_meaning, names))}"
+    measure = measure_of(options)
+    meanings = listed(_with_meaning(name, measure) for name in names)
+    used = f"statistic{'s' if len(names) > 1 else ''} {meanings}"
     things = f"{question_of(result).full_noun}s"
-    asked = f"We asked in which {things} the {measure_of(options).noun} between genes changes with {options['y']}"
+    asked = f"We asked in which {things} the {measure.noun} between genes changes with {options['y']}"
     compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)}"
     software = f"daskcov {options['version']}, which implements set-based tests of differential covariance (Zhou, 2019)"
     return f"{asked}, {compared} We tested {_collection(result)}. We used {software}, with the {used}."

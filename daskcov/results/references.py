@@ -3,6 +3,8 @@
 REFERENCES = {
     "Zhou, 2019": "Zhou Y-H (2019). Set-based differential covariance testing for genomics. Stat 8(1), e235. "
     "Preprint: arXiv:1609.00736.",
+    "Arbet et al., 2021": "Arbet J, Zhuang Y, Litkowski E, Saba L, Kechris K (2021). Comparing statistical tests for "
+    "differential network analysis of gene modules. Frontiers in Genetics 12, 630215.",
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "
     "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, 289–300.",
     "Besag and Clifford, 1991": "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika 78, 301–304.",

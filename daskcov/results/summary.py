@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daskcov.inference import genome
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
@@ -75,6 +76,27 @@ def _outcome_of_one_row(result: xr.Dataset) -> str:
     return f"Tested {counted(int(result['n_features']), 'feature')}: {', '.join(found)}."
 
 
+def genome_lines(result: xr.Dataset) -> list[str]:
+    """Return how much the genome as a whole changes, or why a screen's result does not say."""
+    return _said_of_genome(result) + unknown_genome(result)
+
+
+def _said_of_genome(result: xr.Dataset) -> list[str]:
+    return [text for text in (*result.attrs["warnings"], *result.attrs["notes"]) if genome.OPENING in text]
+
+
+def unknown_genome(result: xr.Dataset) -> list[str]:
+    """Return a line for a screen whose notes and warnings do not say how much the genome changes."""
+    if question_of(result).axis not in result.coords or _said_of_genome(result):
+        return []
+    if result.attrs["format_version"] < 4:
+        return ["This result does not say how much the genome as a whole changes. Run the screen again to see that."]
+    return [
+        "This result cannot tell whether the genome as a whole changes. That takes at least "
+        f"{genome.LEAST_SETS} tested sets with {genome.LEAST_FEATURES} genes among them, or competitive=True."
+    ]
+
+
 def reading_lines(result: xr.Dataset) -> list[str]:
     """Return which way the hits go, and what their cautions are. A result from before those variables has none."""
     if "caution" not in result:
@@ -138,6 +160,6 @@ def _sizes(row: pd.Series) -> str:
     if not np.isnan(row["correlation_to"]):
         known.append(f"the mean correlation goes from {row['correlation_from']:.2f} to {row['correlation_to']:.2f}")
     if not np.isnan(row["top_share"]):
-        known.append(f"half of Q is from {examples(split_names(row['drivers']))}")
+        known.append(f"the drivers are {examples(split_names(row['drivers']))}")
     start = f"For {row['differing_group']} against the rest" if "differing_group" in row else "In size"
     return f"{start}, {listed(known) or 'nothing is known'}."

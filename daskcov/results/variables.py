@@ -32,7 +32,7 @@ VARIABLES = [
     Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
     Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level of `by`."),
     Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value, or for "
-             "three or more groups an F."),
+             "three or more groups an F. On ranks, L and M are on the scale of a z value."),
     Variable("pvalue", True, np.nan, "NaN for a set that was not tested."),
     Variable("qvalue", True, np.nan, "The Benjamini-Hochberg value, for each statistic over the tested sets."),
     Variable("description", False, "", "From the file of gene sets."),
@@ -51,12 +51,12 @@ VARIABLES = [
     Variable("correlation_from", False, np.nan, "The mean correlation among the set's features in the reference.", 2),
     Variable("correlation_to", False, np.nan, "The same in the other group.", 2),
     Variable("variance_share", False, np.nan, "The share of Q that comes from variances, not covariances.", 2),
-    Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined as `members` are.",
-             2),
-    Variable("top_share", False, np.nan, "The first driver's share of Q.", 2),
+    Variable("drivers", False, "", "The fewest features that carry half of Q, largest first, joined as `members` are. "
+             "With L or M on ranks: the features of the fewest pairs that carry half of L.", 2),
+    Variable("top_share", False, np.nan, "The first driver's share of Q, or of L.", 2),
     Variable("caution", False, "", "[Why to look twice](hits.md#cautions); empty if there is no reason.", 2),
     Variable("score", True, np.nan, "How far the statistic stands out, in permutation SDs. It ranks the sets whose "
-             "p-values tie. NaN for M.", 2),
+             "p-values tie. NaN for M, unless it is on ranks.", 2),
     Variable("differing_group", False, "",
              "With three or more groups: the one that the sizes describe, against the rest.", 2, "groups"),
     Variable("fwer_pvalue", False, np.nan,

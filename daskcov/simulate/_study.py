@@ -96,7 +96,8 @@ def _run(cells: Sequence[_Cell], n_datasets: int, runner: Runner) -> Array:
 
 
 def _methods(methods: Sequence[str] | None, number: int) -> tuple[str, ...]:
-    known = [*statistics.by_name(), *(_COMPARATORS if number in _models.TWO_GROUPS else ())]
+    of_covariances = [each.name for each in statistics.STATISTICS if not each.needs_ranks]
+    known = [*of_covariances, *(_COMPARATORS if number in _models.TWO_GROUPS else ())]
     if methods is None:
         return tuple(name for name in known if name in _COMPARATORS or statistics.by_name()[name].is_default)
     spelled = {name.casefold(): name for name in known}

@@ -2,15 +2,18 @@
 
 from daskcov.statistics.base import Statistic
 from daskcov.statistics.c import C
+from daskcov.statistics.l import L
 from daskcov.statistics.m import M
 from daskcov.statistics.q import Q
 from daskcov.statistics.s import S
 
 __all__ = ["STATISTICS", "Statistic", "by_name"]
 
-STATISTICS = [S, Q, C, M]
+STATISTICS = [S, Q, C, L, M]
 
 
-def by_name() -> dict[str, Statistic]:
-    """Return all statistics, by their names."""
+def by_name(*, of_ranks: bool = False) -> dict[str, Statistic]:
+    """Return all statistics by their names, as a measure of ranks has them or as any other does."""
+    if of_ranks:
+        return {statistic.name: statistic.on_ranks or statistic for statistic in STATISTICS}
     return {statistic.name: statistic for statistic in STATISTICS}

@@ -23,6 +23,8 @@ class Statistic:
     data_power: int
     slope_power: int
     is_default: bool = False
+    needs_ranks: bool = False
+    on_ranks: "Statistic | None" = None  # what takes its place under a measure of ranks
     shown_as: Callable[[Array, int, int], Array] | None = None  # a rising function, given n and the contrasts' number
     stream: int | None = None  # of splitting's random numbers; by default, one made from the name
     squares: "Statistic | None" = None  # for several groups: the signed one, whose squares this one sums

@@ -1,8 +1,12 @@
-"""M, the largest |t| of any pair. It finds a few large changes. t rises with r, so permutations compare r."""
+"""M, the largest |t| of any pair. It finds a few large changes.
+
+Among covariances, t rises with r, so permutations compare r. On ranks, t is the one of L.
+"""
 
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.measures.ranks.strong_pairs import t_of_slopes
 from daskcov.statistics.base import Statistic
 
 
@@ -21,6 +25,15 @@ def _t_or_f(r: Array, n: int, contrasts: int) -> Array:
     return t_from_r(r, n + 1 - contrasts) ** 2 / contrasts
 
 
+_M_ON_RANKS = Statistic(
+    name="M",
+    meaning="the largest standardised change of a pair",
+    formula=lambda slopes: np.abs(t_of_slopes(slopes)).max(),
+    data_power=0,
+    slope_power=0,
+    stream=3,
+)
+
 M = Statistic(
     name="M",
     meaning="the largest t or F statistic of a pair",
@@ -28,5 +41,6 @@ M = Statistic(
     data_power=0,
     slope_power=0,
     shown_as=_t_or_f,
+    on_ranks=_M_ON_RANKS,
     stream=3,
 )

@@ -30,18 +30,37 @@ def about_design(model: Model) -> None:
         )
 
 
-def about_cell_counts(design: Design, counts: Array, name: str) -> None:
+def about_explained_y(design: Design, name: str) -> None:
+    """Warn if the numeric covariates explain most of y, as principal components of the data may."""
+    basis = design.adjustment.numeric_basis
+    if not basis.size or design.permutes_residual:  # `about_design` speaks of those
+        return
+    unexplained = 1 - np.linalg.norm(basis.T @ design.y, 2) ** 2  # of the contrast that they explain best
+    by_chance = basis.shape[1] / (design.n - 1)
+    explained = 1 - unexplained / (1 - by_chance)
+    if explained > 0.5:
+        notes.warn(
+            f"The numeric covariates explain {explained:.0%} of {name}, so little of it is left to test. Principal "
+            f"components of the data hold {name} itself. If those are among them, pass hidden_factors instead.",
+            topic="explained y",
+            brief=f"{explained:.0%}",
+        )
+
+
+def about_cell_counts(model: Model, counts: Array, name: str) -> None:
+    """L and M on ranks reject too often at smaller differences than the other statistics do."""
     if counts.min() == counts.max():
         return
     logs = np.log(counts) - np.log(counts).mean()
-    design = max(design.single_contrasts, key=lambda each: abs(each.u @ logs))
+    design = max(model.design.single_contrasts, key=lambda each: abs(each.u @ logs))
     along = abs(design.u @ logs)
     r = min(float(along / np.linalg.norm(logs)), 1 - 1e-12)
     freedom = design.n - 2
     t = r * np.sqrt(freedom / (1 - r * r))
     chance = 2 * stdtr(freedom, -t)
     ratio = np.exp(along * design.span)
-    if ratio >= 1.8 or (ratio >= 1.2 and chance < 0.05):
+    is_touchy = model.measure.of_ranks and model.measure.needs.pair_search
+    if ratio >= (1.2 if is_touchy else 1.8) or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
             f"Cell counts track {name}: units at one end have {ratio:.1f} times the cells of those at the other, which "
             f"can give false hits. Pass cells_per_unit={counts.min()} to draw the same number from each.",
@@ -136,7 +155,8 @@ def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
             others.append("a single statistic")
         if others:
             remedy += f". It also helps to choose {listed(others, 'or')} beforehand"
-    notes.warn(f"{cause}. {goal}. {remedy}.", topic=f"floor {share > 1}", brief=f"none below {floor:.2g}")
+    text = f"{cause}. {goal}. {remedy}."
+    notes.warn(text, topic=f"floor {share > 1}", brief=f"none below {floor:.2g}")
 
 
 def _enough(model: Model, needed: float) -> str:

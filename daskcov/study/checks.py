@@ -12,6 +12,9 @@ from daskcov.results.cautions import curved, few_samples, lacking
 from daskcov.study.prepare import Comparison
 from daskcov.words import counted, listed
 
+_MANY_RANDOM_SETS = 0.15  # the share that change, from which on the user is warned
+_GENOME_PVALUE = 0.02
+
 
 def about_samples(shares: Array, found: Description, comparison: Comparison) -> None:
     """``shares`` is each sample's share of Q, averaged over the sets. With no outliers, a sample would have u²."""
@@ -57,24 +60,34 @@ def about_lacking(found: Description, name: str) -> None:
         )
 
 
-def about_genome(share: float, is_competitive: bool) -> None:
-    """``share`` is that of the random sets that change."""
-    if share >= 0.15:
-        fact = f"{genome.CHANGES}: {share:.0%} of random sets of its genes have p ≤ 0.05."
-        if is_competitive:
-            log = notes.note
-            advice = "The hits are the sets that change more than those do."
-        else:
-            log = notes.warn
-            advice = "So a hit need not be special. Pass competitive=True to find the sets that stand out."
-        log(f"{fact} {advice}", topic="genome", brief=f"{share:.0%}")
+def about_genome(change: genome.Change | None, is_competitive: bool) -> None:
+    """Say how many random sets change. If many do, a hit need not be special, even if chance is why they do."""
+    if change is None:
+        return
+    brief = f"{change.share:.0%}"
+    figure = f"{brief} of random sets of its genes have p ≤ 0.05"
+    if change.share < _MANY_RANDOM_SETS:
+        text = f"{genome.OPENING} changes little or not at all: {figure}, where chance gives about 5%."
+        notes.note(text, topic="quiet genome", brief=brief)
+        return
+    if change.pvalue <= _GENOME_PVALUE:
+        topic = "genome"
+        fact = f"{genome.OPENING} changes: {figure}."
+    else:
+        topic = "uncertain genome"
+        fact = f"{genome.OPENING} may change: {figure}, though chance can move them all together."
+    if is_competitive:
+        notes.note(f"{fact} The hits are the sets that change more than those do.", topic=topic, brief=brief)
+    else:
+        advice = "So a hit need not be special. Pass competitive=True to find the sets that stand out."
+        notes.warn(f"{fact} {advice}", topic=topic, brief=brief)
 
 
 def about_mean_shift(model: Model, shifts: Array) -> None:
     """It names no way to fit the means once: in counts the variance follows the mean, and would then give hits."""
     typical = float(np.median(shifts))
     chance = model.design.width / (model.design.n - 1)
-    if not model.measure.is_fixed and model.design.n >= 20 and typical > max(3 * chance, 0.02):
+    if model.measure.means_caution == "less power" and model.design.n >= 20 and typical > max(3 * chance, 0.02):
         notes.note(
             f"Means differ with y: it explains {typical:.1%} of a typical set's variance, against {chance:.1%} by "
             "chance. The test stays valid but loses power. measure='correlation' is not affected by means.",

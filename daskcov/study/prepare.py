@@ -21,6 +21,7 @@ from daskcov.study.labels import Variable
 from daskcov.study.response import too_small
 from daskcov.study.units import check_constant, find_units, split_by
 from daskcov.study.variables import Variables
+from daskcov.values.recipe import Recipe
 from daskcov.words import examples
 
 LEAST_SAMPLES = 4
@@ -127,7 +128,7 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         model = model_of(design, options, options.rng, UnitLayout.of(units.fits))
         names = np.array(units.names, object)
         rows = np.concatenate(units.cells)
-        advice.about_cell_counts(design, np.array([len(cells) for cells in units.cells]), variables.y.name)
+        advice.about_cell_counts(model, np.array([len(cells) for cells in units.cells]), variables.y.name)
     else:
         noun = "sample"
         heads = rows
@@ -138,11 +139,9 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         _check_residuals(model.measure, variables.covariates, rows)
         advice.about_nesting(variables, rows)
 
-    for way in model.inferences:
-        refusal = way.refusal(options.statistics)
-        if refusal:
-            raise UntestableError(refusal)
+    _check_refusals(model, options)
     advice.about_design(model)
+    advice.about_explained_y(design, variables.y.name)
     response = variables.y
     y = response.values[heads]
     contrast = response.contrast.words(response.name, y, response.labels, noun)
@@ -154,6 +153,14 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         contrast=notes.prefixed(contrast),
         groups=_group_names(y, response.labels, design),
     )
+
+
+def _check_refusals(model: Model, options: Options) -> None:
+    """Raise if a way to a p-value, or a step on the values, refuses this comparison."""
+    refusals = [way.refusal(options.statistics) for way in model.inferences]
+    refusals += [step.refusal() for step in Recipe.of(options.deciding(), model.measure).steps]
+    for refusal in filter(None, refusals):
+        raise UntestableError(refusal)
 
 
 def _group_names(y: Array, labels: Mapping[float, str], design: Design) -> list[str]:

@@ -165,3 +165,12 @@ def test_competitive_and_mcc_run_on_counts(monkeypatch):
     assert found["combined_pvalue"][0] < 0.05 < found["combined_pvalue"][1]
     np.testing.assert_array_equal(found["score"], screen(cells)["score"])
     assert screen(cells, method="mcc")["pvalue"][0] < 0.01
+
+
+def test_the_null_distribution_is_that_of_the_test():
+    cells = make_counts()
+    options = {"unit": "donor", "measure": "counts", "n_permutations": 99, "progress": False}
+    null = daskcov.null_distribution(cells, "condition", SETS["null"], **options)
+    tested = daskcov.covariance_test(cells, "condition", SETS["null"], min_pvalue=None, stop_after=None, **options)
+    np.testing.assert_allclose(null["observed"], tested["observed"])
+    assert (null["null"] >= null["observed"]).sel(statistic="Q").sum() == tested["n_extreme"].sel(statistic="Q")

@@ -81,4 +81,4 @@ def test_the_memory_of_a_test_covers_its_description():
     measure = two_groups(Covariance, 9000, "S")
     sizes = np.array([9000])
     assert measure.is_described_in_full(sizes).all()
-    assert measure.costs(sizes, 8.0, 256).memory.item() >= 64 * 9000**2
+    assert measure.costs(sizes, 8.0, 256).memory.item() >= 7 * 8 * 9000**2

@@ -211,3 +211,14 @@ def test_a_store_of_logged_values_serves_a_processor_whose_logs_differ(study, ou
     log2 = np.log2
     monkeypatch.setattr(np, "log2", lambda values, out: np.nextafter(log2(values), np.inf, out=out))
     xr.testing.assert_identical(study.screen(study.x.abs(), log=True, out=out), first)
+
+
+def test_a_store_knows_which_probes_were_averaged(study, out):
+    def screen(owner_of_second):
+        probes = study.adata()
+        probes.var["symbol"] = ["G0", owner_of_second, *study.x.columns[2:]]
+        return study.screen(probes, gene_symbols="symbol", collapse="mean", out=out)
+
+    screen("G0")
+    with pytest.raises(ValueError, match="other feature names"):
+        screen("G2")

@@ -5,6 +5,7 @@ estimate here may be tuned. What does change results is in `limits.py`.
 
 A set has n samples or units, and p features. Each part of a test has a function that returns its `Part`, and a test
 costs the sum of its parts. The factors count bytes (8 to a float64), operations, or seconds on a nominal core.
+Those that no formula explains were measured. `Model.costs` adds what several groups and MCC take.
 """
 
 from dataclasses import dataclass, replace
@@ -217,6 +218,27 @@ def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, corrected:
         setup=two_passes + python_calls + fitting_variances + eigenvectors,
         memory=costs.memory + two_more_squares + standardised_copies,
     )
+
+
+def add_ranking(costs: Costs, measure: "Measure", sizes: Array, *, has_many_cells: bool) -> Costs:
+    """Return the costs of a test that ranks every arrangement anew, given those of Q on the same ranks."""
+    design = measure.design
+    p = sizes.astype(float)
+    values = design.n * p
+    sorting = 2 * 5e-8 * values  # the values, and then their ranks
+    seconds_a_value = 4e-9 if has_many_cells else 1.5e-9
+    if design.adjustment.numbers.size or not design.contrast.has_groups:
+        seconds_a_value += 3e-9
+    permutation = seconds_a_value * values
+    memory = 6 * 8 * values  # the ranks in three forms, and their orders
+    if measure.needs.pair_search:
+        permutation += 2 * values * p / NOMINAL_FLOPS
+        memory += 4 * 8 * values + 1e8  # the ranks under four arrangements, and a band of pairs
+    if design.width > 1:
+        permutation /= 3  # the contrasts share their ranks, and `Model.costs` will count each as much dearer
+    if measure.needs.quadratic_form:
+        permutation += costs.permutation
+    return replace(costs, setup=costs.setup + sorting, permutation=permutation, memory=costs.memory + memory)
 
 
 def cover_description(costs: Costs, measure: "Measure", sizes: Array) -> Costs:

@@ -1,10 +1,11 @@
-"""The two fixed rules on what is computed for a very large set of n samples and p features.
+"""The fixed rules on what is computed for a very large set of n samples and p features.
 
 - A set that is *reduced* is summed to n × n arrays, a band of features at a time. It has no drivers, and
   competitive=True cannot test it.
 - A set that is not *described in full* has neither a change nor drivers.
+- A set with *too many features* for L and M on ranks is not tested.
 
-Users see both in their results. So the rules look only at n, p and the kind of test, and never at the machine.
+Users see these in their results. So the rules look only at n, p and the kind of test, and never at the machine.
 They share no number with `costs.py`, whose estimates are free to follow the code.
 
 **Changing any number in this file changes users' results.**
@@ -23,6 +24,8 @@ _MOST_VALUES_NEVER_REDUCED = 8_000_000  # n·p
 MOST_SAMPLES_IN_SQUARE = 8192  # beyond this n, a test is taken to have n × n arrays only if it must
 _WIDEST_DESCRIBED = 10_781  # min(n, p); its description just fits a worker of 12 GB
 _WORK_ALWAYS_DESCRIBED = 6.25e9  # in multiplications; about half a second
+_MOST_WORK_IN_PAIRS = 2e9  # n·p² of one arrangement; 10,000 of them take about half an hour
+_MOST_ENTRIES_OF_UNITS = 2e8  # n·p², as the units' matrices are held
 
 
 class Sets(NamedTuple):
@@ -94,6 +97,13 @@ def is_described_in_full(sets: Sets) -> Array:
     is_in_proportion = describing <= np.maximum(testing, _WORK_ALWAYS_DESCRIBED)
     # A reduced set is described from the sums that its test has made already.
     return is_reduced(sets) | (fits & is_in_proportion)
+
+
+def most_features_in_pairs(n: int, *, of_units: bool = False) -> int:
+    """Return the size of the largest set of n samples or units whose pairs are all taken, for every arrangement."""
+    if of_units:
+        return int((_MOST_ENTRIES_OF_UNITS / n) ** 0.5)
+    return int(min((_MOST_WORK_IN_PAIRS / n) ** 0.5, _MOST_VALUES_NEVER_REDUCED / n))
 
 
 def _has_gram(sets: Sets) -> Array:

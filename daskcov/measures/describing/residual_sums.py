@@ -32,12 +32,12 @@ WEIGHT_ROUNDING = 1e-12
 # A sum of squares that is this small a share of its source is rounding error.
 _NEGLIGIBLE_SQUARES = 1e-20
 # With more features than this for each sample, the n × n Gram matrix is the quicker way to the products.
-_WIDEST_BY_CLASS = 1.2
-_WIDEST_BY_WEIGHT = 0.6
+_WIDEST_BY_CLASS = 1.2  # for two groups without covariates
+_WIDEST_BY_WEIGHT = 0.6  # for any other design
 
 
 class Totals(NamedTuple):
-    """The three sums of A that U-centring needs."""
+    """The three sums of A that U-centring needs, to take out what single samples contribute (`sizes.py`)."""
 
     along_u: float  # uᵀAu
     rows_by_squares: float  # (u∘u)ᵀA1
@@ -261,7 +261,8 @@ def products_of_rows(R: Array, lengths: Array, design: Design, precision: Precis
 
     ``lengths`` holds each ‖r_j‖², and ``precision`` is that of the scores.
 
-    The correction of the Gram matrix adds EZᵀ + ZEᵀ, where E and Z are n × k (`design/projector.py`). So off its
+    Z is the basis of the k columns that were regressed out. That fit makes the residuals of different samples
+    correlate, and to undo it adds EZᵀ + ZEᵀ to the Gram matrix, with E as in `design/projector.py`. So off its
     diagonal, the corrected matrix is L J Lᵀ over √(m mᵀ), where L is [R, E, Z] and J swaps E and Z. For any two rows
     a and b of W, then:
 

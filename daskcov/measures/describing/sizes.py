@@ -25,6 +25,8 @@ _SHARE_STEPS = 1e10  # features are ranked by their shares in steps of one over 
 _DOMINANT_SHARE = 0.5  # of Q, from which on the distance of the top two samples is measured
 _LARGE_SHARE = 0.15  # of Q, from which on the second sample is named
 _CLEAR_OF_NOISE = 0.5  # the variances change clearly if this much of their part of Q is left, net of noise
+_LEAST_T_OF_SHIFT = 3  # below this, chance could move a feature's mean as far
+LARGE_SHIFT = 1.0  # in the feature's SDs
 
 
 class Description(NamedTuple):
@@ -49,6 +51,7 @@ class Description(NamedTuple):
     lacking_gap: float = np.nan  # between the ends, in the share of features that a unit lacks; 0 if chance explains it
     lacking_share: float = np.nan  # of Q, in the features that many more units lack at one end
     curve_score: float = np.nan  # how far the curvature of the means stands out of chance, in SDs
+    shifted_share: float = np.nan  # of the drivers' part of the change, in those whose means shift by much
 
 
 class Described(NamedTuple):
@@ -56,6 +59,7 @@ class Described(NamedTuple):
 
     numbers: Description = Description()
     drivers: Array = np.zeros(0, np.intp)  # positions in the set
+    driver_shares: Array = np.zeros(0)
     sample_shares: Array | None = None
     scores: Array | None = None  # by statistic
 
@@ -241,18 +245,19 @@ def with_sources(numbers: Description, sources: Sources, design: Design) -> Desc
         first_sample=first,
         second_sample=second if shares[second] > _LARGE_SHARE else np.nan,
     )
-    return Described(numbers, drivers=drivers.positions, sample_shares=shares)
+    return Described(numbers, drivers=drivers.positions, driver_shares=drivers.shares, sample_shares=shares)
 
 
 class _Drivers(NamedTuple):
     """The features that carry half of Q, and the two largest shares of any feature."""
 
     positions: Array
+    shares: Array
     top_share: float
     second_share: float
 
 
-_NO_DRIVERS = _Drivers(positions=np.zeros(0, np.intp), top_share=np.nan, second_share=np.nan)
+_NO_DRIVERS = _Drivers(positions=np.zeros(0, np.intp), shares=np.zeros(0), top_share=np.nan, second_share=np.nan)
 
 
 def _find_drivers(rows: Array, Q: float) -> _Drivers:
@@ -263,9 +268,41 @@ def _find_drivers(rows: Array, Q: float) -> _Drivers:
     count = shares.cumsum().searchsorted(_DRIVERS_SHARE) + 1
     return _Drivers(
         positions=order[:count],
+        shares=shares[:count],
         top_share=min(shares[0], 1),
         second_share=shares[1] if len(shares) > 1 else 0.0,
     )
+
+
+def with_drivers(described: Described, positions: Array, shares: Array) -> Described:
+    """Return the description with other drivers than those of Q. ``shares`` are those of all the set's features."""
+    second_share, top_share = np.sort(shares)[-2:]
+    numbers = described.numbers._replace(top_share=top_share, second_share=second_share)
+    return described._replace(numbers=numbers, drivers=positions, driver_shares=shares[positions])
+
+
+def clear_shifts(x: Array, design: Design, deviations: Array | None = None) -> Array:
+    """Return how far the mean of each centred column moves between the two ends, or 0 where chance could do that.
+
+    The unit is ``deviations``, or by default the SD of the column's residuals.
+    """
+    along_u = np.abs(design.u @ x)
+    unexplained = np.einsum("ji,ji->i", x, x) - along_u**2
+    freedom = max(design.n - design.covariates.shape[1] - 2, 1)
+    of_residuals = np.sqrt(unexplained.clip(0) / freedom)
+    unit = of_residuals if deviations is None else deviations
+    is_clear = along_u > _LEAST_T_OF_SHIFT * of_residuals
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(is_clear, design.span * along_u / unit, 0)
+
+
+def with_shifts(described: Described, shifts: Array | None) -> Described:
+    """Return the description with how much of it rests on drivers whose means shift."""
+    if shifts is None or not len(described.drivers):
+        return described
+    is_shifted = shifts[described.drivers] >= LARGE_SHIFT
+    share = described.driver_shares[is_shifted].sum() / described.driver_shares.sum()
+    return described._replace(numbers=described.numbers._replace(shifted_share=share))
 
 
 def _distance_from_peers(lengths: Array, top_two: Array, design: Design) -> float:

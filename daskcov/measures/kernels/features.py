@@ -43,6 +43,7 @@ class Features:
 
     x: Array  # n × p: centred, scaled if asked, and with the covariates regressed out
     exponent: int
+    values: Values  # as they were given
 
     @classmethod
     def of(cls, values: Values, design: Design, scale: bool) -> "Features":
@@ -51,7 +52,7 @@ class Features:
         if design.covariates.shape[1]:
             x = remove_exactly(x, design.covariates)
             exponent += int(normalise(x))
-        return cls(x, exponent)
+        return cls(x, exponent, values)
 
 
 class Term(NamedTuple):

@@ -111,8 +111,19 @@ class UnitMatrices(Matrices):
             of_second = inverse_sds.take(second, axis=1)
             correlations += 2 * np.einsum("ek,ek,ek->e", at_ends, of_first, of_second)
             if keeps_entries:
-                standardised.append(standardise_entries(entries, deviations[first] * deviations[second]))
+                standardised.append(self.entries_for_search(Entries(first, second, entries)))
         return PairSums(A=A, w=w, rows=rows, correlations=correlations / pairs_at_ends, standardised=standardised)
+
+    def entries_for_search(self, entries: Entries) -> Array:
+        """Return units × pairs, the columns whose products with u a search over the pairs compares."""
+        largest = self.deviations[entries.first] * self.deviations[entries.second]
+        return standardise_entries(entries.values, largest)
+
+    def shifts(self) -> Array | None:
+        if self.cells.variances is None:
+            return None
+        among_cells = np.sqrt(self.cells.variances.mean(axis=0))
+        return sizes.clear_shifts(self.cells.means - self.cells.means.mean(axis=0), self.measure.design, among_cells)
 
     def _standardise_ends(self) -> tuple[Array, Array]:
         """Return one over each feature's SD at each end, as 2 × p, and each end's number of ordered pairs.

@@ -6,13 +6,14 @@ from typing import Any
 from daskcov.values.steps.average import Average
 from daskcov.values.steps.base import Step
 from daskcov.values.steps.constant import Constant, ConstantInAGroup
+from daskcov.values.steps.hidden_factors import HiddenFactors
 from daskcov.values.steps.log import Log
 from daskcov.values.steps.missing import Missing
 
 __all__ = ["STEPS", "Step", "steps_asked"]
 
 # In the order in which they are applied.
-STEPS: list[type[Step]] = [Log, Missing, Average, Constant, ConstantInAGroup]
+STEPS: list[type[Step]] = [Log, Missing, Average, Constant, ConstantInAGroup, HiddenFactors]
 
 
 def steps_asked(options: Mapping[str, Any]) -> list[type[Step]]:

@@ -38,6 +38,25 @@ class Step(ABC):
         """Return what the methods paragraph says of it."""
         return None
 
+    @property
+    def compared(self) -> Measure:
+        """The measure, for a step that only a comparison asks for."""
+        if self.measure is None:
+            raise ValueError(f"{type(self).__name__} needs a comparison")
+        return self.measure
+
+    def refusal(self) -> str | None:
+        """Return why the comparison's samples will not do, if they will not."""
+        return None
+
+    def check_features(self, count: int) -> None:
+        """Raise if so many features are too few. This is asked before any is read."""
+        return
+
+    def survey_bytes(self) -> float:
+        """Return the memory that a task of its survey needs, besides its strip."""
+        return 0.0
+
     @abstractmethod
     def apply(self, strip: Strip) -> None:
         """Give the strip new values, or leave some of its features out."""

@@ -1,0 +1,64 @@
+"""The cells of a design, within which the features are ranked.
+
+A cell is the samples of one group that share their categorical covariates. For a trend, bins of y take the place of the
+groups, so means that curve with y are taken out too. These cells are sets of samples, and not biological cells.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from daskcov.arrays import Array
+from daskcov.design.adjustment import centre_within, cross, indicator_columns
+from daskcov.design.design import Design
+from daskcov.numerics.linear import orthonormal
+
+# Changing these changes users' results.
+LEAST_CELL = 5  # samples
+BIN_SIZE = 20
+MOST_BINS = 50
+
+
+class RankCells(NamedTuple):
+    codes: Array  # each sample's cell
+    # Samples × orthonormal columns, centred within the cells. They are regressed out after the ranking.
+    covariates: Array
+
+
+@lru_cache(maxsize=16)
+def rank_cells(design: Design) -> RankCells:
+    """Return the observed cells. A categorical covariate that would make a cell too small is regressed out instead."""
+    n = design.n
+    regressed = [design.adjustment.numbers]
+    if design.contrast.has_groups:
+        codes = design.ranks
+    else:
+        codes = _bins(design.ranks)
+        regressed.append(design.original[:, None] / np.abs(design.original).max())  # the trend within the bins
+    for factor in design.adjustment.factors:
+        crossed = cross([codes, factor], n)
+        if np.bincount(crossed).min() >= LEAST_CELL:
+            codes = crossed
+        else:
+            regressed.append(indicator_columns([factor], n))
+    covariates = orthonormal(centre_within(np.hstack(regressed), codes))
+    return RankCells(codes, covariates)
+
+
+def _bins(ranks: Array) -> Array:
+    """Return each sample's bin, from the rank of its y among the distinct values. Equal values share a bin."""
+    counts = np.bincount(ranks)
+    if len(counts) <= MOST_BINS and counts.min() >= LEAST_CELL:  # as with a few ordered levels
+        return ranks
+    n = len(ranks)
+    n_bins = min(max(round(n / BIN_SIZE), 2), MOST_BINS)
+    samples_up_to = np.cumsum(counts)
+    last_values = []  # of each bin but the last
+    binned = 0
+    for even_cut in np.arange(1, n_bins) * n / n_bins:
+        value = np.abs(samples_up_to - even_cut).argmin()
+        if binned + LEAST_CELL <= samples_up_to[value] <= n - LEAST_CELL:
+            last_values.append(value)
+            binned = samples_up_to[value]
+    return np.searchsorted(last_values, ranks)

@@ -1,0 +1,183 @@
+"""measure="spearman": the correlations of ranks, which no outlier and no rising function of a feature can move.
+
+Each feature is ranked and standardised within the cells of `design/rank_cells.py`. With plain groups, the correlations
+are then Spearman's. Other covariates are regressed out after the ranking, since residuals would untie the zeros.
+
+Q and the sizes of a change come from the fixed kernel of `correlation.py`, with each cell's mean in the projector.
+S, L and M rank every arrangement anew (`ranks/powers.py`).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from daskcov.arrays import Array, Values, dense
+from daskcov.design.adjustment import centre_within, indicator_columns
+from daskcov.design.design import Design
+from daskcov.design.rank_cells import RankCells, rank_cells
+from daskcov.measures.base import Matrices
+from daskcov.measures.budget import limits
+from daskcov.measures.budget.costs import Costs, add_ranking
+from daskcov.measures.correlation import Correlation, Influences
+from daskcov.measures.kernels.evaluator import Evaluator
+from daskcov.measures.kernels.features import Features, Sums
+from daskcov.measures.kernels.needs import Needs
+from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
+from daskcov.measures.ranks.powers import Reranked
+from daskcov.measures.ranks.strong_pairs import PairBand, pairs_of_samples, t_of_slopes
+from daskcov.numerics.batch import Batch
+from daskcov.numerics.ranking import Sorted, standardised_ranks
+
+_NEGLIGIBLE_VARIANCE = 1e-9  # of standardised ranks, whose variance is 1 or 0
+
+_RANKING = (
+    "Only correlations were tested, on ranks: each feature was ranked within the groups, or within bins of a "
+    "continuous y, and within the levels of categorical covariates."
+)
+
+
+@lru_cache(maxsize=16)
+def _with_cell_means(design: Design) -> Design:
+    cells = rank_cells(design)
+    return design.also_removing(np.hstack([indicator_columns([cells.codes], design.n), cells.covariates]))
+
+
+def _sort(values: Values) -> Sorted:
+    return Sorted.of(np.ascontiguousarray(dense(values).T, float))
+
+
+class FixedSpearman(Correlation):
+    """The correlation of ranks, by the fixed kernel alone. It serves where no arrangement can be ranked anew."""
+
+    name = "spearman"
+    noun = "rank correlation"
+    of_ranks = True
+    sentence = (
+        f"{_RANKING} The statistics were computed from the samples' influences on the correlations, after U-centring "
+        "(Székely and Rizzo, 2014)."
+    )
+
+    @property
+    def cells(self) -> RankCells:
+        return rank_cells(self.design)
+
+    @property
+    def design_without_factors(self) -> Design:
+        return _with_cell_means(self.design)
+
+    @property
+    def shrinkage(self) -> float:
+        """Bins are groups, as far as the projector goes."""
+        m = self.design_without_factors.projector.m
+        return float((m @ self.design.U**2).mean())
+
+    def rank(self, features: Sorted) -> Array:
+        """Return features × samples, standardised within the observed cells, with the covariates still in."""
+        return standardised_ranks(features, self.cells.codes, np.empty((self.design.n, 0)))
+
+    def standardise(self, features: Features) -> Array:
+        return self.standardise_ranks(self.rank(_sort(features.values)))
+
+    def standardise_ranks(self, ranks: Array) -> Array:
+        """Return Z, as n × p, from what `rank` gave."""
+        Z = self.restandardise(ranks.T)
+        if self.fitted.covariates.size:
+            # Where a feature is constant, its residuals would be the covariates' own pattern.
+            Z[self.fit_variances(ranks.T**2) < _NEGLIGIBLE_VARIANCE] = 0
+        return Z
+
+    def fit_variances(self, squares: Array) -> Array:
+        return squares - centre_within(squares, self.cells.codes)
+
+    def describe_values(self) -> str:
+        return "rank" if self.factors is None else "rank, less hidden factors"
+
+
+class Spearman(FixedSpearman):
+    """The correlation of ranks, with every arrangement ranked anew for all statistics but Q."""
+
+    is_fixed = False
+    takes_factors = False  # with hidden factors taken out, L is liberal
+    serves = ("S", "Q", "L", "M")
+    defaults = ("S", "L")
+    from_kernel = ("Q",)
+    scored = serves
+    sentence = f"{_RANKING} For all statistics but Q, the ranks were taken anew in every permutation."
+
+    @cached_property
+    def needs(self) -> Needs:
+        ranks_anew = any(name not in self.from_kernel for name in self.statistics)
+        return Needs.of(self.statistics)._replace(ranking=ranks_anew)
+
+    @property
+    def most_features(self) -> int | None:
+        return limits.most_features_in_pairs(self.design.n) if self.needs.pair_search else None
+
+    @cached_property
+    def _kernel_alone(self) -> FixedSpearman:
+        """The measure that does the kernel's part of this one's work."""
+        return FixedSpearman(self.design, self.from_kernel, diagonal=False, largest_square=self.largest_square)
+
+    def matrices(self, source: Values | Sums) -> Matrices:
+        if isinstance(source, Sums):
+            return Influences(self, source)
+        return _Ranks(self, Features.of(source, self.design, scale=False))
+
+    def is_reduced(self, sizes: Array) -> Array:
+        return self._kernel_alone.is_reduced(sizes) & self.needs.kernel_only
+
+    def is_described_in_full(self, sizes: Array) -> Array:
+        return self._kernel_alone.is_described_in_full(sizes) | self.needs.pair_search
+
+    def costs(self, sizes: Array, entry_bytes: float, batch_rows: int) -> Costs:
+        of_kernel = self._kernel_alone.costs(sizes, entry_bytes, batch_rows)
+        if not self.needs.ranking:
+            return of_kernel
+        costs = add_ranking(of_kernel, self, sizes, has_many_cells=self.cells.codes.max() > 1)
+        return replace(costs, reduced=self.is_reduced(sizes))
+
+
+class _Ranks(Influences):
+    """One set's ranks, with the fixed kernel of their influences."""
+
+    _measure: Spearman
+
+    def __init__(self, measure: Spearman, features: Features) -> None:
+        super().__init__(measure, features)
+        self._sorted = _sort(features.values)
+        self._ranks = measure.rank(self._sorted)
+
+    @cached_property
+    def _Z(self) -> Array:
+        return self._measure.standardise_ranks(self._ranks)
+
+    @cached_property
+    def _adjusted_ranks(self) -> Array:
+        """The n × p ranks as S, L and M take them at the observed y. With plain groups they are Z."""
+        cells = self._measure.cells
+        if not cells.covariates.size:
+            return self._ranks.T
+        return standardised_ranks(self._sorted, cells.codes, cells.covariates).T
+
+    @cached_property
+    def _reranked(self) -> Reranked:
+        return Reranked(self._ranks, self._measure.cells)
+
+    def evaluator(self, statistic: str) -> Evaluator:
+        return self.kernel if statistic in self._measure.from_kernel else self._reranked
+
+    def precise(self, observed: Batch) -> Mapping[str, Array]:
+        return {}
+
+    def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
+        return SampleSlopes(self._adjusted_ranks, u, diagonal=False)
+
+    def pair_t(self, u: Array) -> Array:
+        return t_of_slopes(self.slopes(u))
+
+    def pair_bands(self) -> Iterator[PairBand] | None:
+        if not self._measure.needs.pair_search:
+            return None
+        return pairs_of_samples(self._adjusted_ranks, self._measure.design.U)
