@@ -1,18 +1,26 @@
 """measure="spearman" and hidden_factors, on real noise."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 from common import show
 from rates.common import OPTIONS, disjoint_sets, rates, read, real_noise, repeated
 
 import daskcov
+from daskcov.inference import genome
 
-SETS = 50  # in one screen, which share their samples
+SETS = 25  # in one screen, which share their samples
 ALL = ["S", "Q", "L", "M"]
 # With these, a p-value of 0.005 is within reach, and no stop comes below 0.05.
 LEVELS = OPTIONS | {"n_permutations": 399, "stop_after": 21, "measure": "spearman"}
 TIGHT = 15
+
+
+def screen(*arguments, **options):
+    """A screen without the check of the genome, which would take most of the time and changes no p-value."""
+    with patch.object(genome, "LEAST_SETS", np.inf):
+        return daskcov.screen(*arguments, **options)
 
 
 @cache
@@ -67,7 +75,7 @@ def null_study(seed, folder, sizes, design, kind):
 def null_pvalues(seed, folder, sizes, design, kind, more):
     x, y, options = null_study(seed, folder, sizes, design, kind)
     options = LEVELS | {"statistics": ALL} | options | more
-    return daskcov.screen(x, y, disjoint_sets(SETS, TIGHT), rng=seed, **options)["pvalue"].to_numpy()
+    return screen(x, y, disjoint_sets(SETS, TIGHT), rng=seed, **options)["pvalue"].to_numpy()
 
 
 def name_of(sizes, design=""):
@@ -87,7 +95,7 @@ def show_levels(folder, cases):
 
 
 def ranks_groups(folder):
-    """Rates of S, Q, L and M on ranks, of 6,000 sets of 15, with means 1 SD apart and SDs up to 2.5 times as large."""
+    """Rates of S, Q, L and M on ranks, of 3,000 sets of 15, with means 1 SD apart and SDs up to 2.5 times as large."""
     groups = [(10, 10), (40, 40), (15, 45), (10, 300), (10, 10, 10), (10, 20, 60)]
     show_levels(folder, [(sizes, "") for sizes in groups])
 
@@ -108,24 +116,24 @@ def sigmoid_pvalues(seed, folder, n):
     y = rng.uniform(size=n)
     p = x.shape[1]
     x = x + 2 * rng.choice([-1, 1], p) / (1 + np.exp(-12 * (y[:, None] - rng.uniform(0.3, 0.7, p))))
-    found = daskcov.screen(x, y, disjoint_sets(SETS, TIGHT), rng=seed, statistics=ALL, **LEVELS)
+    found = screen(x, y, disjoint_sets(SETS, TIGHT), rng=seed, statistics=ALL, **LEVELS)
     return found["pvalue"].to_numpy()
 
 
 def ranks_curves(folder):
     """Rates of S, Q, L and M at 0.05, of 3,000 sets, along a trend whose means rise or fall by 2 SDs in a sigmoid."""
     for n in (90, 400):
-        show(str(n), rates(repeated(sigmoid_pvalues, 60, folder, n)))
+        show(str(n), rates(repeated(sigmoid_pvalues, 120, folder, n)))
 
 
 def unequal_groups(folder):
-    """Rates of the fixed kernels' S and Q on 6,000 tight sets, at 0.05 and at 0.005."""
+    """Rates of the fixed kernels' S and Q on 3,000 tight sets, at 0.05 and at 0.005."""
     measures = {
         "ranks": {"statistics": "Q"},
         "correlation": {"measure": "correlation", "statistics": ["S", "Q"]},
     }
     show("samples", "ranks: Q", "", "correlation: S, Q", "")
-    for sizes in [(10, 30), (10, 50), (10, 100), (20, 60), (20, 100), (20, 300), (30, 150), (30, 300), (50, 300)]:
+    for sizes in [(10, 30), (10, 50), (10, 100), (20, 100), (20, 300), (30, 300), (50, 300)]:
         found = [repeated(null_pvalues, 120, folder, sizes, "", "tight", more) for more in measures.values()]
         show(name_of(sizes), *at_both_levels(found[0]), *at_both_levels(found[1]))
 
@@ -161,8 +169,8 @@ def planted_pvalues(seed, folder, change):
     x = np.hstack([planted(change, each, y, rng) for each in np.hsplit(noise, 9)])
     x = with_other_moments(x, y * 1.0, rng)
     options = LEVELS | {"n_permutations": 999, "stop_after": 51, "rng": seed}
-    on_ranks = daskcov.screen(x, y, disjoint_sets(9, 40), statistics=ALL, **options)["pvalue"]
-    released = daskcov.screen(x, y, disjoint_sets(9, 40), **options | {"measure": "correlation"})
+    on_ranks = screen(x, y, disjoint_sets(9, 40), statistics=ALL, **options)["pvalue"]
+    released = screen(x, y, disjoint_sets(9, 40), **options | {"measure": "correlation"})
     combined = 2 * on_ranks.sel(statistic=["S", "L"]).min("statistic")
     return np.column_stack([on_ranks, combined, released["combined_pvalue"]])
 
@@ -202,12 +210,12 @@ def factor_pvalues(seed, folder, change, design, more):
     if design == "age":
         options["covariates"] = {"age": (age := rng.normal(size=68) + y / 2)}
         x = x + np.outer(age, rng.normal(size=4000)) / 2
-    sets = disjoint_sets(9 if change == "a module of 10" else SETS, 40)
-    return daskcov.screen(x, y, sets, **options)["pvalue"].to_numpy()
+    sets = disjoint_sets(9 if change == "a module of 10" else 20, 40)
+    return screen(x, y, sets, **options)["pvalue"].to_numpy()
 
 
 def hidden_factors(folder):
-    """Rates of S and Q at 0.05, in 68 RNA-seq samples and sets of 40: 3,000 null sets, and 540 with a module."""
+    """Rates of S and Q at 0.05, in 68 RNA-seq samples and sets of 40: 1,200 null sets, and 540 with a module."""
     changes = ["nothing", "a factor in the genome", "a module of 10"]
     cases = [("34 + 34", {"hidden_factors": 0}), ("34 + 34", {"hidden_factors": 5, "measure": "correlation"})]
     cases += [(design, {"hidden_factors": 5}) for design in ("34 + 34", "17 + 51", "three groups", "a trend", "age")]
@@ -224,19 +232,21 @@ def unit_pvalues(seed, folder, n_units, cells):
     by_donor = [rows for rows in data.obs.groupby("indiv", observed=True).indices.values() if len(rows) >= 100]
     y = np.arange(sum(n_units)) >= n_units[0]
     donors = rng.permutation(len(by_donor))[: len(y)]
-    rows = [rng.choice(by_donor[donor], cells[group], replace=False) for donor, group in zip(donors, y * 1, strict=True)]
+    rows = [
+        rng.choice(by_donor[donor], cells[group], replace=False) for donor, group in zip(donors, y * 1, strict=True)
+    ]
     unit = np.repeat(np.arange(len(y)), [len(each) for each in rows])
     expressed = np.argsort(-np.asarray((data.X > 0).mean(axis=0)).ravel())[:300]
     x = np.log1p(data.X[np.concatenate(rows)][:, expressed].toarray())
     x = with_other_moments(x, y[unit] * 1.0, rng)
     sets = {at: rng.choice(300, TIGHT, replace=False) for at in range(SETS)}
-    return daskcov.screen(x, y[unit], sets, unit=unit, statistics=ALL, rng=seed, **LEVELS)["pvalue"].to_numpy()
+    return screen(x, y[unit], sets, unit=unit, statistics=ALL, rng=seed, **LEVELS)["pvalue"].to_numpy()
 
 
 def ranks_units(folder):
     """Rates of S, Q, L and M on ranks within units, of 3,000 sets, at 0.05 and at 0.005."""
     for n_units, cells in [((10, 10), (100, 100)), ((8, 24), (100, 100)), ((8, 24), (85, 100)), ((8, 24), (50, 100))]:
-        found = repeated(unit_pvalues, 60, folder, n_units, cells)
+        found = repeated(unit_pvalues, 120, folder, n_units, cells)
         show(f"{name_of(n_units)} units of {cells[0]} and {cells[1]} cells", *at_both_levels(found))
 
 

@@ -55,11 +55,15 @@ def explain(
 
         - ``slope`` and ``t`` over ``feature`` and ``other_feature``: how each pair's entry moves with y. For two
           groups, the slope is their difference. For more, it is that of ``differing_group`` from the rest.
-        - ``share``: each feature's part of the summed squared slopes, which is Q.
+        - ``share``: each feature's part of the summed squared slopes, which is Q; or of L, if that or M was
+          tested on ranks.
+        - ``shift``: how far each feature's mean moves with y, in its SDs; 0 where chance could move it as far. Counts
+          have none.
         - ``correlation`` and ``covariance``: each group's matrices. The second is the one that was tested.
         - ``score`` and ``y`` over ``sample``: how far each sample or unit shows the change that the others show.
         - ``values`` and ``shown_y``: the data of up to 3,000 samples or cells. Unless they are counts, the covariates,
-          a trend in y and each unit's means are taken out, as in the test.
+          a trend in y and each unit's means are taken out, as in the test. Under ``measure="spearman"`` they are the
+          standardised ranks.
         - ``observed``: the statistics.
 
     Examples

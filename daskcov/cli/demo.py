@@ -26,7 +26,7 @@ def run(arguments: Arguments) -> None:
     data, gene_sets, planted = daskcov.simulate.cohort(rng=seed)
     say(f"This data is simulated: {data.n_obs} samples, {data.n_vars:,} genes and {len(gene_sets)} gene sets.")
     with cluster(arguments):
-        rewired = daskcov.screen(data, "group", gene_sets, measure="correlation", rng=seed, **arguments)
+        rewired = daskcov.screen(data, "group", gene_sets, measure="spearman", rng=seed, **arguments)
         result = daskcov.screen(data, "group", gene_sets, statistics="SQCM", rng=seed, **arguments)
     hits = (result["qvalue"].to_pandas() <= FDR).add_prefix("by_")
     hits.insert(0, "found", result["combined_qvalue"].to_pandas() <= FDR)
@@ -34,6 +34,6 @@ def run(arguments: Arguments) -> None:
     hits.insert(0, "sets", 1)
     table = hits.groupby(planted.map(KINDS), sort=False).sum().rename_axis("planted")
     say(f"The sets that pass an FDR of {FDR}. The last two kinds should not.")
-    say("'rewired' is by --measure correlation, which we recommend. It rightly ignores a change in magnitude alone.")
+    say("'rewired' is by --measure spearman, which we recommend. It rightly ignores a change in magnitude alone.")
     say("'found' is by the paper's test of any change in covariance. The other columns are by its statistics.")
     print_table(table.reset_index())

@@ -36,7 +36,7 @@ _SHORTEST_ROUND = 256  # arrangements
 def first_range(model: Model) -> int:
     """Return how far the first round goes.
 
-    Most null sets stop within 1,024. Each round builds a set's kernel anew, and with units that costs more than going on.
+    Most null sets stop within 1,024. With units, going on costs less than to build the kernel for another round.
     """
     return 10_240 if model.measure.of_units else 1024
 
@@ -129,7 +129,7 @@ class Rounds:
     def _sets_at_once(self, planned: Range) -> int:
         """Return how many of its sets a task holds in memory together.
 
-        A short range of arrangements is kept once it is drawn, so its sets can take it in turn. A long one must be drawn
+        A short range of arrangements is kept, so its sets can take it in turn. A long one must be drawn
         anew, so as many sets share each drawing as fit in half the memory. The rest is for their work.
         """
         if self.tally.model.arrangements.keeps(planned.stop - planned.start):

@@ -25,10 +25,11 @@ from daskcov.measures.kernels.evaluator import Evaluator
 from daskcov.measures.kernels.features import Features, Sums
 from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
-from daskcov.measures.ranks.powers import Reranked
+from daskcov.measures.ranks.powers import Reranked, as_two_groups
 from daskcov.measures.ranks.strong_pairs import PairBand, pairs_of_samples, t_of_slopes
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.ranking import Sorted, standardised_ranks
+from daskcov.numerics.two_group_powers import TwoGroups
 
 _NEGLIGIBLE_VARIANCE = 1e-9  # of standardised ranks, whose variance is 1 or 0
 
@@ -116,6 +117,10 @@ class Spearman(FixedSpearman):
         return limits.most_features_in_pairs(self.design.n) if self.needs.pair_search else None
 
     @cached_property
+    def two_groups(self) -> TwoGroups | None:
+        return as_two_groups(self.design, self.cells)
+
+    @cached_property
     def _kernel_alone(self) -> FixedSpearman:
         """The measure that does the kernel's part of this one's work."""
         return FixedSpearman(self.design, self.from_kernel, diagonal=False, largest_square=self.largest_square)
@@ -135,7 +140,7 @@ class Spearman(FixedSpearman):
         of_kernel = self._kernel_alone.costs(sizes, entry_bytes, batch_rows)
         if not self.needs.ranking:
             return of_kernel
-        costs = add_ranking(of_kernel, self, sizes, has_many_cells=self.cells.codes.max() > 1)
+        costs = add_ranking(of_kernel, self, sizes, is_plain=self.two_groups is not None)
         return replace(costs, reduced=self.is_reduced(sizes))
 
 
@@ -163,7 +168,7 @@ class _Ranks(Influences):
 
     @cached_property
     def _reranked(self) -> Reranked:
-        return Reranked(self._ranks, self._measure.cells)
+        return Reranked(self._ranks, self._measure.cells, self._measure.two_groups)
 
     def evaluator(self, statistic: str) -> Evaluator:
         return self.kernel if statistic in self._measure.from_kernel else self._reranked

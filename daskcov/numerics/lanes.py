@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 Untyped: TypeAlias = Any  # the objects of numba's compiler and of LLVM
@@ -116,6 +117,34 @@ def larger(_: Untyped, left: Untyped, right: Untyped) -> Untyped:
         return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
 
     return left(left, right), emit
+
+
+def _emit_function(builder: Untyped, name: str, value: Untyped) -> Untyped:
+    """Return LLVM's function of this name, of each lane."""
+    vector = value.type
+    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), full_name)
+    return builder.call(function, [value])
+
+
+@intrinsic
+def rounded(_: Untyped, value: Untyped) -> Untyped:
+    """Return the nearest whole number in each lane."""
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        return _emit_function(builder, "rint", *arguments)
+
+    return value(value), emit
+
+
+@intrinsic
+def root(_: Untyped, value: Untyped) -> Untyped:
+    """Return the square root in each lane."""
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        return _emit_function(builder, "sqrt", *arguments)
+
+    return value(value), emit
 
 
 def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instruction: str) -> None:

@@ -150,17 +150,17 @@ def _sum_over_pairs(over_pairs: Array, z: Array, weights: Array, weighted: Array
                 squares_10 = squares_10 + b_10 * b_10
                 squares_11 = squares_11 + b_11 * b_11
 
-            sixths, largest = _add_pair(sixths, largest, squares_01, r_01 * one_over_n)
+            sixths, largest = add_pair(sixths, largest, squares_01, r_01 * one_over_n)
             if k > i:  # or the other three are a feature with itself, twice, and that same pair again
-                sixths, largest = _add_pair(sixths, largest, squares_00, r_00 * one_over_n)
-                sixths, largest = _add_pair(sixths, largest, squares_10, r_10 * one_over_n)
-                sixths, largest = _add_pair(sixths, largest, squares_11, r_11 * one_over_n)
+                sixths, largest = add_pair(sixths, largest, squares_00, r_00 * one_over_n)
+                sixths, largest = add_pair(sixths, largest, squares_10, r_10 * one_over_n)
+                sixths, largest = add_pair(sixths, largest, squares_11, r_11 * one_over_n)
     store(over_pairs, 0, sixths)
     store(over_pairs, LANES, largest)
 
 
 @compiled
-def _add_pair(sixths: Untyped, largest: Untyped, b_squared: Untyped, r: Untyped) -> tuple[Untyped, Untyped]:
+def add_pair(sixths: Untyped, largest: Untyped, b_squared: Untyped, r: Untyped) -> tuple[Untyped, Untyped]:
     """Return Σt⁶ and the largest t², with one more pair."""
     deviation = larger(spread(1.0) - r * r, spread(LEAST_SPREAD))
     t_squared = b_squared / (deviation * deviation)

@@ -25,30 +25,34 @@ _NEGLIGIBLE_SQUARE = 1e-16
 
 
 class Sorted(NamedTuple):
-    """Features in rising order. Both arrays are features × samples."""
+    """Features in rising order. All arrays are features × samples."""
 
     order: Array  # the sample at each place
-    run_ends: Array  # for the first place of a run of equal values, the place after the run
+    run_starts: Array  # for each place, the first of its run of equal values
+    run_ends: Array  # the place after that run
 
     @classmethod
     def of(cls, features: Array, tie: float = 0.0) -> "Sorted":
         """Sort the rows of ``features``. Neighbours that differ by no more than ``tie`` are equal."""
         order = np.argsort(features, axis=1).astype(np.int32)
-        return cls(order, _find_run_ends(features, order, tie))
+        return cls(order, *_find_runs(features, order, tie))
 
 
 @compiled
-def _find_run_ends(features: Array, order: Array, tie: float) -> Array:
+def _find_runs(features: Array, order: Array, tie: float) -> tuple[Array, Array]:
     p, n = order.shape
-    run_ends = np.empty((p, n), np.int32)
+    starts = np.empty((p, n), np.int32)
+    ends = np.empty((p, n), np.int32)
     for i in range(p):
-        end = n
-        for place in range(n - 1, -1, -1):
-            run_ends[i, place] = end
-            value = features[i, order[i, place]]
-            if place and value > features[i, order[i, place - 1]] + tie:
-                end = place
-    return run_ends
+        values = features[i]
+        start = 0
+        for place in range(1, n + 1):
+            if place == n or values[order[i, place]] > values[order[i, place - 1]] + tie:
+                for within in range(start, place):
+                    starts[i, within] = start
+                    ends[i, within] = place
+                start = place
+    return starts, ends
 
 
 class Dealt(NamedTuple):

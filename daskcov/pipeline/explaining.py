@@ -73,6 +73,8 @@ def _compute_pairs(stage: Stage, columns: Array, model: Model) -> _Pairs:
         "share": (("feature",), squares / (squares.sum() or 1)),
         "observed": (("statistic",), model.reported(observed, test.matrices.exponent)),
     }
+    if (shifts := matrices.shifts()) is not None:
+        variables["shift"] = ("feature",), shifts
     if groups:
         variables["covariance"] = ("group", *PAIR), covariances
         variables["correlation"] = ("group", *PAIR), correlations

@@ -60,11 +60,13 @@ def advise(appearance: Appearance, options: Options, alternatives: Alternatives,
             )
         appearance = appearance.after_log()
 
+    # Neither a log nor a scale moves any rank.
+    is_scaled = appearance.looks_scaled and not measure.of_ranks
     if appearance.looks_counted and appearance.highest.max() > 2:  # genotypes go up to 2
         _warn_of_raw_counts(measure)
-    elif _looks_unlogged(appearance):
+    elif _looks_unlogged(appearance) and not measure.of_ranks:
         _warn_of_bright_values(appearance, measure)
-    elif appearance.looks_scaled and (before := _where_unscaled_values_are(alternatives, runner)):
+    elif is_scaled and (before := _where_unscaled_values_are(alternatives, runner)):
         notes.warn(
             "The values look scaled to z-scores. That gives the rarest genes the most weight, and any clipping "
             f"distorts their {measure.noun}. The data from before is in {before}."

@@ -32,9 +32,12 @@ def sides(detail: xr.Dataset) -> tuple[str, str]:
 def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False, by_t: bool = False) -> tuple[Array, Array, Array]:
     """The two genes and the t of those with the largest |t|. An infinite t counts as the largest finite one.
 
-    Among a few units, a tiny change can have a large t. So there the slope takes its place, unless ``by_t``.
+    Among a few units, a tiny change can have a large t, except on ranks. So there the slope takes its place, unless
+    ``by_t``.
     """
-    t = detail["t" if by_t or not measure_of(detail.attrs).of_units else "slope"].to_numpy()
+    measure = measure_of(detail.attrs)
+    is_t_steady = measure.of_ranks or not measure.of_units
+    t = detail["t" if by_t or is_t_steady else "slope"].to_numpy()
     first, second = np.nonzero(np.triu(~np.isnan(t), k=0 if variances else 1))
     if not len(first):
         raise ValueError("A set of one gene has no pairs to draw.")

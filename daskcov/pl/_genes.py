@@ -4,16 +4,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from daskcov.arrays import Array
+from daskcov.measures.describing.sizes import LARGE_SHIFT
 from daskcov.pl._detail import check, direction_legend, noun_of, top_pairs
 from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, label, new_figure
 
+_SHIFTED = "#E69F00"
+
 
 def drivers(detail: xr.Dataset, *, n: int = 12, fig: Figure | None = None) -> Figure:
-    """Draw the genes with the largest shares of Q, and the pairs with the largest t.
+    """Draw the genes with the largest shares of the change, and the pairs with the largest t.
 
     Parameters
     ----------
@@ -56,7 +59,12 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     shares = detail["share"].to_numpy()
     names = _names(detail)
     top = np.argsort(-shares, kind="stable")[:n]
-    axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=GREY)
+    is_shifted = np.zeros(len(top), bool)
+    if "shift" in detail:
+        is_shifted = np.abs(detail["shift"].to_numpy()[top]) >= LARGE_SHIFT
+    axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=np.where(is_shifted, _SHIFTED, GREY))
+    if is_shifted.any():
+        ax.legend(handles=[Patch(color=_SHIFTED, label="also differs in expression")], frameon=False, fontsize=8.5)
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
     ax.set_xlabel(f"share of the change, in % (of {len(names):,} genes)")
     ax.invert_yaxis()
@@ -65,7 +73,7 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
 def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     """Draw the pairs that change most as lines between their genes.
 
-    A line's colour is the direction of the change, and its width is the size. A gene's dot is its share of Q.
+    A line's colour is the direction of the change, and its width is the size. A gene's dot is its share.
 
     Parameters
     ----------

@@ -17,6 +17,7 @@ from daskcov.design.arrangements import permuted
 from daskcov.design.blocks import make_design
 from daskcov.design.rank_cells import rank_cells
 from daskcov.measures.budget import limits
+from daskcov.measures.ranks import powers
 from daskcov.results.methods import methods_paragraph
 
 OPTIONS = {"measure": "spearman", **QUICK}
@@ -72,6 +73,23 @@ def test_every_arrangement_equals_the_oracles(kind, p, has_ties):
         assert rank_oracle.powers(t) == pytest.approx({"L": L, "M": M}, rel=1e-9)
         if design.width == 1:
             assert b.sum() / design.length == pytest.approx(S, rel=1e-9)
+
+
+@pytest.mark.parametrize("sizes", [(3, 9), (20, 20), (465, 465)])
+@pytest.mark.parametrize("p", [2, 5, 9])
+def test_the_loops_for_two_plain_groups_equal_the_general_ones(sizes, p, monkeypatch):
+    """Two equal features make the largest sum that can be packed, and one has hardly any value but 0."""
+    rng = np.random.default_rng(p)
+    y = np.repeat([0, 1], sizes)
+    x = rng.normal(size=(len(y), p))
+    x[:, 1] = x[:, 0]
+    x[1:-1, 2:3] = 0
+    options = OPTIONS | {"statistics": ["S", "L", "M"], "n_permutations": 21}
+    quick = daskcov.null_distribution(x, y, **options)
+    monkeypatch.setattr(powers, "LARGEST_GROUP", 0)
+    general = daskcov.null_distribution(x, y, **options)
+    for name in ("observed", "null"):
+        np.testing.assert_allclose(quick[name], general[name], rtol=1e-9, atol=1e-9)
 
 
 def test_s_and_the_sizes_are_spearmans():
@@ -133,8 +151,8 @@ def test_far_tails_agree_with_many_permutations():
 def test_no_rising_function_of_a_feature_in_a_group_moves_anything(seed, has_ties):
     rng = np.random.default_rng(seed)
     x = values(6, has_ties=has_ties)
-    powers = rng.uniform(0.2, 3, (2, 6))[TWO]
-    moved = np.exp(x) ** powers * rng.uniform(0.1, 9, (2, 6))[TWO]
+    exponents = rng.uniform(0.2, 3, (2, 6))[TWO]
+    moved = np.exp(x) ** exponents * rng.uniform(0.1, 9, (2, 6))[TWO]
     options = OPTIONS | {"statistics": ["S", "Q", "L", "M"]}
     assert_same(daskcov.covariance_test(moved, TWO, **options), daskcov.covariance_test(x, TWO, **options))
 
@@ -180,7 +198,7 @@ def test_a_set_beyond_the_limit_is_left_to_q(study, monkeypatch):
     assert found["status"].to_numpy().tolist() == ["tested", "tested", "too many features", "tested"]
     assert said(found, "With 36 samples, L can take at most 20 features. Q takes any number")
     assert (study.screen(measure="spearman", statistics=["S", "Q"])["status"] == "tested").all()
-    with pytest.raises(ValueError, match="The set has 40 features.*statistics='Q'"):
+    with pytest.raises(ValueError, match=r"The set has 40 features.*statistics='Q'"):
         daskcov.covariance_test(study.x, study.y, **OPTIONS)
 
 

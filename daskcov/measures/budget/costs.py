@@ -220,19 +220,19 @@ def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, corrected:
     )
 
 
-def add_ranking(costs: Costs, measure: "Measure", sizes: Array, *, has_many_cells: bool) -> Costs:
-    """Return the costs of a test that ranks every arrangement anew, given those of Q on the same ranks."""
+def add_ranking(costs: Costs, measure: "Measure", sizes: Array, *, is_plain: bool) -> Costs:
+    """Return the costs of a test that ranks every arrangement anew, given those of Q on the same ranks.
+
+    ``is_plain`` says whether the loops for two plain groups serve.
+    """
     design = measure.design
     p = sizes.astype(float)
     values = design.n * p
     sorting = 2 * 5e-8 * values  # the values, and then their ranks
-    seconds_a_value = 4e-9 if has_many_cells else 1.5e-9
-    if design.adjustment.numbers.size or not design.contrast.has_groups:
-        seconds_a_value += 3e-9
-    permutation = seconds_a_value * values
+    permutation = (1e-9 if is_plain else 8e-9) * values
     memory = 6 * 8 * values  # the ranks in three forms, and their orders
     if measure.needs.pair_search:
-        permutation += 2 * values * p / NOMINAL_FLOPS
+        permutation += (1.3 if is_plain else 6) * values * p / NOMINAL_FLOPS
         memory += 4 * 8 * values + 1e8  # the ranks under four arrangements, and a band of pairs
     if design.width > 1:
         permutation /= 3  # the contrasts share their ranks, and `Model.costs` will count each as much dearer

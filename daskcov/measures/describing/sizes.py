@@ -286,12 +286,12 @@ def clear_shifts(x: Array, design: Design, deviations: Array | None = None) -> A
 
     The unit is ``deviations``, or by default the SD of the column's residuals.
     """
-    along_u = np.abs(design.u @ x)
+    along_u = design.u @ x
     unexplained = np.einsum("ji,ji->i", x, x) - along_u**2
     freedom = max(design.n - design.covariates.shape[1] - 2, 1)
     of_residuals = np.sqrt(unexplained.clip(0) / freedom)
     unit = of_residuals if deviations is None else deviations
-    is_clear = along_u > _LEAST_T_OF_SHIFT * of_residuals
+    is_clear = np.abs(along_u) > _LEAST_T_OF_SHIFT * of_residuals
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(is_clear, design.span * along_u / unit, 0)
 
@@ -300,7 +300,7 @@ def with_shifts(described: Described, shifts: Array | None) -> Described:
     """Return the description with how much of it rests on drivers whose means shift."""
     if shifts is None or not len(described.drivers):
         return described
-    is_shifted = shifts[described.drivers] >= LARGE_SHIFT
+    is_shifted = np.abs(shifts[described.drivers]) >= LARGE_SHIFT
     share = described.driver_shares[is_shifted].sum() / described.driver_shares.sum()
     return described._replace(numbers=described.numbers._replace(shifted_share=share))
 

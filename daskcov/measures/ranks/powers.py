@@ -5,12 +5,14 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.design.design import Design
 from daskcov.design.rank_cells import RankCells
 from daskcov.measures.kernels.evaluator import TIE, Evaluator
-from daskcov.numerics import stopping
+from daskcov.numerics import stopping, two_group_powers
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.pair_powers import Powers, sum_powers
 from daskcov.numerics.ranking import LANES, Sorted
+from daskcov.numerics.two_group_powers import LARGEST_GROUP, TwoGroups
 
 # Standardised ranks this close are equal. Cells of one size give the same ranks, so such ties are everywhere.
 _RANK_TIE = 1e-12
@@ -36,17 +38,28 @@ def _roots(sixths: Array, largest: Array) -> dict[str, Array]:
     return {"L": sixths ** (1 / 6), "M": np.sqrt(largest)}
 
 
+def as_two_groups(design: Design, cells: RankCells) -> TwoGroups | None:
+    """Return what the quicker loops for two plain groups need, if those serve this design."""
+    sizes = np.bincount(cells.codes)
+    is_plain = len(sizes) == 2 and not cells.covariates.size and design.two_valued and design.width == 1
+    if not is_plain or sizes.max() > LARGEST_GROUP:
+        return None
+    u = np.bincount(cells.codes, design.u) / sizes
+    return TwoGroups(in_second=cells.codes.astype(float), sizes=sizes.astype(float), u=u)
+
+
 class Reranked(PairPowers):
     """S, L and M of samples. The observed ranks are dealt out, and ranked anew within each arrangement's cells.
 
     To keep them as they are would be cheaper, and gives far too many false hits where the groups are unequal.
     """
 
-    def __init__(self, ranks: Array, cells: RankCells) -> None:
+    def __init__(self, ranks: Array, cells: RankCells, groups: TwoGroups | None) -> None:
         """``ranks`` is features × samples, standardised within the observed cells, with the covariates still in."""
         p, n = ranks.shape
         self._features = Sorted.of(ranks, _RANK_TIE)
         self._cells = cells
+        self._groups = groups
         self.ties = {"S": TIE * n**0.5 * p * p, "L": _POWER_TIE, "M": _POWER_TIE}
 
     def values(self, batch: Batch, wanted: Collection[str], floor: float = 0.0) -> dict[str, Array]:
@@ -61,8 +74,11 @@ class Reranked(PairPowers):
         for start in range(0, len(batch), step):
             stopping.check()
             orders = batch.orders[start : start + step]
-            u = batch.stacked[start : start + step]
-            parts.append(sum_powers(self._features, *self._cells, orders, u, of_pairs=of_pairs))
+            if self._groups:
+                parts.append(two_group_powers.sum_powers(self._features, self._groups, orders, of_pairs=of_pairs))
+            else:
+                u = batch.stacked[start : start + step]
+                parts.append(sum_powers(self._features, *self._cells, orders, u, of_pairs=of_pairs))
         powers = Powers(*map(np.concatenate, zip(*parts, strict=True)))
         found = _roots(powers.sixths, powers.largest) | {"S": powers.slopes.ravel()}
         return {name: found[name] for name in wanted}
