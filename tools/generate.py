@@ -8,7 +8,6 @@ from pathlib import Path
 
 from daskcov.inference import methods
 from daskcov.inference.combinations import table
-from daskcov.measures import MEASURES
 from daskcov.options import OPTIONS, options_of
 from daskcov.results.references import REFERENCES
 from daskcov.results.variables import VARIABLES
@@ -59,6 +58,12 @@ def tables():
     def asked(measure):
         return f"`{measure.call()}`".replace("'", '"') + " and `unit`" * measure.of_units
 
+    # Measures that the same options ask for share a row, which has the first of them that runs under each method.
+    served = {}
+    for (measure, method), names in runs.items():
+        row = served.setdefault(asked(measure), {})
+        row[method] = row.get(method) or ", ".join(names)
+
     return {
         "options": markdown(
             ["Option", "Default", "Meaning"],
@@ -73,7 +78,7 @@ def tables():
         ),
         "combinations": markdown(
             ["With", *(f'`method="{method}"`' for method in methods())],
-            [[asked(each), *(", ".join(runs[each, method]) or "refused" for method in methods())] for each in MEASURES],
+            [[options, *(names or "refused" for names in row.values())] for options, row in served.items()],
         ),
     }
 

@@ -61,8 +61,7 @@ def null_study(seed, folder, sizes, design, kind):
     if design == "strata":
         options["strata"] = np.arange(n) % 3
     if design == "batch":  # it follows y, and moves means and variances too
-        batch = rng.random(n) < 0.35 + 0.3 * y / y.max()
-        batch[:3], batch[-3:] = False, True
+        batch = np.arange(n) % 10 < np.where(y, 6, 3)
         options["covariates"] = {"batch": np.where(batch, "a", "b")}
         x = with_other_moments(x, batch * 1.0, rng)
     if design == "age":

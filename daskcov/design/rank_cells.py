@@ -24,6 +24,20 @@ class RankCells(NamedTuple):
     codes: Array  # each sample's cell
     # Samples × orthonormal columns, centred within the cells. They are regressed out after the ranking.
     covariates: Array
+    are_bins: bool  # whether y varies within the cells
+
+    def weights(self, u: Array, orders: Array) -> Array:
+        """Return what S, L and M weigh the samples by. u is arrangements × contrasts × samples.
+
+        Within a bin, u is replaced by its mean. Standardising evens out the variances of the bins, but not a trend in
+        variance within one, and that would pass for a change in a strong correlation.
+        """
+        if not self.are_bins:
+            return u
+        sizes = np.bincount(self.codes)
+        cells = self.codes[orders] + len(sizes) * np.arange(len(orders))[:, None]  # numbered apart for each arrangement
+        means = np.bincount(cells.ravel(), u.ravel()) / np.tile(sizes, len(orders))
+        return means[cells][:, None]
 
 
 @lru_cache(maxsize=16)
@@ -36,6 +50,7 @@ def rank_cells(design: Design) -> RankCells:
     else:
         codes = _bins(design.ranks)
         regressed.append(design.original[:, None] / np.abs(design.original).max())  # the trend within the bins
+    are_bins = bool(codes.max() < design.ranks.max())
     for factor in design.adjustment.factors:
         crossed = cross([codes, factor], n)
         if np.bincount(crossed).min() >= LEAST_CELL:
@@ -43,7 +58,7 @@ def rank_cells(design: Design) -> RankCells:
         else:
             regressed.append(indicator_columns([factor], n))
     covariates = orthonormal(centre_within(np.hstack(regressed), codes))
-    return RankCells(codes, covariates)
+    return RankCells(codes, covariates, are_bins)
 
 
 def _bins(ranks: Array) -> Array:

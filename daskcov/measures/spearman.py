@@ -180,9 +180,16 @@ class _Ranks(Influences):
         return SampleSlopes(self._adjusted_ranks, u, diagonal=False)
 
     def pair_t(self, u: Array) -> Array:
-        return t_of_slopes(self.slopes(u))
+        (weights,) = self._observed_weights(u[None])
+        return t_of_slopes(self.slopes(weights))
 
     def pair_bands(self) -> Iterator[PairBand] | None:
         if not self._measure.needs.pair_search:
             return None
-        return pairs_of_samples(self._adjusted_ranks, self._measure.design.U)
+        return pairs_of_samples(self._adjusted_ranks, self._observed_weights(self._measure.design.U.T).T)
+
+    def _observed_weights(self, contrasts: Array) -> Array:
+        """Return the weights of the observed contrasts × samples."""
+        as_observed = np.arange(self._measure.design.n)
+        (weights,) = self._measure.cells.weights(contrasts[None], as_observed[None])
+        return weights

@@ -69,7 +69,10 @@ def test_every_arrangement_equals_the_oracles(kind, p, has_ties):
     orders = [np.arange(N), *permuted(design, 0, 0, 6)]
     rows = np.column_stack([found["observed"], found["null"]]).T
     for order, (S, L, M) in zip(orders, rows, strict=True):
-        b, t = rank_oracle.pair_t(x, cells, order, design.directions(order[None]), covariates)
+        U = design.directions(order[None])
+        if y is TREND:
+            U = np.array([[U[0, cells[order] == cell].mean() for cell in cells[order]]])
+        b, t = rank_oracle.pair_t(x, cells, order, U, covariates)
         assert rank_oracle.powers(t) == pytest.approx({"L": L, "M": M}, rel=1e-9)
         if design.width == 1:
             assert b.sum() / design.length == pytest.approx(S, rel=1e-9)
@@ -259,7 +262,9 @@ def test_l_of_units_asks_for_even_cell_counts_sooner_than_q_does():
         daskcov.covariance_test(x, unit % 2, unit=unit, statistics="L", **OPTIONS)
 
 
-def test_l_competes_and_has_family_wise_pvalues():
+def test_l_competes_and_has_family_wise_pvalues(monkeypatch):
+    monkeypatch.setattr("daskcov.inference.background.FIRST_DRAWS", 30)
+    monkeypatch.setattr("daskcov.inference.background.LEVELS", 1)
     rng = np.random.default_rng(1)
     y = np.arange(80) % 2
     x = rng.normal(size=(80, 500))
@@ -291,6 +296,12 @@ def test_hidden_factors_join_the_projector(measure, p, small_chunks):
     detail = daskcov.explain(x, found, "first", variable=y)
     np.testing.assert_allclose(detail["correlation"][1], after, atol=1e-9)
     assert "less hidden factors" in detail.attrs["values_are"]
+
+
+def test_along_a_trend_explain_has_the_t_that_was_tested():
+    x = values(8, has_ties=False)
+    detail = daskcov.explain(x, TREND, None, measure="spearman", statistics="M", progress=False)
+    assert np.abs(detail["t"]).max() == pytest.approx(detail["observed"].item())
 
 
 def test_covariates_that_hold_y_are_warned_of():

@@ -66,6 +66,7 @@ class Reranked(PairPowers):
         """Return S for each contrast of each arrangement, and L and M for each arrangement."""
         if batch.orders is None:
             raise ValueError("Only a batch of arrangements can be ranked")
+        cells = self._cells
         of_pairs = self.needs_pairs(wanted)
         p, n = self._features.order.shape
         work = n * p * p if of_pairs else n * p
@@ -77,8 +78,8 @@ class Reranked(PairPowers):
             if self._groups:
                 parts.append(two_group_powers.sum_powers(self._features, self._groups, orders, of_pairs=of_pairs))
             else:
-                u = batch.stacked[start : start + step]
-                parts.append(sum_powers(self._features, *self._cells, orders, u, of_pairs=of_pairs))
+                u = cells.weights(batch.stacked[start : start + step], orders)
+                parts.append(sum_powers(self._features, cells.codes, cells.covariates, orders, u, of_pairs=of_pairs))
         powers = Powers(*map(np.concatenate, zip(*parts, strict=True)))
         found = _roots(powers.sixths, powers.largest) | {"S": powers.slopes.ravel()}
         return {name: found[name] for name in wanted}
