@@ -34,6 +34,24 @@ def leukemia(data, _):
     screen(path, "lineage", sets, measure="correlation")
 
 
+def breast(data, _):
+    """How well two cohorts agree on which sets change with the oestrogen receptor."""
+    sets = daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
+    ways = [
+        {"measure": "correlation"},
+        {"measure": "spearman", "statistics": "SQL"},
+        {"measure": "spearman", "hidden_factors": 2},
+        {"measure": "spearman", "hidden_factors": 5},
+    ]
+    for options in ways:
+        scores = []
+        for cohort in ("breast_vdx", "breast_expo"):
+            limits = {"min_size": 20, "max_size": 60, "n_permutations": 999, "min_pvalue": None}
+            result, _ = screen(data / f"{cohort}.h5ad", "ER", sets, **limits, **options)
+            scores.append(result["score"].to_pandas())
+        print("Rank correlation of the scores:", scores[0].corrwith(scores[1], method="spearman").round(2).to_dict())
+
+
 def fusion(data, _):
     path, sets = data / "all_leukemia.h5ad", daskcov.read_gene_sets(data / "go_bp.symbols.gmt.gz")
     for mask in (None, sc.read_h5ad(path).obs["lineage"] == "B"):
@@ -85,7 +103,7 @@ def liver(data, pictures):
     figure.savefig(pictures / "liver.png", dpi=90)
 
 
-PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, fusion, subtypes)}
+PARTS = {function.__name__: function for function in (interferon, liver, smoking, leukemia, breast, fusion, subtypes)}
 
 if __name__ == "__main__":
     with daskcov.local_client():

@@ -1,5 +1,6 @@
 """Run the code of a page as its reader would. Tests do that, and `python tools/run_page.py` redraws the pictures."""
 
+import gzip
 import io
 import os
 import re
@@ -17,9 +18,25 @@ PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 _BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n(?:\n!\[[^\n]*?\]\(([^)]+)\))?")
 
 
-def run_page(page, folder, *, redraw=False):
-    """A block of text must have been printed, and a picture right after a block must have been drawn by it."""
-    Path(folder, "examples").symlink_to(ROOT / "examples")
+def link_examples(folder, keeps_set):
+    """The examples' data, with only the gene sets for which ``keeps_set`` is true of their number and their line."""
+    data = Path(folder, "examples/data")
+    data.mkdir(parents=True)
+    for path in (ROOT / "examples/data").iterdir():
+        if path.name == "go_leukemia.gmt.gz" and keeps_set:
+            lines = gzip.decompress(path.read_bytes()).decode().splitlines(keepends=True)
+            kept = "".join(line for at, line in enumerate(lines) if keeps_set(at, line))
+            (data / path.name).write_bytes(gzip.compress(kept.encode()))
+        else:
+            (data / path.name).symlink_to(path)
+
+
+def run_page(page, folder, *, redraw=False, keeps_set=None):
+    """A block of text must have been printed, and a picture right after a block must have been drawn by it.
+
+    With ``keeps_set``, the page runs on fewer gene sets. It then prints other figures, which are not compared.
+    """
+    link_examples(folder, keeps_set)
     names, printed = {}, io.StringIO()
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code, picture in _BLOCK.findall(page.read_text()):
@@ -28,7 +45,7 @@ def run_page(page, folder, *, redraw=False):
         elif language == "python":
             with chdir(folder), redirect_stdout(printed):
                 exec(code, names)
-        elif code not in printed.getvalue():
+        elif not keeps_set and code not in printed.getvalue():
             raise AssertionError(f"{page.name} shows\n{code}but its code printed\n{printed.getvalue()}")
         if picture:
             (number,) = plt.get_fignums()

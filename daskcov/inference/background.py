@@ -17,6 +17,7 @@ LEAST_FEATURES = 500
 
 # Changing these changes users' results. Larger sizes than the pooled ones cost much, and give only a mean and an SD.
 POOLED_SIZES = (5, 10, 20, 40, 80, 160)
+POOLED_SIZES_OF_PAIRS = (5, 10, 20, 40)  # where a draw costs the square of its size
 FIRST_DRAWS = 1000  # of each pooled size at the first level, and of each smaller size
 LARGE_DRAWS = 300  # of each other size
 GROWTH = 4  # of the pool, from one level to the next
@@ -46,9 +47,9 @@ def members(seed: int, features: int, size: int, draw: int) -> Array:
     return np.sort(rng.choice(features, size, replace=False, shuffle=False))
 
 
-def _wanted_draws(size: int, level: int) -> int:
+def _wanted_draws(size: int, level: int, pooled: Sequence[int]) -> int:
     """Return how many random sets of this size the pool has at this level."""
-    if size in POOLED_SIZES:
+    if size in pooled:
         return FIRST_DRAWS * GROWTH**level
     if size > _FIRST_DOUBLED_SIZE:
         return LARGE_DRAWS
@@ -58,27 +59,31 @@ def _wanted_draws(size: int, level: int) -> int:
 class Background:
     """The scores of the draws so far. No set's p-value from them depends on which other sets there are."""
 
-    def __init__(self, sizes: Array, rungs: Array, statistics: Sequence[Statistic]) -> None:
+    def __init__(
+        self, sizes: Array, rungs: Array, statistics: Sequence[Statistic], pooled: Sequence[int] = POOLED_SIZES
+    ) -> None:
         """``sizes`` are those of the sets, and ``rungs`` is the ladder."""
         self._sizes = sizes
+        self._pooled = pooled
         self._two_sided = np.array([statistic.two_sided for statistic in statistics])
 
         rung_below = np.searchsorted(rungs, sizes, side="right") - 1
         rung_above = np.searchsorted(rungs, sizes)
         near_sizes = rungs[np.union1d(rung_below, rung_above)]
-        drawn_sizes = np.union1d(near_sizes, POOLED_SIZES).tolist()
+        drawn_sizes = np.union1d(near_sizes, pooled).tolist()
         # For each size, the scores as draws × statistics.
         self.draws = {size: np.zeros((0, len(statistics))) for size in drawn_sizes}
 
     def lacking(self, level: int) -> dict[int, range]:
         """Return the draws of each size that bring the pool up to this level."""
-        return {size: range(len(scores), _wanted_draws(size, level)) for size, scores in self.draws.items()}
+        wanted = {size: _wanted_draws(size, level, self._pooled) for size in self.draws}
+        return {size: range(len(scores), wanted[size]) for size, scores in self.draws.items()}
 
     def counts(self, scores: Array) -> tuple[Array, int]:
         """Return h and K. Both h and the sets' ``scores`` are sets × statistics."""
         means = {size: drawn.mean(axis=0) for size, drawn in self.draws.items()}
         spreads = {size: np.maximum(drawn.std(axis=0), _TIE) for size, drawn in self.draws.items()}
-        standardised = [(self.draws[size] - means[size]) / spreads[size] for size in POOLED_SIZES]
+        standardised = [(self.draws[size] - means[size]) / spreads[size] for size in self._pooled]
         pool = np.sort(np.vstack(standardised), axis=0)
 
         extreme = np.empty(scores.shape, np.int64)

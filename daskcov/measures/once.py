@@ -16,11 +16,14 @@ from daskcov.measures.kernels.features import Sums
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.numerics.linear import gram, remove_exactly
 from daskcov.numerics.quadratic import QuadraticForm
-from daskcov.words import counted
+from daskcov.words import counted, listed
 
 # With fewer samples than these, in all or in a group, the test may reject too often.
 LEAST_SAMPLES = 20
 LEAST_GROUP = 8
+# So may it where a group below this size faces one that is more than so many times as large.
+_LARGE_GROUP = 50
+_MOST_RATIO = 5
 _LEAST_IN_LEVEL = 3  # of a categorical covariate
 
 # The correction is left out only beyond both of these. Changing them changes users' results.
@@ -91,13 +94,21 @@ class Once(Covariance):
 
     def warning(self) -> str | None:
         design = self.design
-        has_small_group = design.contrast.has_groups and np.bincount(design.ranks).min() < LEAST_GROUP
-        if design.n >= LEAST_SAMPLES and not has_small_group:
-            return None
-        return (
-            f"{self.call()} is approximate, and may reject too often below {LEAST_SAMPLES} samples or {LEAST_GROUP} "
-            "in a group. The default test is exact."
-        )
+        sizes = np.bincount(design.ranks) if design.contrast.has_groups else np.array([design.n])
+        if design.n < LEAST_SAMPLES or sizes.min() < LEAST_GROUP:
+            return (
+                f"{self.call()} is approximate, and may reject too often below {LEAST_SAMPLES} samples or "
+                f"{LEAST_GROUP} in a group. The default test is exact."
+            )
+        of_kernel = [name for name in self.statistics if name in self.from_kernel]
+        is_lopsided = sizes.min() < _LARGE_GROUP and sizes.max() > _MOST_RATIO * sizes.min()
+        if of_kernel and is_lopsided:
+            return (
+                f"A group of {sizes.min()} faces one of {sizes.max():,}. In tightly correlated sets, small p-values of "
+                f"{listed(of_kernel)} may then come up to four times too often. Prefer S and L under "
+                "measure='spearman', without hidden_factors or method='mcc'."
+            )
+        return None
 
     def remedies_for_memory(self) -> list[str]:
         return [*super().remedies_for_memory(), "use the default test"]

@@ -34,11 +34,15 @@ def refusal(n_features: int) -> str | None:
     )
 
 
+def _pooled_sizes(model: Model) -> Sequence[int]:
+    return background.POOLED_SIZES_OF_PAIRS if model.measure.needs.pair_search else background.POOLED_SIZES
+
+
 def drawn_sizes(model: Model, n_features: int) -> Array:
     """Return the sizes at which random sets are drawn. They end before the first size that cannot be tested whole."""
     ladder = background.ladder(n_features)
     is_too_large = np.logical_or.accumulate(model.measure.is_reduced(ladder) | ~model.measure.can_test(ladder))
-    is_pooled = ladder <= background.POOLED_SIZES[-1]
+    is_pooled = ladder <= _pooled_sizes(model)[-1]
     return ladder[is_pooled | ~is_too_large]
 
 
@@ -51,8 +55,8 @@ def check_background(models: Sequence[Model], sizes: Mapping[str, int], layout: 
     problem = refusal(layout.n_features)
     if problem:
         raise ValueError(problem)
-    largest_set = max([*sizes.values(), background.POOLED_SIZES[-1]])
     for model in models:
+        largest_set = max([*sizes.values(), _pooled_sizes(model)[-1]])
         drawn = drawn_sizes(model, layout.n_features)
         largest_drawn = drawn[drawn >= largest_set].min(initial=drawn[-1])
         check_memory(layout, [_with_fixed_kernel(model)], {"a random set": int(largest_drawn)}, resources)
@@ -130,7 +134,8 @@ def compete(staged: Staged, work: Work, sizes: Array, own: Mapping[str, Array], 
     scoring = _Scoring(work, model, work.runner.share("features", staged.usable), entry_bytes)
     # The scores of units are already those of a fixed kernel.
     scores = own["score"] if model.measure.of_units else scoring.score_sets(sizes)
-    pool = background.Background(sizes, drawn_sizes(model, len(staged.usable)), model.statistics)
+    rungs = drawn_sizes(model, len(staged.usable))
+    pool = background.Background(sizes, rungs, model.statistics, _pooled_sizes(model))
 
     # Each of these is sets × statistics. An entry is open for as long as further draws may lower its p-value.
     extreme = np.zeros(scores.shape, int)

@@ -304,6 +304,23 @@ def test_along_a_trend_explain_has_the_t_that_was_tested():
     assert np.abs(detail["t"]).max() == pytest.approx(detail["observed"].item())
 
 
+@pytest.mark.parametrize(
+    ("sizes", "options", "warns"),
+    [
+        ((10, 51), {"statistics": "Q"}, True),
+        ((30, 300), {"measure": "correlation"}, True),
+        ((10, 300), {"method": "mcc"}, True),
+        ((10, 300), {}, False),
+        ((15, 45), {"statistics": "Q"}, False),
+        ((50, 300), {"measure": "correlation"}, False),
+    ],
+)
+def test_a_fixed_kernel_warns_of_a_small_group_against_a_large_one(sizes, options, warns):
+    x = np.random.default_rng(0).normal(size=(sum(sizes), 5))
+    found = daskcov.covariance_test(x, np.repeat([0, 1], sizes), **OPTIONS | options)
+    assert warned(found, f"A group of {sizes[0]} faces one of {sizes[1]}") == warns
+
+
 def test_covariates_that_hold_y_are_warned_of():
     x = values(8, has_ties=False)
     assert not daskcov.covariance_test(x, TWO, covariates={"age": AGE}, **OPTIONS).attrs["warnings"]

@@ -15,6 +15,10 @@ MAY_GROW = ("dimensions", "columns", "notes", "warnings")
 FROM_PVALUES = ("pvalue", "own_pvalue", "qvalue", "combined_pvalue", "combined_qvalue", "overall_qvalue")
 
 
+def without_later_cautions(text):
+    return "; ".join(words for words in text.split("; ") if words != "drivers differ in expression")
+
+
 def assert_within_stated_error(found, expected, errors, name):
     """Both the old estimate and the new one carry the error."""
     distances = np.abs(np.log10(np.array(found) / np.array(expected)))
@@ -39,6 +43,8 @@ def test_the_released_answers_stand(call):
             continue
         elif name in MAY_GROW:
             assert [each for each in found if each in expected] == expected, name
+        elif name == "caution":
+            assert [without_later_cautions(text) for text in found] == expected
         elif isinstance(expected[0], float):
             # The scores of many samples carry float32's rounding.
             tolerance = 1e-3 if name == "score" and call.startswith("tall") else 1e-7

@@ -1,11 +1,14 @@
 """Each caution and each check of the study: that it fires on its case, and not on a clean one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, said, warned
 
 import daskcov
+from daskcov.results.summary import genome_lines
 
 P, SETS = 20, 30
 GENE_SETS = {at: range(P * at, P * at + P) for at in range(SETS)}
@@ -103,7 +106,38 @@ def test_a_genome_that_changes_as_a_whole():
     x, y, factor = noise()
     assert warned(screen(x * np.where(y, 1.25, 1)[:, None], y), "Pass competitive=True")
     x[:, : 2 * P] += 0.8 * factor[:, : 2 * P] * y[:, None]
-    assert not said(screen(x, y), "genome")
+    quiet = screen(x, y)
+    assert not warned(quiet, "genome")
+    assert re.search(r"changes little or not at all: \d+% of random sets", daskcov.summary(quiet))
+
+
+@pytest.mark.parametrize("factor", [1.0, 1.1, 1.25])
+def test_what_is_said_of_the_genome_does_not_hang_on_the_seed(factor):
+    x, y, _ = noise()
+    x = x[10:] * np.where(y[10:], factor, 1)[:, None]
+    lines = {tuple(genome_lines(screen(x, y[10:], rng=seed))) for seed in range(3)}
+    assert len(lines) == 1
+
+
+def test_a_screen_of_few_sets_says_that_it_cannot_tell(study, tmp_path):
+    result = study.screen()
+    assert "cannot tell whether the genome" in daskcov.summary(result)
+    assert "cannot tell whether the genome" in daskcov.pl.report(result, tmp_path / "a.html", top=0).read_text()
+    assert "genome" not in daskcov.summary(daskcov.covariance_test(study.x, study.y, **QUICK))
+
+
+@pytest.mark.parametrize("measure", ["spearman", "correlation"])
+def test_drivers_that_differ_in_expression(measure):
+    """Five genes of each set lose their factor in the second group. In half of the sets they are switched off there."""
+    x, y, factor = noise()
+    is_module = np.arange(P * SETS) % P < 5
+    x += 2 * factor * np.outer(~y, is_module)
+    x[y, : P * SETS // 2] -= 4 * is_module[: P * SETS // 2]
+    result = screen(x, y, measure=measure)
+    assert share(result.isel(gene_set=slice(15)), "drivers differ in expression") == 1
+    assert share(result.isel(gene_set=slice(15, None)), "drivers differ in expression") == 0
+    shifts = daskcov.explain(x, y, range(P), measure=measure, progress=False)["shift"]
+    np.testing.assert_allclose(shifts, -4 / 3**0.5 * is_module[:P], atol=0.8)
 
 
 @pytest.mark.parametrize("trend", [False, True])
