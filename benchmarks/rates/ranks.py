@@ -195,8 +195,8 @@ def factor_pvalues(seed, folder, change, design, more):
     rng = np.random.default_rng([seed, 27])
     x = lymphoblasts(folder)
     x = x[np.ix_(rng.permutation(69)[:68], rng.permutation(4000))]
-    y = np.arange(68) % (3 if design == "three groups" else 4 if design == "17 + 51" else 2)
-    y = {"a trend": rng.uniform(size=68), "17 + 51": y == 0}.get(design, y)
+    y = np.arange(68) % (3 if design == "three groups" else 4 if design == "51 + 17" else 2)
+    y = {"a trend": rng.uniform(size=68), "51 + 17": y == 0}.get(design, y)
     along = (y / y.max())[:, None]
     if change == "a factor in the genome":
         x = x + 0.6 * along * rng.normal(size=(68, 1)) * rng.normal(size=4000)
@@ -217,7 +217,7 @@ def hidden_factors(folder):
     """Rates of S and Q at 0.05, in 68 RNA-seq samples and sets of 40: 1,200 null sets, and 540 with a module."""
     changes = ["nothing", "a factor in the genome", "a module of 10"]
     cases = [("34 + 34", {"hidden_factors": 0}), ("34 + 34", {"hidden_factors": 5, "measure": "correlation"})]
-    cases += [(design, {"hidden_factors": 5}) for design in ("34 + 34", "17 + 51", "three groups", "a trend", "age")]
+    cases += [(design, {"hidden_factors": 5}) for design in ("34 + 34", "51 + 17", "three groups", "a trend", "age")]
     show("design", "options", *changes)
     for design, more in cases:
         found = [rates(repeated(factor_pvalues, 60, folder, change, design, more)) for change in changes]
@@ -244,7 +244,7 @@ def unit_pvalues(seed, folder, n_units, cells):
 
 def ranks_units(folder):
     """Rates of S, Q, L and M on ranks within units, of 3,000 sets, at 0.05 and at 0.005."""
-    for n_units, cells in [((10, 10), (100, 100)), ((8, 24), (100, 100)), ((8, 24), (85, 100)), ((8, 24), (50, 100))]:
+    for n_units, cells in [((10, 10), (100, 100)), ((8, 24), (100, 100)), ((8, 24), (85, 100))]:
         found = repeated(unit_pvalues, 120, folder, n_units, cells)
         show(f"{name_of(n_units)} units of {cells[0]} and {cells[1]} cells", *at_both_levels(found))
 
