@@ -44,10 +44,10 @@ def _find_runs(features: Array, order: Array, tie: float) -> tuple[Array, Array]
     starts = np.empty((p, n), np.int32)
     ends = np.empty((p, n), np.int32)
     for i in range(p):
-        values = features[i]
+        rising = features[i][order[i]]
         start = 0
         for place in range(1, n + 1):
-            if place == n or values[order[i, place]] > values[order[i, place - 1]] + tie:
+            if place == n or rising[place] > rising[place - 1] + tie:
                 for within in range(start, place):
                     starts[i, within] = start
                     ends[i, within] = place

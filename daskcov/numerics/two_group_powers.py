@@ -112,10 +112,12 @@ def _rank_and_sum_slopes(room: _Room, features: Sorted, groups: TwoGroups) -> Un
             factor = (spread(1.0) - is_second) * of_first + is_second * of_second
             store(totals, at, load(totals, at) + factor * load(d, start + at))
 
+    u_of_first, u_of_second = groups.u
     of_products = spread(0.0)
     for at in range(0, totals.size, LANES):
-        u = spread(groups.u[0]) + load(in_second, at) * spread(groups.u[1] - groups.u[0])
-        of_products = of_products + u * load(totals, at) * load(totals, at)
+        u = spread(u_of_first) + load(in_second, at) * spread(u_of_second - u_of_first)
+        total = load(totals, at)
+        of_products = of_products + u * total * total
     return of_products - of_squares
 
 

@@ -62,7 +62,8 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     is_shifted = np.zeros(len(top), bool)
     if "shift" in detail:
         is_shifted = np.abs(detail["shift"].to_numpy()[top]) >= LARGE_SHIFT
-    axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=np.where(is_shifted, _SHIFTED, GREY))
+    colours = np.where(is_shifted, _SHIFTED, GREY)
+    axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=colours)
     if is_shifted.any():
         ax.legend(handles=[Patch(color=_SHIFTED, label="also differs in expression")], frameon=False, fontsize=8.5)
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)

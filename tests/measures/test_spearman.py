@@ -321,6 +321,18 @@ def test_a_fixed_kernel_warns_of_a_small_group_against_a_large_one(sizes, option
     assert warned(found, f"A group of {sizes[0]} faces one of {sizes[1]}") == warns
 
 
+def test_filled_values_are_warned_of():
+    x = values(8, has_ties=False)
+    x[:5, :2] = np.nan
+    assert warned(daskcov.covariance_test(x, TWO, missing="mean", **OPTIONS), "can give false hits")
+
+
+def test_neither_a_log_nor_its_absence_is_warned_of():
+    x = np.exp(4 * values(8, has_ties=False)) * np.logspace(0, 4, 8)
+    assert warned(daskcov.covariance_test(x, TWO, **OPTIONS | {"measure": "correlation"}), "do not look logged")
+    assert not daskcov.covariance_test(x, TWO, **OPTIONS).attrs["warnings"]
+
+
 def test_covariates_that_hold_y_are_warned_of():
     x = values(8, has_ties=False)
     assert not daskcov.covariance_test(x, TWO, covariates={"age": AGE}, **OPTIONS).attrs["warnings"]

@@ -48,6 +48,11 @@ class Missing(Step):
         if self.options["missing"] == "mean":
             text = f"Filled the missing values of {count} with their means: {examples(lacking)}."
             notes.note(text, topic="filled", brief=count)
+            if self.measure is not None and self.measure.of_ranks:
+                notes.warn(
+                    "Where a feature's mean moves with y, its filled values stand at one end of their group's ranks, "
+                    "which can give false hits. Check the hits with missing='drop'."
+                )
             empty = names.of_features[findings.left_out[self.reason]]
             notes.leave_out("features", empty, "no values at all", warning=True)
             return
