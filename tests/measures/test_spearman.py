@@ -272,7 +272,8 @@ def test_l_competes_and_has_family_wise_pvalues(monkeypatch):
     sets = {at: range(10 * at, 10 * at + 10) for at in range(12)}
     found = daskcov.screen(x, y, sets, competitive=True, fwer=True, **OPTIONS)
     assert found["fwer_pvalue"].argmin("gene_set") == 0
-    assert found["fwer_pvalue"][0] <= 0.05
+    assert found["fwer_pvalue"][0] == pytest.approx(2 * 12 / 121)  # beyond all 120 random sets, by Bonferroni
+    assert daskcov.screen(x, y, sets, fwer=True, **OPTIONS)["fwer_pvalue"][0] < 0.01
     assert found["background_pvalue"].sel(statistic="L")[0] < 0.01
     assert found["score"].sel(statistic="L")[0] > 5
 

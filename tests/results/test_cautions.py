@@ -57,7 +57,7 @@ def test_variances_even_where_noise_hides_their_share():
     result = screen(x * np.where(y, 1.5, 1)[:, None], y)
     assert result["variance_share"].median() < 0.5
     assert share(result, "mostly variances") > 0.9
-    assert "mostly variances: measure='correlation'" in daskcov.summary(result)
+    assert "mostly variances: measure='spearman'" in daskcov.summary(result)
 
 
 @pytest.mark.parametrize("alike", [False, True])
@@ -105,8 +105,9 @@ def test_means_that_curve(options):
 def test_a_genome_that_changes_as_a_whole():
     x, y, factor = noise()
     assert warned(screen(x * np.where(y, 1.25, 1)[:, None], y), "Pass competitive=True")
-    x[:, : 2 * P] += 0.8 * factor[:, : 2 * P] * y[:, None]
-    quiet = screen(x, y)
+    x[:, :P] += 0.8 * factor[:, :P] * y[:, None]
+    quiet = screen(x, y, measure="spearman")
+    assert quiet["combined_pvalue"][0] < 0.01
     assert not warned(quiet, "genome")
     assert re.search(r"changes little or not at all: \d+% of random sets", daskcov.summary(quiet))
 
