@@ -58,28 +58,24 @@ def warnings_of(seed, folder, design, kind, case):
     x = x if kind == "normal" else real_noise(folder, n, 2000, rng, standardised=kind == "real, standardised")
     if case == "samples":
         x[:2] += 2 * x.std(axis=0) * rng.normal(size=(2, 2000))
-    elif case == "genome":
-        x[y > 0] += 0.25 * (x[y > 0] - x.mean(axis=0))
     elif case == "curve":
         x += x.std(axis=0) * np.outer(y**2, rng.normal(size=2000)) / 2
     result = daskcov.screen(
         x, y, disjoint_sets(100, 20), rng=seed, **OPTIONS | {"n_permutations": 199, "stop_after": 15}
     )
-    return [
-        [words in " ".join(result.attrs["warnings"]) for words in ("carried by", "genome as a whole", "means curve")]
-    ]
+    return [[words in " ".join(result.attrs["warnings"]) for words in ("carried by", "means curve")]]
 
 
 def study_checks(folder):
-    """How often the warnings on samples, the genome and curves fire, in 200 clean studies and 40 with each fault."""
+    """How often the warnings on samples and on curves fire, in 200 clean studies and 40 with each fault."""
     kinds = ["normal", "real", "real, standardised"]
-    show("samples", *(f"clean, {kind}" for kind in kinds), "two noisy samples", "one group times 1.25", "curved means")
+    show("samples", *(f"clean, {kind}" for kind in kinds), "two noisy samples", "curved means")
     for design in [(10, 10), (10, 85), (45, 50), (20,), (95,)]:
         clean = [repeated(warnings_of, 200, folder, design, kind, None).mean(axis=0) for kind in kinds]
-        faults = {0: "samples", 1: "genome"} if len(design) == 2 else {2: "curve"}
+        faults = {0: "samples"} if len(design) == 2 else {1: "curve"}
         fired = [
             f"{repeated(warnings_of, 40, folder, design, 'real', faults[at])[:, at].mean():.2f}" if at in faults else ""
-            for at in range(3)
+            for at in range(2)
         ]
         name = " + ".join(map(str, design)) if len(design) == 2 else f"a trend over {design[0]}"
         show(name, *(", ".join(f"{rate:.3f}" for rate in each) for each in clean), *fired)

@@ -8,7 +8,7 @@ from common import show
 from rates.common import OPTIONS, disjoint_sets, rates, read, real_noise, repeated
 
 import daskcov
-from daskcov.inference import genome
+from daskcov.inference import background, genome
 
 SETS = 25  # in one screen, which share their samples
 ALL = ["S", "Q", "L", "M"]
@@ -249,4 +249,43 @@ def ranks_units(folder):
         show(f"{name_of(n_units)} units of {cells[0]} and {cells[1]} cells", *at_both_levels(found))
 
 
-PARTS = [ranks_groups, ranks_designs, ranks_curves, unequal_groups, ranks_power, hidden_factors, ranks_units]
+def competitive_pvalues(seed, folder):
+    rng = np.random.default_rng([seed, 29])
+    y = np.arange(80) % 2
+    x = real_noise(folder, 80, 4000, rng, standardised=True)
+    x = x + 0.5 * np.outer(y * rng.normal(size=80), rng.normal(size=4000))
+    sets = {at: rng.choice(4000, rng.integers(10, 41), replace=False) for at in range(250)}
+    with patch.object(background, "LEVELS", 1):  # further draws only follow the smallest p-values
+        found = screen(x, y, sets, competitive=True, rng=seed, **LEVELS)
+    return np.column_stack([found["own_pvalue"], found["pvalue"]])
+
+
+def ranks_competitive(folder):
+    """Rates of S and L at 0.05 under a factor in one group's genome, of 2,500 sets: their own, then competitive."""
+    show("40 + 40", rates(repeated(competitive_pvalues, 10, folder)))
+
+
+def genome_warning(seed, folder, n, measure):
+    x = real_noise(folder, n, 800, np.random.default_rng([seed, 30]))
+    options = OPTIONS | {"n_permutations": 1, "measure": measure}
+    found = daskcov.screen(x, np.arange(n) % 2, disjoint_sets(20, 40), **options)
+    return [[genome.OPENING in " ".join(found.attrs["warnings"])]]
+
+
+def genome_check(folder):
+    """How often the warning on the genome fires in 60 clean studies of 20 + 20 real samples."""
+    for measure in ("covariance", "spearman"):
+        show(measure, f"{repeated(genome_warning, 60, folder, 40, measure).mean():.2f}")
+
+
+PARTS = [
+    ranks_groups,
+    ranks_designs,
+    ranks_curves,
+    unequal_groups,
+    ranks_power,
+    hidden_factors,
+    ranks_units,
+    genome_check,
+    ranks_competitive,
+]
