@@ -243,7 +243,8 @@ class Samples(Matrices):
         """
         measure = self._measure
         source = self._source
-        if measure.is_fixed or observed.width > 1 or self.mean_shift <= _NEARLY_ALL:
+        refits_means = measure.refits_slopes and not measure.is_fixed
+        if not refits_means or observed.width > 1 or self.mean_shift <= _NEARLY_ALL:
             return {}
         wanted = [name for name in measure.statistics if name in measure.from_kernel]
         if not wanted:

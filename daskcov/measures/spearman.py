@@ -7,7 +7,7 @@ Q and the sizes of a change come from the fixed kernel of `correlation.py`, with
 S, L and M rank every arrangement anew (`ranks/powers.py`).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -27,7 +27,6 @@ from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.ranks.powers import Reranked, as_two_groups
 from daskcov.measures.ranks.strong_pairs import PairBand, pairs_of_samples, t_of_slopes
-from daskcov.numerics.batch import Batch
 from daskcov.numerics.ranking import Sorted, standardised_ranks
 from daskcov.numerics.two_group_powers import TwoGroups
 
@@ -172,9 +171,6 @@ class _Ranks(Influences):
 
     def evaluator(self, statistic: str) -> Evaluator:
         return self.kernel if statistic in self._measure.from_kernel else self._reranked
-
-    def precise(self, observed: Batch) -> Mapping[str, Array]:
-        return {}
 
     def slopes(self, u: Array, contrasts: Array | None = None) -> Slopes:
         return SampleSlopes(self._adjusted_ranks, u, diagonal=False)

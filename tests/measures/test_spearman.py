@@ -195,6 +195,13 @@ def test_sparse_chunked_and_reduced_values_give_the_same(study, small_chunks, mo
         np.testing.assert_allclose(reduced[name], expected[name], rtol=1e-6, err_msg=name)
 
 
+def test_a_huge_shift_in_means_leaves_q_of_a_reduced_set_alone(monkeypatch):
+    x = values(30, has_ties=False)
+    expected = daskcov.covariance_test(x, TWO, statistics="Q", **OPTIONS)
+    monkeypatch.setattr(limits, "worth_reducing", lambda sets: sets.p > 20)
+    assert_same(daskcov.covariance_test(x + 1000 * TWO[:, None], TWO, statistics="Q", **OPTIONS), expected)
+
+
 def test_a_set_beyond_the_limit_is_left_to_q(study, monkeypatch):
     monkeypatch.setattr(limits, "_MOST_WORK_IN_PAIRS", 36 * 20**2)
     found = study.screen(measure="spearman")
