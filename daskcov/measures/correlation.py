@@ -78,7 +78,6 @@ class Correlation(Once):
 
     @property
     def fitted(self) -> Design:
-        """The design whose projector takes out all that Z is free of."""
         if self.factors is None:
             return self.design_without_factors
         return _with_factors(self.design_without_factors, self.factors)
@@ -278,8 +277,6 @@ class Influences(Samples):
         design = self._measure.fitted
         source = self._source
         if isinstance(source, Sums):
-            m = design.projector.m.clip(0)
-            G = source["gram"] * np.sqrt(np.outer(m, m))
-            return products_of_gram(G, design), int(source["count"])
+            return products_of_gram(self._measure.residual_gram(source), design), int(source["count"])
         products = products_of_rows(self._residuals_of_Z.R, self._sums_of_Z["lengths"], design)
         return products, self._Z.shape[1]

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.design.design import Design
 from daskcov.measures.covariance import Covariance, kernel_of_features, square_form
 from daskcov.measures.kernels.features import Sums
 from daskcov.measures.kernels.kernel import Kernel
@@ -48,6 +49,11 @@ class Once(Covariance):
     sentence = "Means were regressed on the observed y once, and the kernel was corrected for that fit."
 
     @property
+    def fitted(self) -> Design:
+        """The design whose projector takes out all that the rows are free of."""
+        return self.design
+
+    @property
     def shrinkage(self) -> float:
         return self.design.contrast.shrinkage(self.design.U, self.design.projector.m)
 
@@ -58,7 +64,7 @@ class Once(Covariance):
         return remove_exactly(x, self.design.U) * self.design.projector.standardiser
 
     def residual_gram(self, sums: Sums) -> Array:
-        m = self.design.projector.m.clip(0)
+        m = self.fitted.projector.m.clip(0)
         return sums["gram"] * np.sqrt(np.outer(m, m))
 
     def kernel_of_sums(self, G: Array, row_sums: Array, squares: Array | None) -> Kernel:

@@ -6,6 +6,7 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.model import Model
 from daskcov.measures import Measure
+from daskcov.measures.kernels.needs import Needs
 from daskcov.words import counted, listed
 
 # The largest sets are few if they are no more than this share of all, and matter if they take this share of the time.
@@ -17,7 +18,7 @@ _LEAST_SECONDS = 60.0  # for all sets to get all permutations, on one nominal co
 def too_many_features(measure: Measure) -> str:
     """Return why the sets beyond the measure's limit are not tested, and what would test them."""
     noun = "units" if measure.of_units else "samples"
-    of_pairs = listed(name for name in measure.statistics if not measure.needs.of([name]).kernel_only)
+    of_pairs = listed(name for name in measure.statistics if not Needs.of([name]).kernel_only)
     return (
         f"With {measure.design.n:,} {noun}, {of_pairs} can take at most {measure.most_features:,} features. "
         "Q takes any number: pass statistics='Q'."

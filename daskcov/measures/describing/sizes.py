@@ -20,8 +20,8 @@ from daskcov.measures.describing.residual_sums import Products, Totals, weights_
 from daskcov.measures.kernels.features import Sums
 
 _NEGLIGIBLE_CHANGE = 1e-20  # a Q that is this small a share of the matrices' squared norms is rounding error
-_DRIVERS_SHARE = 0.5 - 1e-9  # the drivers are the fewest features that carry half of Q, give or take rounding
-_SHARE_STEPS = 1e10  # features are ranked by their shares in steps of one over this
+DRIVERS_SHARE = 0.5 - 1e-9  # the drivers are the fewest features that carry half of Q, give or take rounding
+SHARE_STEPS = 1e10  # features are ranked by their shares in steps of one over this
 _DOMINANT_SHARE = 0.5  # of Q, from which on the distance of the top two samples is measured
 _LARGE_SHARE = 0.15  # of Q, from which on the second sample is named
 _CLEAR_OF_NOISE = 0.5  # the variances change clearly if this much of their part of Q is left, net of noise
@@ -263,9 +263,9 @@ _NO_DRIVERS = _Drivers(positions=np.zeros(0, np.intp), shares=np.zeros(0), top_s
 def _find_drivers(rows: Array, Q: float) -> _Drivers:
     """Return the drivers, largest first, from each feature's part of Q."""
     # Rounded, so that features of equal shares keep their order on every machine.
-    order = np.rint(rows * (-_SHARE_STEPS / Q)).argsort(kind="stable")
+    order = np.rint(rows * (-SHARE_STEPS / Q)).argsort(kind="stable")
     shares = rows[order] / Q
-    count = shares.cumsum().searchsorted(_DRIVERS_SHARE) + 1
+    count = shares.cumsum().searchsorted(DRIVERS_SHARE) + 1
     return _Drivers(
         positions=order[:count],
         shares=shares[:count],

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcov.arrays import Array
+from daskcov.measures.describing.sizes import DRIVERS_SHARE, SHARE_STEPS
 from daskcov.measures.kernels.slopes import Slopes
 from daskcov.numerics.pair_powers import LEAST_SPREAD
 
 _BAND_ENTRIES = 2**20
 _MOST_PAIRS = 100_000  # that are kept. Where so many do not carry half, nearly all genes are drivers anyway.
-_HALF = 0.5 - 1e-9  # give or take rounding
-_SHARE_STEPS = 1e10  # shares are ranked in steps of one over this, so that equal ones keep their order on any machine
 _NEGLIGIBLE_SIXTHS = 1e-60
 
 
@@ -75,8 +74,8 @@ def find_pair_drivers(bands: Iterable[PairBand], p: int) -> PairDrivers | None:
         return None
 
     falling = strongest[::-1]
-    last_needed = min(np.searchsorted(falling.cumsum(), _HALF * total), len(falling) - 1)
+    last_needed = min(np.searchsorted(falling.cumsum(), DRIVERS_SHARE * total), len(falling) - 1)
     is_driver = strongest_of_feature >= falling[last_needed] * (1 - 1e-9)
     shares = sums / (2 * total)
-    by_share = np.rint(-_SHARE_STEPS * shares).argsort(kind="stable")
+    by_share = np.rint(-SHARE_STEPS * shares).argsort(kind="stable")
     return PairDrivers(by_share[is_driver[by_share]], shares)
