@@ -12,5 +12,13 @@ Values: TypeAlias = Any
 Precision: TypeAlias = type[np.float32] | type[np.float64]
 
 
+def stored_columns(values: Values) -> tuple[Array, Array, Array]:
+    """Return the data, the row indices and the pointers of dense or CSC values. Dense ones have no indices."""
+    if sparse.issparse(values):
+        return values.data, values.indices, values.indptr.astype(np.int64)
+    n, p = values.shape
+    return values.ravel(order="F"), np.zeros(0, np.int32), np.arange(p + 1) * n
+
+
 def dense(values: Values) -> Array:
     return values.toarray() if sparse.issparse(values) else np.asarray(values)

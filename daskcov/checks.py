@@ -14,6 +14,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from urllib.parse import unquote
 
+from daskcov import missing_codes
 from daskcov.words import listed
 
 
@@ -206,4 +207,11 @@ CLIENT = Kind("Client | None", flag=None)
 SEED = Kind("Seed | None", _seed, at_least(0).flag)
 STATISTICS = optional(Kind("Sequence[str]", _statistics, _SEVERAL | {"metavar": "LETTER"}))
 SMALL_PVALUE = optional(Kind("float", _small_pvalue, {"type": float, "metavar": "P"}))
+MISSING_VALUES = optional(
+    Kind(
+        "float | Sequence[float] | Mapping[str, float | Sequence[float]]",
+        lambda _, value: missing_codes.spell(value) or None,
+        _SEVERAL | {"metavar": "[COLUMN=]NUMBER"},
+    )
+)
 GROUPS = optional(Kind("Sequence[object]", _groups, {"nargs": "+", "metavar": "LEVEL"}, is_value=False))

@@ -55,11 +55,11 @@ class Options:
     """The options of one call. `check_options` makes them, with each value in its one spelling."""
 
     statistics: tuple[str, ...] = _option(None, checks.STATISTICS, "test",
-        "Which of S, Q, C, L and M to compute. The default is S and L under 'spearman'; S and Q with hidden factors "
-        "or its units; and else S, Q and C, as far as the measure and the method serve them.")
+        "Which of S, Q, C, L and M to compute. The default is S and L under 'spearman' and 'counts'; S and Q with "
+        "their hidden factors or units; and else S, Q and C, as far as the measure and the method serve them.")
     measure: str = _option("covariance", one_of(listed_by="daskcov.measures:names"), "test",
         "What is compared: 'spearman', the correlation of ranks, which is recommended; 'correlation', Pearson's; "
-        "'covariance', which counts variances too; or 'counts', for the raw counts of single cells.", since=2)
+        "'covariance', which counts variances too; or 'counts', for raw counts of samples or of cells.", since=2)
     hidden_factors: int = _option(0, at_least(0), "test",
         "First take out this many factors of the whole genome. Real biology goes with them.", since=4)
     competitive: bool = _option(False, SWITCH, "test",
@@ -84,6 +84,9 @@ class Options:
         "'mean' averages the features that share a name.", _KERNEL)
     missing: str = _option("drop", one_of("drop", "mean", "raise"), "test",
         "'drop' leaves out a feature with missing values, 'mean' fills them, and 'raise' stops.", _KERNEL)
+    missing_values: tuple[str, ...] | None = _option(None, checks.MISSING_VALUES, "test",
+        "Numbers that stand for 'missing': in the matrix, such as 0; or by column of the variables, such as age=-999.",
+        _KERNEL, 5)
     rng: int = _option(0, checks.SEED, "test", "The seed. In Python it may be a Generator to draw one from.", _STUDY)
 
     groups: tuple[object, ...] | None = _option(None, checks.GROUPS, "design",
@@ -97,7 +100,7 @@ class Options:
     cells_per_unit: int | None = _option(None, optional(at_least(4)), "design",
         "Draw this many cells from each unit, and leave out smaller units.")
     depth: "Column | None" = _option(None, checks.COLUMN, "design",
-        "Each cell's total count, for measure='counts'. The default is its sum over all features.", since=2)
+        "Each sample's total count, for measure='counts'. Pass it only if the data lacks most genes.", since=2)
     by: "Column | None" = _option(None, checks.COLUMNS, "design", "Repeat the screen in each level of this.", "screen")
     mask_obs: "Column | None" = _option(None, checks.COLUMN, "design", "Keep the samples where it is true.", _KERNEL)
 
@@ -165,6 +168,8 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
         raise ValueError(
             f"fwer=True needs permutations, and method={options.method!r} has none. Leave one of them out."
         )
+    if measure.of_counts and "0" in (options.missing_values or ()):
+        raise ValueError("Under measure='counts', 0 is a count like any other. Leave it out of missing_values.")
     if options.layer is not None and options.use_raw:
         raise ValueError("layer and use_raw name two different matrices. Pass one of them.")
     if options.cells_per_unit is not None and options.unit is None:

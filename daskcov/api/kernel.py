@@ -4,6 +4,7 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daskcov import notes
@@ -30,7 +31,7 @@ from daskcov.values.recipe import Recipe
 _BYTES_AN_ENTRY = 56.0  # of A, with the sums that it is made from
 
 
-def _compute(layout: Layout, selection: Selection, options: Options, runner: Runner) -> KernelArrays:
+def _compute(layout: Layout, selection: Selection, samples: pd.Index, options: Options, runner: Runner) -> KernelArrays:
     """Return the arrays themselves for data in memory, and Dask arrays for data that is stored or lazy."""
     n = len(layout.samples)
     check_reading(layout, runner.resources)
@@ -46,7 +47,7 @@ def _compute(layout: Layout, selection: Selection, options: Options, runner: Run
         source = Source(layout, runner, folder)
         source.load()
         (prepared,) = prepare_values(source, [request], reducer=reducer)
-        prepared.recipe.report(prepared.findings, selection.reported_names)
+        prepared.recipe.report(prepared.findings, selection.reported_names(samples))
         task = runner.task("kernel", kernel_arrays, prepared.handle, n, prepared.findings.usable)
         (arrays,) = runner.results([task])
     return arrays
@@ -83,10 +84,10 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
         effects.report(checked, effects.unused_in_reading(checked, opened, [features]))
         wanted = choose_set_layout(wanted, opened, checked)
         rows = np.flatnonzero(sample_mask(checked.mask_obs, opened.obs))
+        samples = opened.obs.index[rows]
         selection = select_features(opened, wanted, checked)
-        arrays = _compute(layout_of(opened, rows, selection, checked), selection, checked, runner)
+        arrays = _compute(layout_of(opened, rows, selection, checked), selection, samples, checked, runner)
         record = notes.recorded()
-    samples = opened.obs.index[rows].to_numpy()
     return xr.Dataset(
         {
             "A": (("sample", "other_sample"), arrays.A),
@@ -94,6 +95,6 @@ def kernel(data: DataLike, features: FeaturesLike | None = None, **options: Unpa
             "b": ("sample", arrays.b),
             "used": ("feature", arrays.used),
         },
-        {"sample": samples, "other_sample": samples, "feature": selection.names.to_numpy()},
+        {"sample": samples.to_numpy(), "other_sample": samples.to_numpy(), "feature": selection.names.to_numpy()},
         {"scale": checked.scale, "log": checked.log, "notes": record.notes, "warnings": record.warnings},
     )

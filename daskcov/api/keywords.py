@@ -23,6 +23,7 @@ class OneSetOptions(TypedDict, total=False):
     diagonal: bool
     collapse: Literal["mean"] | None
     missing: Literal["drop", "mean", "raise"]
+    missing_values: float | Sequence[float] | Mapping[str, float | Sequence[float]] | None
     rng: Seed | None
     groups: Sequence[object] | None
     covariates: Column | None
@@ -62,6 +63,7 @@ class KernelOptions(TypedDict, total=False):
     scale: bool
     collapse: Literal["mean"] | None
     missing: Literal["drop", "mean", "raise"]
+    missing_values: float | Sequence[float] | Mapping[str, float | Sequence[float]] | None
     mask_obs: Column | None
     layer: str | None
     use_raw: bool | None

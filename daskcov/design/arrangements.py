@@ -45,6 +45,7 @@ class Stream(IntEnum):
     BACKGROUND = 5
     GENOME = 6
     FAMILY = 7
+    COUNTS = 8
 
 
 class _KeptRange(NamedTuple):

@@ -48,7 +48,7 @@ def rank_cells(design: Design) -> RankCells:
     if design.contrast.has_groups:
         codes = design.ranks
     else:
-        codes = _bins(design.ranks)
+        codes = bins(design.ranks, MOST_BINS)
         regressed.append(design.original[:, None] / np.abs(design.original).max())  # the trend within the bins
     are_bins = bool(codes.max() < design.ranks.max())
     for factor in design.adjustment.factors:
@@ -61,13 +61,13 @@ def rank_cells(design: Design) -> RankCells:
     return RankCells(codes, covariates, are_bins)
 
 
-def _bins(ranks: Array) -> Array:
+def bins(ranks: Array, most: int) -> Array:
     """Return each sample's bin, from the rank of its y among the distinct values. Equal values share a bin."""
     counts = np.bincount(ranks)
-    if len(counts) <= MOST_BINS and counts.min() >= LEAST_CELL:  # as with a few ordered levels
+    if len(counts) <= most and counts.min() >= LEAST_CELL:  # as with a few ordered levels
         return ranks
     n = len(ranks)
-    n_bins = min(max(round(n / BIN_SIZE), 2), MOST_BINS)
+    n_bins = min(max(round(n / BIN_SIZE), 2), most)
     samples_up_to = np.cumsum(counts)
     last_values = []  # of each bin but the last
     binned = 0

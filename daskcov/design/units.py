@@ -99,6 +99,12 @@ class UnitLayout:
         weights = np.stack([fit.weights for fit in fits])
         return cls(bounds=bounds, basis=basis, freedom=sizes - ranks, weights=weights)
 
+    @property
+    def known_depths(self) -> Depths:
+        if self.depths is None:
+            raise ValueError("Counts need the depth of each cell")
+        return self.depths
+
     def with_depths(self, depths: Array) -> "UnitLayout":
         """Return the same layout with each cell's depth, scaled to a mean of 1."""
         mean = depths.mean()

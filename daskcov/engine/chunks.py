@@ -6,17 +6,13 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 from scipy import sparse
 
-from daskcov.arrays import Array, Values
+from daskcov.arrays import Array, Values, dense
 from daskcov.engine.runner import Graph, Handle, Runner
 from daskcov.io.matrices.matrix import Matrix, as_numbers
-from daskcov.measures.kernels.features import Sums
+from daskcov.values.floors import Least
 
 Index = Array | slice
 ALL = slice(None)
-
-
-class NotCountsError(ValueError):
-    """Its argument is the first value that is no count."""
 
 
 def as_index(positions: Array) -> Index:
@@ -61,22 +57,9 @@ def cut(chunk: Values, rows: Index, columns: Index) -> Values:
     return values
 
 
-def _stored(values: Values) -> Array:
-    return values.data if sparse.issparse(values) else values
-
-
-def sum_counts(chunk: Values, rows: Index, columns: Index) -> Sums:
-    """Return each row's sum over these columns, which must hold counts. A missing value adds nothing."""
-    counts = _select(chunk, rows, columns)
-    if not np.isfinite(_stored(counts)).all():
-        counts = counts.copy()
-        np.nan_to_num(_stored(counts), copy=False, posinf=0, neginf=0)
-    stored = _stored(counts)
-    is_no_count = np.abs(np.floor(stored)) != stored
-    if is_no_count.any():
-        raise NotCountsError(float(stored[is_no_count][0]))
-    totals = counts @ np.ones(counts.shape[1])
-    return Sums({"totals": (0, totals)})
+def find_least(chunk: Values, rows: Index, columns: Index) -> Least:
+    """Return each row's least value among these columns."""
+    return Least.of(dense(_select(chunk, rows, columns)))
 
 
 def _load(chunk: Values) -> Values:

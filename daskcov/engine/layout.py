@@ -31,7 +31,8 @@ class Layout:
     samples: Array  # those of the data that are read
     columns: Array  # of the matrix, feature after feature
     bounds: Array | None = None  # where each feature starts in columns, if they are averaged
-    summed: Array | None = None  # the columns of the matrix that must hold counts, whose sum is each row's total
+    surveyed: Array | None = None  # all columns of the data, in the matrix, if a survey takes them as they are
+    floored: Array | None = None  # the columns of the matrix among which each row's floor is sought
     is_reused: bool = False  # whether several comparisons, or several passes, need the values
     needs_even_panels: bool = False  # whether all panels but the last must be of one width
 
@@ -62,6 +63,8 @@ class Layout:
     @cached_property
     def read_columns(self) -> Array:
         """The columns of the matrix that are read, in rising order."""
+        if self.surveyed is not None:
+            return np.unique(self.surveyed)
         return self.columns if self._columns_rise else np.unique(self.columns)
 
     @cached_property
@@ -73,10 +76,10 @@ class Layout:
         return _split_by_chunk(self.read_columns, self.matrix.column_bounds)
 
     @cached_property
-    def summed_chunks(self) -> list[Wanted]:
-        if self.summed is None:
+    def floored_chunks(self) -> list[Wanted]:
+        if self.floored is None:
             return []
-        return _split_by_chunk(np.sort(self.summed), self.matrix.column_bounds)
+        return _split_by_chunk(np.sort(self.floored), self.matrix.column_bounds)
 
     @cached_property
     def chunk_bounds(self) -> Array:
@@ -86,7 +89,7 @@ class Layout:
 
     @cached_property
     def is_direct(self) -> bool:
-        if self.is_reused or self.summed is not None:
+        if self.is_reused or self.floored is not None or self.surveyed is not None:
             return False
         if len(self.row_chunks) > 1 or self.bounds is not None or not self._columns_rise:
             return False
@@ -102,7 +105,8 @@ class Layout:
         if self.matrix.format == "dense":
             return self.matrix.entry_bytes
         # Genes in sets tend to be expressed more than the rest, so they may have up to twice as many stored values.
-        fuller = min(2, self.matrix.shape[1] / max(len(self.read_columns), 1))
+        fuller = min(2, self.matrix.shape[1] / max(len(self.columns), 1))
+        fuller = max(fuller, 1)
         return self.matrix.entry_bytes * fuller
 
     @property
@@ -110,21 +114,32 @@ class Layout:
         """The size of the values that are kept as they were read."""
         if self.is_direct:
             return 0
-        return len(self.read_rows) * len(self.read_columns) * self.entry_bytes
+        entry_bytes = self.entry_bytes if self.surveyed is None else self.matrix.entry_bytes
+        return len(self.read_rows) * len(self.read_columns) * entry_bytes
 
     def stage_bytes(self, samples: int, *, is_widened: bool = False) -> float:
         """Return the size of the panels of so many samples. Steps that compute new values may double it."""
         as_read = samples * self.n_features * self.entry_bytes
         return 2 * as_read if is_widened else as_read
 
+    @property
+    def _panel_width(self) -> int:
+        column_bytes = self.entry_bytes * len(self.read_rows)
+        return max(int(matrices.CHUNK_BYTES / column_bytes), 1)
+
+    @property
+    def surveyed_panels(self) -> list[Array]:
+        """The columns of the matrix that go into each panel of a survey of columns."""
+        if self.surveyed is None:
+            return []
+        return np.split(self.surveyed, range(self._panel_width, len(self.surveyed), self._panel_width))
+
     @cached_property
     def panel_bounds(self) -> Array:
         """Where each panel starts among the features."""
         if self.is_direct:
             return self.chunk_bounds
-        column_bytes = self.entry_bytes * len(self.read_rows)
-        width = max(int(matrices.CHUNK_BYTES / column_bytes), 1)
-        starts = np.arange(0, len(self.columns), width)
+        starts = np.arange(0, len(self.columns), self._panel_width)
         if self.bounds is not None:
             starts = np.searchsorted(self.bounds, starts)
         return np.unique(np.append(starts, self.n_features))

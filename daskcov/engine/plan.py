@@ -116,7 +116,8 @@ def _testing_seconds(layout: Layout, models: Sequence[Model], sizes: Array, fwer
 
 
 def _read_bytes(layout: Layout) -> float:
-    n_chunks = len(layout.row_chunks) * len(layout.summed_chunks or layout.column_chunks)
+    column_chunks = {each.chunk for each in (*layout.column_chunks, *layout.floored_chunks)}
+    n_chunks = len(layout.row_chunks) * len(column_chunks)
     whole_matrix = math.prod(layout.matrix.shape) * layout.matrix.entry_bytes
     return min(n_chunks * layout.matrix.chunk_bytes, whole_matrix)
 

@@ -6,14 +6,14 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from daskcov.arrays import Array, Values
-from daskcov.engine.chunks import ALL, Chunks, Index, as_index, cut, sum_counts
+from daskcov.engine.chunks import ALL, Chunks, Index, as_index, cut, find_least
 from daskcov.engine.layout import Layout
 from daskcov.engine.panels import Panel, Stage, join_arrays, make_panel
 from daskcov.engine.runner import Graph, Handle, Runner, add_tasks
-from daskcov.engine.summing import add_sums, sum_as_tree
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.places import Place
 from daskcov.values.appearance import Appearance
+from daskcov.values.floors import Least
 from daskcov.values.recipe import Recipe
 
 
@@ -47,11 +47,11 @@ class Source:
         self.layout = layout
         self.runner = runner
         self.graph: Graph = dict(layout.matrix.graph)
-        self._chunks = Chunks(layout.matrix, runner, self.graph, is_shared=layout.summed is not None)
+        self._chunks = Chunks(layout.matrix, runner, self.graph, is_shared=layout.floored is not None)
         self._columns = {}
         for j, positions in layout.column_chunks:
             self._columns[j] = self._chunks.index("features", positions, is_reused=len(layout.row_chunks) > 1)
-        self._totals: Array | None = None
+        self._floors: Array | None = None
         if not layout.is_direct:
             self._reading = self._reading_tasks(folder)
             chunks = add_tasks(self.graph, self._reading)
@@ -68,38 +68,38 @@ class Source:
                 tasks.append(self.runner.task("read", make_panel, values, file_in(folder, f"chunk-{i}-{j}")))
         return tasks
 
-    def _total_tasks(self) -> list[Task]:
-        """Return a task for each row of the grid, which gives the total counts of its rows."""
-        summed = self.layout.summed_chunks
-        if not summed:
+    def _least_tasks(self) -> list[Task]:
+        """Return a task for each row of the grid, which gives the least values of its rows."""
+        floored = self.layout.floored_chunks
+        if not floored:
             return []
         tasks = []
         for i, positions in self.layout.row_chunks:
-            rows = self._chunks.index("samples", positions, is_reused=len(summed) > 1)
+            rows = self._chunks.index("samples", positions, is_reused=len(floored) > 1)
             parts = []
-            for j, columns in summed:
-                totals = self._chunks.take(sum_counts, i, j, rows, as_index(columns))
-                parts.append(self.runner.task("depths", add_sums, totals))
-            tasks.append(sum_as_tree(self.runner, parts, self.graph))
+            for j, columns in floored:
+                least = self._chunks.take(find_least, i, j, rows, as_index(columns))
+                parts.append(self.runner.task("check", Least.joined, least))
+            tasks.append(self.runner.task("check", Least.joined, *add_tasks(self.graph, parts)))
         return tasks
 
     def load(self) -> None:
         """Read the matrix now, so that no later task does. A direct layout is read as its panels are made."""
         if self.layout.is_direct:
             return
-        totals = self._total_tasks()
+        least = self._least_tasks()
         # Chunks take long, and give nothing back by which to show progress.
         signs = []
         if self.runner.shows_progress:
             signs = [self.runner.task("check", bool, TaskRef(task.key)) for task in self._reading]
         *found, self._kept = self.runner.results(
-            totals + signs,
+            least + signs,
             hold=[self._gathering],
             needs=self.graph,
             title="Reading",
         )
-        if totals:
-            self._totals = np.concatenate([sums["totals"] for sums in found[: len(totals)]])
+        if least:
+            self._floors = np.concatenate([each.floors() for each in found[: len(least)]])
         # Data that the client sent stays on the workers for as long as one of our tasks refers to it.
         self.graph.clear()
         self._reading.clear()
@@ -108,9 +108,9 @@ class Source:
         """Return where these samples are among the rows that are read."""
         return np.searchsorted(self.layout.read_rows, self.layout.rows_of(samples))
 
-    def totals(self, samples: Array) -> Array | None:
-        """Return these samples' total counts, if the layout asks for them. They are known after `load`."""
-        return None if self._totals is None else self._totals[self._places(samples)]
+    def floors(self, samples: Array) -> Array | None:
+        """Return these samples' floors, if the layout asks for them. They are known after `load`."""
+        return None if self._floors is None else self._floors[self._places(samples)]
 
     def panels(self, samples: Array) -> list[Handle]:
         """Return a task's argument for each panel, which stands for its values: these samples × its columns."""
@@ -119,11 +119,18 @@ class Source:
             i = layout.row_chunks[0].chunk
             rows = self._chunks.index("samples", layout.rows_of(samples) - layout.matrix.row_bounds[i])
             return [self._chunks.take(cut, i, j, rows, columns) for j, columns in self._columns.items()]
+        return self._cut_panels(samples, [layout.columns_of_panel(panel) for panel in range(layout.n_panels)])
+
+    def surveyed_panels(self, samples: Array) -> list[Handle]:
+        """Return the same for all columns of the data, if the layout keeps them for a survey."""
+        return self._cut_panels(samples, self.layout.surveyed_panels)
+
+    def _cut_panels(self, samples: Array, columns_by_panel: list[Array]) -> list[Handle]:
         rows = self.runner.share("samples", as_index(self._places(samples)))
         panels = []
-        for panel in range(layout.n_panels):
-            columns = np.searchsorted(layout.read_columns, layout.columns_of_panel(panel))
-            panels.append(Task(None, _cut_panel, self._kept, rows, columns))
+        for columns in columns_by_panel:
+            places = np.searchsorted(self.layout.read_columns, columns)
+            panels.append(Task(None, _cut_panel, self._kept, rows, places))
         return panels
 
 

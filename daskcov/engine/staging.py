@@ -110,21 +110,29 @@ def reducing_tasks(source: Source, request: Request, graph: Graph, reducer: Redu
     return StagingTasks(findings, sum_as_tree(runner, tasks, graph, _add_contents))
 
 
-def _survey(source: Source, request: Request) -> Request:
-    """Make a pass over all features for each step that needs one, and return the request with what they learned."""
+def _survey_task(source: Source, request: Request, position: int, graph: Graph) -> Task:
+    """Return the task that gives the recipe once the step at this position has learned from all features."""
     runner = source.runner
-    recipe = request.recipe
-    for position in recipe.surveying:
-        shared = runner.share("recipe", recipe)
-        tasks = []
-        for panel, values in enumerate(source.panels(request.samples)):
-            bounds = source.layout.bounds_of_panel(panel)
-            tasks.append(runner.task("survey", Recipe.survey, shared, position, values, bounds))
+    layout = source.layout
+    panels: list[tuple[Handle, Array | None]]
+    if request.recipe.steps[position].surveys_columns:
+        panels = [(values, None) for values in source.surveyed_panels(request.samples)]
+    else:
+        panels = [(values, layout.bounds_of_panel(at)) for at, values in enumerate(source.panels(request.samples))]
+    recipe = runner.share("recipe", request.recipe)
+    tasks = [runner.task("survey", Recipe.survey, recipe, position, values, bounds) for values, bounds in panels]
+    (total,) = add_tasks(graph, [sum_as_tree(runner, tasks, graph)])
+    return runner.task("learn", Recipe.after_survey, recipe, position, total)
+
+
+def _survey(source: Source, requests: Sequence[Request]) -> Sequence[Request]:
+    """Make a pass over all features for each step that needs one, and return the requests with what they learned."""
+    for position in requests[0].recipe.surveying:  # all comparisons have the same steps
         graph = dict(source.graph)
-        (total,) = add_tasks(graph, [sum_as_tree(runner, tasks, graph)])
-        learning = runner.task("learn", Recipe.after_survey, shared, position, total)
-        (recipe,) = runner.results([learning], needs=graph)
-    return Request(request.samples, recipe)
+        tasks = [_survey_task(source, request, position, graph) for request in requests]
+        recipes = source.runner.results(tasks, needs=graph)
+        requests = [Request(request.samples, recipe) for request, recipe in zip(requests, recipes, strict=True)]
+    return requests
 
 
 def prepare_values(
@@ -138,7 +146,7 @@ def prepare_values(
 
     The stages go to files in ``folder``, or stay in memory if there is none. With a ``reducer`` there are no stages.
     """
-    requests = [_survey(source, request) for request in requests]
+    requests = _survey(source, requests)
     graph: Graph = {}
     if reducer is None:
         planned = [keeping_tasks(source, each, graph, folder, f"stage-{at}") for at, each in enumerate(requests)]

@@ -105,10 +105,12 @@ def choose(options: Mapping[str, Any]) -> tuple[type[Measure], tuple[str, ...]]:
 def _check_ranked(wanted: tuple[str, ...], measure: type[Measure]) -> None:
     """Raise if a statistic needs ranks, and the measure has none."""
     known = statistics.by_name()
-    lacking = [name for name in wanted if known[name].needs_ranks and not measure.of_ranks]
+    lacking = [name for name in wanted if known[name].needs_ranks and not measure.takes_powers]
     if lacking:
-        names = dict.fromkeys(repr(other.name) for other in MEASURES if other.of_ranks)
-        raise ValueError(f"{listed(lacking)} holds its level only on ranks. Pass measure={listed(names, 'or')}.")
+        raise ValueError(
+            f"{listed(lacking)} holds its level only on ranks. Pass measure='spearman'; or, for raw counts, "
+            "measure='counts'."
+        )
 
 
 def _default_statistics(measure: type[Measure], served: tuple[str, ...], method: str) -> tuple[str, ...]:

@@ -54,7 +54,7 @@ class Model:
         counting = next((way for way in ways if isinstance(way, Counting)), None)
         estimating = next((way for way in ways if isinstance(way, Estimating)), None)
 
-        known = statistics.by_name(of_ranks=measure.of_ranks)
+        known = statistics.by_name(takes_powers=measure.takes_powers)
         chosen = tuple(known[name] for name in measure.statistics)
         if design.width > 1:
             chosen = tuple(statistic.of_several_groups() for statistic in chosen)

@@ -5,12 +5,13 @@ Internal, and on NumPy arrays alone. Throughout, x is n samples × p features, c
 
 from daskcov.measures.base import Measure
 from daskcov.measures.correlation import Correlation
-from daskcov.measures.counts import Counts
+from daskcov.measures.counts import Counts, FixedCounts
 from daskcov.measures.covariance import Covariance
 from daskcov.measures.each import Each
 from daskcov.measures.once import Once
 from daskcov.measures.spearman import FixedSpearman, Spearman
 from daskcov.measures.unit_correlation import UnitCorrelation
+from daskcov.measures.unit_counts import UnitCounts
 from daskcov.measures.unit_covariance import UnitCovariance
 from daskcov.measures.unit_spearman import UnitSpearman
 
@@ -25,6 +26,8 @@ MEASURES: list[type[Measure]] = [
     Correlation,
     UnitCorrelation,
     Counts,
+    FixedCounts,
+    UnitCounts,
     Spearman,
     FixedSpearman,
     UnitSpearman,

@@ -97,8 +97,11 @@ class Measure(ABC):
     noun: ClassVar[str] = "covariance"  # what an entry of its matrices is called
     residualize: ClassVar[str | None] = None  # the value of that option that chooses it; None where it has no effect
     of_units: ClassVar[bool] = False
-    of_counts: ClassVar[bool] = False  # whether it takes raw counts, and each cell's depth
+    of_counts: ClassVar[bool] = False  # whether it takes raw counts, and each row's depth
+    of_correlations: ClassVar[bool] = False  # whether means and variances play no part
     of_ranks: ClassVar[bool] = False
+    takes_powers: ClassVar[bool] = False  # whether it has L, and the M that goes with L
+    shows_counts: ClassVar[bool] = False  # whether pictures show counts, and matrices that are no correlations
     takes_factors: ClassVar[bool] = False  # whether hidden factors can be taken out
     is_fixed: ClassVar[bool] = True  # whether the kernel stays the same while y is permuted
     refits_slopes: ClassVar[bool] = False  # whether statistics beyond the kernel's regress the features on each u
@@ -120,6 +123,7 @@ class Measure(ABC):
     largest_square: int = 8192  # the largest n for which an n × n array is built by choice
     needs_matrix: bool = False  # whether A must be built even so
     factors: Factors | None = None
+    depths: Array | None = None  # of samples; those of cells are with their units
 
     def __getstate__(self) -> dict[str, object]:
         """Return its fields alone, so that what it has cached stays behind when it moves between workers."""
@@ -166,6 +170,14 @@ class Measure(ABC):
     def fixed(self) -> "Measure":
         """Return the measure that sets compete by: the nearest one with a fixed kernel, if that serves."""
         return self
+
+    def with_depths(self, depths: Array) -> "Measure":
+        """Return the measure of counts that knows each row's depth."""
+        raise NotImplementedError
+
+    def fill(self, x: Array) -> Array:
+        """Return rows × features with what a measure of correlations would fit in place of each NaN."""
+        raise NotImplementedError
 
     def as_tested(self, values: Values) -> Values:
         """Return some features as this measure has them when it takes their products."""

@@ -36,6 +36,7 @@ from daskcov.measures.kernels.kernel import Kernel, tie_widths
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.kernels.space import Space, choose_space
 from daskcov.measures.once import Once, needs_correction
+from daskcov.numerics.filling import fill_by_regression
 from daskcov.numerics.linear import gram, remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace
 
@@ -58,6 +59,7 @@ class Correlation(Once):
     noun = "correlation"
     residualize = None
     refits_slopes = False
+    of_correlations = True
     takes_factors = True
     serves: ClassVar[tuple[str, ...]] = ("S", "Q")
     passes = 2
@@ -91,7 +93,7 @@ class Correlation(Once):
     def matrices(self, source: Values | Sums) -> Matrices:
         if isinstance(source, Sums):
             return Influences(self, source)
-        return Influences(self, Features.of(source, self.design, scale=False))
+        return Influences(self, self.features(source))
 
     def _costs_of_test(self, sizes: Array, batch_rows: int) -> Costs:
         of_covariances = super()._costs_of_test(sizes, batch_rows)
@@ -99,6 +101,13 @@ class Correlation(Once):
 
     def _sets_for_limits(self, sizes: Array) -> limits.Sets:
         return super()._sets_for_limits(sizes)._replace(of_correlations=True)
+
+    def features(self, values: Values) -> Features:
+        """Return some of the stage's values as the test takes them."""
+        return Features.of(values, self.design, scale=False)
+
+    def fill(self, x: Array) -> Array:
+        return fill_by_regression(x, self.design.projector.basis)
 
     def standardise(self, features: Features) -> Array:
         """Return Z, as n × p."""
@@ -126,7 +135,7 @@ class Correlation(Once):
         return design.contrast.variances(squares, design.U, design.ranks)
 
     def as_tested(self, values: Values) -> Array:
-        return self.standardise(Features.of(values, self.design, scale=False))
+        return self.standardise(self.features(values))
 
     def describe_values(self) -> str | None:
         return None if self.factors is None else "less hidden factors"
@@ -140,7 +149,7 @@ class Correlation(Once):
 
     def _sums_of_first_pass(self, band: Values) -> Sums:
         """Return the sums over a band of features that need no spikes."""
-        features = Features.of(band, self.design, scale=False)
+        features = self.features(band)
         Z = self.standardise(features)
         of_Z = gram_terms(Z, squares=True)
         for name, term in describing_terms(_times_root_m(Z, self.fitted), self.fitted).items():
@@ -153,7 +162,7 @@ class Correlation(Once):
 
     def _sums_of_second_pass(self, band: Values, spikes: Spikes) -> Sums:
         """Return what the spikes add to the kernel, summed over a band of features."""
-        features = Features.of(band, self.design, scale=False)
+        features = self.features(band)
         return Sums(influence_terms(self.standardise(features), spikes), features.exponent)
 
 

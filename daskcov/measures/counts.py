@@ -1,123 +1,53 @@
-"""measure="counts": a unit's matrix is the covariance of the underlying expression, relative to its means.
+"""measure="counts" among samples, or among cells as samples: the correlations of the ranks of log(x/s + ½).
 
-With x the counts and s the depths of a unit's cells:
-
-    rate_i = Σ_c x_ci / Σ_c s_c        r_ci = (x_ci − s_c rate_i)/rate_i        V[i,i′] = Σ_c r_ci r_ci′ / Σ_c s_c²
-
-Counting noise is independent between genes, so only the entries i ≠ i′ are used. A gene that a unit lacks has r = 0
-there, and covariates of the cell are regressed out of r. So that rare genes do not dominate, each gene is multiplied by
-its rate over its SD, √(Σ(x − s·rate)²/Σs²), both over all cells.
+x is a matched count and s its sample's depth (`values/steps/match.py`). The counts stay as they are, and so stay
+sparse, until a set is fetched. All else is as in `spearman.py`.
 """
 
-from itertools import pairwise
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
 
 from daskcov.arrays import Array, Values, dense
-from daskcov.design.units import UnitLayout
-from daskcov.measures.base import Matrices
-from daskcov.measures.units.cells import Cells, Uncentred, sparse_loadings
-from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
-from daskcov.numerics.linear import remove
+from daskcov.measures.base import Measure
+from daskcov.measures.kernels.features import Features
+from daskcov.measures.spearman import FixedSpearman, Spearman
 
-LEAST_CELLS = 25
-# A gene follows the depth exactly if its residuals keep no more than this share of its squares.
-_NEGLIGIBLE_SPREAD = 1e-12
+_NORMALISING = "Counts were divided by their sample's depth."
 
 
-class Counts(UnitMeasure):
-    """The co-expression within units, from raw counts."""
+class FixedCounts(FixedSpearman):
+    """The co-expression of counts, by the fixed kernel alone."""
 
     name = "counts"
-    noun = "co-expression"
     of_counts = True
-    serves = ("S", "Q")
     settles = MappingProxyType({"log": False, "scale": False, "diagonal": False})
-    sentence = (
-        "A unit's matrix was the covariance between genes of its cells' raw counts, given each cell's depth and "
-        "relative to the unit's own mean expression."
-    )
+    sentence = f"{_NORMALISING} {FixedSpearman.sentence}"
 
-    def matrices(self, source: Values) -> Matrices:
-        return UnitMatrices(self, _CountedCells(source, self.unit_layout))
+    def with_depths(self, depths: Array) -> Measure:
+        return replace(self, depths=depths)
 
-    def warning(self) -> str | None:
-        if self.units is None:
-            return None
-        cells_by_unit = np.diff(self.units.bounds)
-        if np.median(cells_by_unit) >= LEAST_CELLS:
-            return None
-        return (
-            f"Most units have fewer than {LEAST_CELLS} cells. A set whose expression differs is then a false hit up "
-            "to twice as often as it should be. Trust the hits that have no caution."
-        )
+    @property
+    def _depth_column(self) -> Array:
+        if self.depths is None:
+            raise ValueError("Counts need the depth of each sample")
+        return self.depths[:, None]
+
+    def features(self, values: Values) -> Features:
+        # Rounded to float32, the filled values of one cell of the design tie again.
+        rates = (dense(values) / self._depth_column).astype(np.float32)
+        return super().features(np.log2(rates.astype(np.float64) + 0.5))
+
+    def fill(self, x: Array) -> Array:
+        rates = super().fill(x / self._depth_column)
+        return np.where(np.isnan(x), rates * self._depth_column, x)
 
 
-class _CountedCells(Cells):
-    """Cells whose residuals are their counts less what their depths lead one to expect."""
+class Counts(FixedCounts, Spearman):
+    """The co-expression of counts, with every arrangement ranked anew for all statistics but Q."""
 
-    def __init__(self, values: Values, layout: UnitLayout) -> None:
-        super().__init__(values, layout)
-        if layout.depths is None:
-            raise ValueError("Counts need the depth of each cell")
-        depths = layout.depths
-        self._depths = depths
-        loadings, squares = self._sum_by_unit(depths.basis)
-
-        totals = self._constant_loadings(loadings) * self._root_cells
-        rates = totals / np.where(depths.totals > 0, depths.totals, np.inf)[:, None]
-        pooled_rates = totals.sum(axis=0) / depths.totals.sum()
-        weights = self._weigh_genes(pooled_rates, loadings, squares)
-
-        self._rates = rates
-        self.means = rates * weights / np.where(pooled_rates > 0, pooled_rates, 1)
-        self.diagonals = np.ones(rates.shape)
-        depth_lengths = np.sqrt(depths.squares)[:, None]
-        self.scales = weights / np.where(rates > 0, rates * depth_lengths, np.inf)
-        if self._is_sparse:
-            self._uncentred = self._leave_uncentred(loadings)
-
-    def _sum_by_unit(self, basis: Array) -> tuple[Array, Array]:
-        """Return each unit's basisᵀx, as units × columns × p; and its column sums of x∘x, as units × p."""
-        values = self._values
-        bounds = self.layout.bounds
-        if self._is_sparse:
-            return sparse_loadings(values.indptr, values.indices, values.data, bounds, basis, self.p)
-        loadings = []
-        squares = []
-        for low, high in pairwise(bounds):
-            x = dense(values[low:high]).astype(float)
-            loadings.append(basis[low:high].T @ x)
-            squares.append(np.einsum("ji,ji->i", x, x))
-        return np.array(loadings), np.array(squares)
-
-    def _weigh_genes(self, pooled_rates: Array, loadings: Array, squares: Array) -> Array:
-        """Return each gene's rate over its SD, both over all cells; 0 for a gene that has no SD."""
-        sum_xx = squares.sum(axis=0)
-        sum_xs = (self._depths.loadings[:, :, None] * loadings).sum(axis=(0, 1))  # s lies within the basis
-        sum_ss = self._depths.squares.sum()
-        spread = sum_xx - 2 * pooled_rates * sum_xs + pooled_rates**2 * sum_ss  # Σ(x − s·rate)²
-        varies = spread > _NEGLIGIBLE_SPREAD * sum_xx
-        return pooled_rates * np.sqrt(sum_ss / np.where(varies, spread, np.inf))
-
-    def _leave_uncentred(self, loadings: Array) -> Uncentred:
-        """Return the sparse counts, with the terms that turn their products into those of the residuals."""
-        # The last column of the basis is what s has beyond the others. Only s·rate is removed along it, so all of that
-        # column is subtracted, and what the residuals keep of it is added back.
-        expected = self._depths.loadings[:, -1:, None] * self._rates[:, None]
-        kept = loadings[:, -1:] - expected
-        return Uncentred(
-            indptr=self._values.indptr,
-            indices=self._values.indices,
-            data=self._values.data,
-            loadings=np.concatenate([loadings, kept], axis=1),
-            signs=np.append(np.ones(loadings.shape[1]), -1),
-        )
-
-    def _residuals(self, unit: int, start: int) -> Array:
-        cells = self._cells_of(unit)
-        expected = np.outer(self._depths.values[cells], self._rates[unit, start:])
-        counts = dense(self._values[cells, start:])
-        excess = np.subtract(counts, expected, out=expected)
-        return remove(excess, self._covariates_of(cells))
+    sentence = f"{_NORMALISING} {Spearman.sentence}"
+    # Ranks would untie the zeros of one group from those of another, which costs much power. Matching has made the
+    # groups alike, so nothing is lost by dealing out the values.
+    deals_ranks = False

@@ -85,7 +85,7 @@ class Once(Covariance):
         return kernel_of_features(x, b, build_form, diagonal)
 
     def refusal(self, covariate_levels: Mapping[str, int]) -> str | None:
-        instead = "use the default test, which is exact"
+        instead = "use fewer covariates" if self.of_counts else "use the default test, which is exact"
         for level, count in covariate_levels.items():
             if count < _LEAST_IN_LEVEL:
                 return (
@@ -102,9 +102,10 @@ class Once(Covariance):
         design = self.design
         sizes = np.bincount(design.ranks) if design.contrast.has_groups else np.array([design.n])
         if design.n < LEAST_SAMPLES or sizes.min() < LEAST_GROUP:
+            advice = "Confirm its hits in more samples" if self.of_counts else "The default test is exact"
             return (
                 f"{self.call()} is approximate, and may reject too often below {LEAST_SAMPLES} samples or "
-                f"{LEAST_GROUP} in a group. The default test is exact."
+                f"{LEAST_GROUP} in a group. {advice}."
             )
         of_kernel = [name for name in self.statistics if name in self.from_kernel]
         is_lopsided = sizes.min() < _LARGE_GROUP and sizes.max() > _MOST_RATIO * sizes.min()
@@ -112,9 +113,10 @@ class Once(Covariance):
             return (
                 f"A group of {sizes.min()} faces one of {sizes.max():,}. In tightly correlated sets, small p-values of "
                 f"{listed(of_kernel)} may then come up to four times too often. Prefer S and L under "
-                "measure='spearman', without hidden_factors or method='mcc'."
+                f"measure={self.name if self.of_ranks else 'spearman'!r}, without hidden_factors or method='mcc'."
             )
         return None
 
     def remedies_for_memory(self) -> list[str]:
-        return [*super().remedies_for_memory(), "use the default test"]
+        remedies = super().remedies_for_memory()
+        return remedies if self.of_counts else [*remedies, "use the default test"]

@@ -10,6 +10,7 @@ S, L and M rank every arrangement anew (`ranks/powers.py`).
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,10 +28,13 @@ from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.ranks.powers import Reranked, as_two_groups
 from daskcov.measures.ranks.strong_pairs import PairBand, pairs_of_samples, t_of_slopes
+from daskcov.numerics.filling import fill_by_ranks
 from daskcov.numerics.ranking import Sorted, standardised_ranks
 from daskcov.numerics.two_group_powers import TwoGroups
 
 _NEGLIGIBLE_VARIANCE = 1e-9  # of standardised ranks, whose variance is 1 or 0
+# Standardised ranks this close are equal. Cells of one size give the same ranks, so such ties are everywhere.
+_RANK_TIE = 1e-12
 
 _RANKING = (
     "Only correlations were tested, on ranks: each feature was ranked within the groups, or within bins of a "
@@ -54,6 +58,7 @@ class FixedSpearman(Correlation):
     name = "spearman"
     noun = "rank correlation"
     of_ranks = True
+    takes_powers = True
     sentence = (
         f"{_RANKING} The statistics were computed from the samples' influences on the correlations, after U-centring "
         "(Székely and Rizzo, 2014)."
@@ -72,6 +77,9 @@ class FixedSpearman(Correlation):
         """Bins are groups, as far as the projector goes."""
         m = self.design_without_factors.projector.m
         return float((m @ self.design.U**2).mean())
+
+    def fill(self, x: Array) -> Array:
+        return fill_by_ranks(x, self.cells.codes, self.cells.covariates)
 
     def rank(self, features: Sorted) -> Array:
         """Return features × samples, standardised within the observed cells, with the covariates still in."""
@@ -104,6 +112,7 @@ class Spearman(FixedSpearman):
     defaults = ("S", "L")
     from_kernel = ("Q",)
     scored = serves
+    deals_ranks: ClassVar[bool] = True  # to the arrangements; if not, they get the values themselves
     sentence = f"{_RANKING} For all statistics but Q, the ranks were taken anew in every permutation."
 
     @cached_property
@@ -127,7 +136,7 @@ class Spearman(FixedSpearman):
     def matrices(self, source: Values | Sums) -> Matrices:
         if isinstance(source, Sums):
             return Influences(self, source)
-        return _Ranks(self, Features.of(source, self.design, scale=False))
+        return _Ranks(self, self.features(source))
 
     def is_reduced(self, sizes: Array) -> Array:
         return self._kernel_alone.is_reduced(sizes) & self.needs.kernel_only
@@ -167,7 +176,9 @@ class _Ranks(Influences):
 
     @cached_property
     def _reranked(self) -> Reranked:
-        return Reranked(self._ranks, self._measure.cells, self._measure.two_groups)
+        measure = self._measure
+        dealt = Sorted.of(self._ranks, _RANK_TIE) if measure.deals_ranks else self._sorted
+        return Reranked(dealt, measure.cells, measure.two_groups)
 
     def evaluator(self, statistic: str) -> Evaluator:
         return self.kernel if statistic in self._measure.from_kernel else self._reranked

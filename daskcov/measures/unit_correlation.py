@@ -3,6 +3,7 @@
 A feature that is constant in a unit has correlations of 0 there.
 """
 
+from itertools import pairwise
 from types import MappingProxyType
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ from daskcov.design.units import UnitLayout
 from daskcov.measures.base import Matrices
 from daskcov.measures.unit_covariance import CentredCells
 from daskcov.measures.units.unit_matrices import UnitMatrices, UnitMeasure
+from daskcov.numerics.filling import fill_by_regression
 
 # A variance that is this small a share of the squared mean is rounding error.
 _NEGLIGIBLE_VARIANCE = 1e-26
@@ -25,12 +27,21 @@ class UnitCorrelation(UnitMeasure):
 
     name = "correlation"
     noun = "correlation"
+    of_correlations = True
     serves: ClassVar[tuple[str, ...]] = ("S", "Q")
     settles = MappingProxyType({"scale": False, "diagonal": False})
     sentence = "A unit's matrix held the correlations among its own cells."
 
     def matrices(self, source: Values) -> Matrices:
         return UnitMatrices(self, StandardisedCells(source, self.unit_layout))
+
+    def fill(self, x: Array) -> Array:
+        layout = self.unit_layout
+        parts = [self._fill_unit(x[start:stop], layout.basis[start:stop]) for start, stop in pairwise(layout.bounds)]
+        return np.vstack(parts)
+
+    def _fill_unit(self, x: Array, basis: Array) -> Array:
+        return fill_by_regression(x, basis)
 
 
 class StandardisedCells(CentredCells):

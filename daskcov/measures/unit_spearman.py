@@ -1,44 +1,27 @@
 """measure="spearman" with unit=: a unit's matrix holds the correlations of the ranks among its own cells.
 
-Covariates of the cell are regressed out of the ranks. For L and M, with ψ a pair's entry about its mean r over the
-units, t = Σ_d u_d ψ_d / max(the SD of ψ, 1 − r²).
+Covariates of the cell are regressed out of the ranks.
 """
-
-from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from daskcov.arrays import Array, Values
 from daskcov.measures.base import Matrices
-from daskcov.measures.budget import limits
-from daskcov.measures.kernels.evaluator import Evaluator
-from daskcov.measures.ranks.powers import PairPowers, PowersOfUnits
-from daskcov.measures.ranks.strong_pairs import PairBand
 from daskcov.measures.unit_correlation import StandardisedCells, UnitCorrelation
 from daskcov.measures.unit_covariance import CentredCells
-from daskcov.measures.units.cells import Entries
-from daskcov.measures.units.unit_matrices import UnitMatrices
+from daskcov.measures.units.unit_powers import MatricesWithPowers, UnitPowers
 from daskcov.numerics.compiled import compiled
+from daskcov.numerics.filling import fill_by_ranks
 
-_NEGLIGIBLE_SPREAD = 1e-10  # as for a pair whose correlation is 1 in every unit
 
-
-class UnitSpearman(UnitCorrelation):
+class UnitSpearman(UnitPowers, UnitCorrelation):
     """The correlation of ranks within units."""
 
     name = "spearman"
     noun = "rank correlation"
     of_ranks = True
-    serves = ("S", "Q", "L", "M")
-    defaults = ("S", "Q")
-    scored = serves
     sentence = "A unit's matrix held the rank correlations (Spearman's) among its own cells."
-
-    @property
-    def most_features(self) -> int | None:
-        return limits.most_features_in_pairs(self.design.n, of_units=True) if self.needs.pair_search else None
 
     def matrices(self, source: Values) -> Matrices:
         cells = StandardisedCells(self.as_tested(source), self.unit_layout)
@@ -46,7 +29,10 @@ class UnitSpearman(UnitCorrelation):
         unranked = CentredCells(source, self.unit_layout)
         cells.means = unranked.means
         cells.variances = unranked.variances
-        return _RankMatrices(self, cells)
+        return MatricesWithPowers(self, cells)
+
+    def _fill_unit(self, x: Array, basis: Array) -> Array:
+        return np.nan_to_num(fill_by_ranks(x, np.zeros(len(x), np.intp), basis[:, 1:]))
 
     def as_tested(self, values: Values) -> Values:
         """Return the ranks within each unit, less that of 0 there, so that sparse cells stay sparse."""
@@ -91,39 +77,3 @@ def _rank_about_zero(values: Array, n_zeros: int) -> None:
         for place in range(start, stop):
             values[order[place]] = rank - rank_of_zero
         start = stop
-
-
-def _columns_of_t(correlations: Array) -> Array:
-    """Return units × pairs, whose product with u is each pair's t."""
-    r = correlations.mean(axis=0)
-    spread = np.maximum(correlations.std(axis=0), 1 - r * r)
-    return (correlations - r) / np.where(spread > _NEGLIGIBLE_SPREAD, spread, np.inf)
-
-
-class _RankMatrices(UnitMatrices):
-    """The units' matrices of rank correlations."""
-
-    def entries_for_search(self, entries: Entries) -> Array:
-        return _columns_of_t(entries.values)
-
-    @cached_property
-    def _powers(self) -> PowersOfUnits:
-        return PowersOfUnits(self.pair_sums.standardised)
-
-    def evaluator(self, statistic: str) -> Evaluator:
-        return self._powers if statistic in PairPowers.statistics else self.kernel
-
-    def pair_t(self, u: Array) -> Array:
-        t = np.zeros((self.cells.p, self.cells.p))
-        for first, second, correlations in self.cells.entries():
-            t[first, second] = u @ _columns_of_t(correlations)
-        return t + t.T
-
-    def pair_bands(self) -> Iterator[PairBand] | None:
-        if not self.measure.needs.pair_search:
-            return None
-        return map(self._band_of, self.cells.entries())
-
-    def _band_of(self, entries: Entries) -> PairBand:
-        t = self.measure.design.U.T @ _columns_of_t(entries.values)
-        return PairBand(entries.first, entries.second, (t * t).sum(axis=0))

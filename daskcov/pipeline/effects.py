@@ -57,7 +57,7 @@ def _unused_by_inference(options: Options, models: Sequence[Model], purpose: Pur
         used = {"n_permutations"} if are_listed else {"n_permutations", "rng"}
     if are_listed and purpose != "pairs":
         why = "all arrangements are listed"
-    if options.cells_per_unit is not None or options.competitive:
+    if options.cells_per_unit is not None or options.competitive or options.measure_type.of_counts:
         used.add("rng")
     return {name: why for kind in INFERENCES for name in kind.uses if name not in used}
 

@@ -114,8 +114,8 @@ def choose_set_layout(wanted: Wanted, data: Data, options: Options) -> Wanted:
 
 
 def has_survey(options: Options) -> bool:
-    """Return whether a step on the values needs a pass over all features."""
-    return any(step.needs_survey for step in steps_asked(options.deciding()))
+    """Return whether a step on the values needs a pass over all features, which must then all be prepared."""
+    return any(step.needs_survey and not step.surveys_columns for step in steps_asked(options.deciding()))
 
 
 def select_features(data: Data, wanted: Wanted, options: Options, least: int = 1) -> Selection:

@@ -32,7 +32,9 @@ from daskcov.study.cohort import find_cohort, named_columns
 from daskcov.study.prepare import Study, prepare_study
 from daskcov.study.sets import Selection
 from daskcov.study.variables import find_variables, find_y
+from daskcov.values.floors import searched_features
 from daskcov.values.recipe import Recipe
+from daskcov.values.steps import steps_asked
 from daskcov.words import examples
 
 
@@ -147,9 +149,10 @@ def _study_layout(data: Data, study: Study, selection: Selection, options: Optio
     layout = layout_of(data, study.rows, selection, options)
     if len(study.comparisons) > 1:
         layout = replace(layout, is_reused=True)
-    if not options.measure_type.of_counts:
-        return layout
-    if study.variables.depth:  # the sums then only check that the values are counts
-        return replace(layout, summed=layout.read_columns)
+    steps = steps_asked(options.deciding())
     all_columns = np.arange(data.matrix.shape[1]) if data.columns is None else data.columns
-    return replace(layout, summed=all_columns)
+    if any(step.surveys_columns for step in steps):
+        layout = replace(layout, surveyed=all_columns)
+    if any(step.needs_floors for step in steps) and data.matrix.format == "dense":  # sparse zeros are not untied
+        layout = replace(layout, floored=all_columns[searched_features(len(all_columns))])
+    return layout

@@ -1,15 +1,14 @@
 """Read the values of a call once, prepare them for each of its comparisons, and report on them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.engine.chunks import NotCountsError
 from daskcov.engine.cluster import Resources
 from daskcov.engine.layout import Layout
 from daskcov.engine.memory import check_need, scratch_need
@@ -23,8 +22,11 @@ from daskcov.pipeline import large_sets, value_advice
 from daskcov.pipeline.inputs import ValuesToRead
 from daskcov.study.prepare import Comparison, Study
 from daskcov.study.sets import Selection
+from daskcov.study.variables import Variables
 from daskcov.values.appearance import Appearance
+from daskcov.values.count_evidence import NotCountsError
 from daskcov.values.recipe import Recipe
+from daskcov.values.rows import Rows
 from daskcov.values.steps import steps_asked
 from daskcov.words import counted
 
@@ -39,6 +41,7 @@ class Staged:
     members: sparse.csr_array  # sets × features, less the features that were left out
     usable: Array  # the positions of the features that were read and not left out
     digests: Mapping[str, Array]  # by kind
+    corrections: Sequence[str] = ()  # why a run from before format 5 had other values
 
     @property
     def sizes(self) -> Array:
@@ -76,26 +79,32 @@ def staged(
     if not layout.n_features:
         yield [_with_nothing_read(each, selection, digests) for each in study.comparisons]
         return
-    requests = []
-    for comparison in study.comparisons:
-        recipe = Recipe.of(options.deciding(), comparison.model.measure, digests)
-        _check_surveys(recipe, runner.resources)
-        requests.append(Request(comparison.rows, recipe))
+    for model in study.models:
+        _check_surveys(Recipe.of(options.deciding(), model.measure), runner.resources)
     need = scratch_need(layout, 0 if reduces else stage_bytes(study, layout, options), runner.resources)
     if options.scratch or scratch is None:
         scratch = scratch_parent(options.scratch)
     with scratch_folder(scratch, need.total, runner) as folder:
-        source = _load(values, runner, folder if need.as_read else None)
+        source = Source(layout, runner, folder if need.as_read else None)
+        source.load()
+        requests = []
+        for comparison in study.comparisons:
+            rows = _rows_of(comparison, study.variables, source)
+            recipe = Recipe.of(options.deciding(), comparison.model.measure, rows, digests)
+            requests.append(Request(comparison.rows, recipe))
         reducer = study.models[0].measure.reduce if reduces else None
-        prepared = prepare_values(source, requests, folder=folder if need.stages else None, reducer=reducer)
+        try:
+            prepared = prepare_values(source, requests, folder=folder if need.stages else None, reducer=reducer)
+        except NotCountsError as error:
+            raise value_advice.not_counts(error.args[0], values.alternatives, runner) from None
 
         found = []
         with notes.across_levels():
             for comparison, own in zip(study.comparisons, prepared, strict=True):
+                names = selection.reported_names(study.variables.obs.index[comparison.rows])
                 with notes.about(comparison.level):
-                    own.recipe.report(own.findings, selection.reported_names)
-                depths = _depths(study, comparison, source)
-                found.append(_staged(comparison, own, selection.members, depths, is_reduced=reduces))
+                    own.recipe.report(own.findings, names)
+                found.append(_staged(comparison, own, selection.members, is_reduced=reduces))
         del source  # so that the workers may forget the values as they were read
         appearance = Appearance.joined([each.findings.appearance for each in prepared])
         value_advice.advise(appearance, options, values.alternatives, runner)
@@ -118,48 +127,32 @@ def _with_nothing_read(comparison: Comparison, selection: Selection, digests: Co
     )
 
 
-def _load(values: ValuesToRead, runner: Runner, folder: Place | None) -> Source:
-    try:
-        source = Source(values.layout, runner, folder)
-        source.load()
-    except NotCountsError as error:
-        raise value_advice.not_counts(error.args[0], values.alternatives, runner) from None
-    return source
+def _rows_of(comparison: Comparison, variables: Variables, source: Source) -> Rows:
+    rows = comparison.rows
+    return Rows(
+        design=comparison.model.design,
+        owners=comparison.owners,
+        factors=tuple(each.codes(rows) for each in variables.covariates if each.levels),
+        depths=variables.depth.values[rows] if variables.depth else None,
+        floors=source.floors(rows),
+    )
 
 
-def _depths(study: Study, comparison: Comparison, source: Source) -> Array | None:
-    """Return each cell's depth, if the measure needs it: the user's own, or else the cell's total count."""
-    if study.variables.depth:
-        return study.variables.depth.values[comparison.rows]
-    return source.totals(comparison.rows)
-
-
-def _staged(
-    comparison: Comparison,
-    prepared: Prepared,
-    members: sparse.csr_array,
-    depths: Array | None,
-    *,
-    is_reduced: bool,
-) -> Staged:
-    measure = prepared.recipe.adjust(comparison.model.measure)
-    digests = prepared.findings.digests
-    if depths is not None:
-        assert measure.units is not None
-        measure = replace(measure, units=measure.units.with_depths(depths))
-        digests = {kind: np.append(columns, depths.view(np.uint64)) for kind, columns in digests.items()}
+def _staged(comparison: Comparison, prepared: Prepared, members: sparse.csr_array, *, is_reduced: bool) -> Staged:
+    recipe = prepared.recipe
     usable = prepared.findings.usable
     if not usable.all():
         members = members.copy()
         members.data = usable[members.indices]
         members.eliminate_zeros()
     return Staged(
-        comparison=comparison.with_measure(measure),
+        comparison=comparison.with_measure(recipe.adjust(comparison.model.measure)),
         handle=prepared.handle,
         is_reduced=is_reduced,
         members=members,
         usable=np.flatnonzero(usable),
-        digests=digests,
+        digests=recipe.whole_digests(prepared.findings),
+        corrections=recipe.corrections(prepared.findings),
     )
 
 
@@ -169,7 +162,7 @@ def check_testable(one: Staged, least: int) -> None:
     if size < least:
         raise ValueError(
             f"Only {counted(size, 'feature')} can be used, and the test needs {least}. "
-            "Constant features are left out, and so are those with missing values unless missing='mean'."
+            "Features are left out if they have missing values, or are at one value in all or nearly all samples."
         )
     measure = one.comparison.model.measure
     if not measure.can_test(one.sizes).all():

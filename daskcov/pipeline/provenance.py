@@ -48,6 +48,7 @@ def _recorded_options(options: Options, variables: Variables) -> dict[str, objec
         "y": variables.y.name,
         "depth": variables.depth.name if variables.depth else None,
         "groups": [text_of(level) for level in options.groups] if options.groups else None,
+        "missing_values": list(options.missing_values or ()) or None,
         "statistics": list(options.statistics),
         "categorical": [name for name in options.categorical if name in may_be_categorical],
         "mask_obs": _recorded_mask(mask, len(variables.y.values)),

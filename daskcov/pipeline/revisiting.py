@@ -13,12 +13,17 @@ from daskcov.options import Options
 from daskcov.pipeline import planning, recalling
 from daskcov.pipeline.explaining import check_pairs_fit, explain_set
 from daskcov.pipeline.inputs import Inputs, check_inputs
-from daskcov.pipeline.preparing import staged
+from daskcov.pipeline.preparing import Staged, staged
 from daskcov.pipeline.provenance import attributes_of
+from daskcov.results.migrations import CORRECTED_VALUES
 from daskcov.results.questions import SETS
 from daskcov.results.table import is_bound, level_column, table_of
 from daskcov.results.variables import TESTED, check_result, leading_qvalue
-from daskcov.words import did_you_mean, examples
+from daskcov.words import did_you_mean, examples, listed
+
+
+class OutdatedError(ValueError):
+    """The data is now prepared in another way than it was for this result."""
 
 
 def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
@@ -75,7 +80,7 @@ def explain_again(
     with notes.recording(show=False, warn=False), using(options.storage_options):
         names = list(dict.fromkeys(rows[SETS.axis]))
         inputs = _check_again(data, result.attrs["y"] if y is None else y, options, gene_sets, names)
-        return _explain_rows(inputs, rows, names, np.atleast_1d(result["statistic"]).tolist())
+        return _explain_rows(inputs, rows, names, result)
 
 
 def _check_again(data: DataLike, y: object, options: Options, gene_sets: GeneSetsLike, names: list[str]) -> Inputs:
@@ -88,7 +93,8 @@ def _check_again(data: DataLike, y: object, options: Options, gene_sets: GeneSet
         ) from None
 
 
-def _explain_rows(inputs: Inputs, rows: pd.DataFrame, names: list[str], statistics: list[str]) -> list[xr.Dataset]:
+def _explain_rows(inputs: Inputs, rows: pd.DataFrame, names: list[str], result: xr.Dataset) -> list[xr.Dataset]:
+    statistics = np.atleast_1d(result["statistic"]).tolist()
     inputs, runner = planning.start(inputs)
     study = inputs.study
     selection = inputs.sets.selection
@@ -103,16 +109,18 @@ def _explain_rows(inputs: Inputs, rows: pd.DataFrame, names: list[str], statisti
             level = None if by is None else row[by]
             at = names.index(row[SETS.axis])
             if level not in levels or levels[level].sizes[at] != row["n_features"]:
-                raise _other_data(row)
+                raise _other_data(row, levels.get(level), result)
             detail = explain_set(levels[level], at, runner, feature_names=selection.names, y=y, attributes=attributes)
             expected = [row[f"{name}_observed"] for name in statistics]
             if not np.allclose(detail["observed"].sel(statistic=statistics), expected, rtol=1e-6, atol=0):
-                raise _other_data(row)
+                raise _other_data(row, levels[level], result)
             details.append(detail.assign_attrs(_about_row(row, level)))
     return details
 
 
-def _other_data(row: pd.Series) -> ValueError:
+def _other_data(row: pd.Series, found: Staged | None, result: xr.Dataset) -> ValueError:
+    if found and found.corrections and result.attrs["format_version"] < CORRECTED_VALUES:
+        return OutdatedError(f"This result predates a correction: {listed(found.corrections)}. Run the screen again.")
     return ValueError(f"This is not the screen's data: it gives other statistics for {row[SETS.axis]!r}.")
 
 

@@ -52,7 +52,8 @@ def run(inputs: Inputs, runner: Runner) -> xr.Dataset:
         if not sets.is_screen:
             check_testable(comparisons[0], sets.least)
         if store:
-            finished = store.begin(_data_digests(comparisons))
+            corrections = dict.fromkeys(reason for each in comparisons for reason in each.corrections)
+            finished = store.begin(_data_digests(comparisons), list(corrections))
             if finished is not None:
                 notes.say(f"{store.path} already holds this result.")
                 return finished

@@ -1,6 +1,7 @@
 """Whether the values are of the kind that the measure needs, and where in the data such values are."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from daskcov.values.appearance import Appearance
 from daskcov.words import listed
 
 Alternatives = Mapping[str, Callable[[], Matrix]]  # the data's other matrices, by key
+
+_LARGEST_GENOTYPE = 2.5  # with room for the rounding of a log
+_TYPICAL_INTENSITY = 1e5  # at least; the highest count of a typical gene is far below it
 
 
 def _others_that_fit(fits: Callable[[Appearance], bool], alternatives: Alternatives, runner: Runner) -> str:
@@ -39,12 +43,12 @@ def _where_unscaled_values_are(alternatives: Alternatives, runner: Runner) -> st
     return _others_that_fit(lambda other: not other.looks_scaled, alternatives, runner)
 
 
-def not_counts(value: float, alternatives: Alternatives, runner: Runner) -> ValueError:
-    """Return the error for data that holds this value, where counts are needed."""
+def not_counts(finding: str, alternatives: Alternatives, runner: Runner) -> ValueError:
+    """Return the error for data of which this was found, where counts are needed."""
     remedy = _where_counts_are(alternatives, runner)
     if not remedy:
-        remedy = " Pass the counts from before normalising. If they are estimates, round them."
-    return ValueError(f"measure='counts' needs raw counts, and the data holds values such as {value:.6g}.{remedy}")
+        remedy = " Pass the counts from before normalising. If you do not have them, pass measure='spearman'."
+    return ValueError(f"measure='counts' needs raw counts, and the data {finding}.{remedy}")
 
 
 def advise(appearance: Appearance, options: Options, alternatives: Alternatives, runner: Runner) -> None:
@@ -52,26 +56,26 @@ def advise(appearance: Appearance, options: Options, alternatives: Alternatives,
     measure = options.measure_type
     if measure.of_counts or not len(appearance.highest):
         return
+    has_gaps = appearance.has_zeros_for_gaps
+    if has_gaps:
+        _warn_of_zeros(appearance, measure)
+    elif _looks_like_raw_counts(appearance, is_logged=options.log):
+        _warn_of_raw_counts(measure, is_logged=options.log)
+        return
     if options.log:
-        if appearance.looks_counted and not measure.of_units:
-            notes.warn(
-                "The data looks like raw counts. log=True does not normalise them for depth, which then passes for "
-                "co-expression. Divide each sample by its size factor first, or pass its log depth in covariates=."
-            )
         appearance = appearance.after_log()
 
     # Neither a log nor a scale moves any rank.
     is_scaled = appearance.looks_scaled and not measure.of_ranks
-    if appearance.looks_counted and appearance.highest.max() > 2:  # genotypes go up to 2
-        _warn_of_raw_counts(measure)
-    elif _looks_unlogged(appearance) and not measure.of_ranks:
+    minds_low_counts = measure.of_units or measure.of_correlations
+    if _looks_unlogged(appearance) and not measure.of_ranks:
         _warn_of_bright_values(appearance, measure)
     elif is_scaled and (before := _where_unscaled_values_are(alternatives, runner)):
         notes.warn(
             "The values look scaled to z-scores. That gives the rarest genes the most weight, and any clipping "
             f"distorts their {measure.noun}. The data from before is in {before}."
         )
-    elif measure.of_units and appearance.looks_like_logged_counts:
+    elif minds_low_counts and appearance.looks_like_logged_counts and not has_gaps:
         notes.warn(
             f"The values look like logged counts, whose {measure.noun} follows their means. So this test also finds "
             "sets that only differ in expression or in depth. To find changes in co-expression alone, pass raw counts "
@@ -79,14 +83,31 @@ def advise(appearance: Appearance, options: Options, alternatives: Alternatives,
         )
 
 
-def _warn_of_raw_counts(measure: type[Measure]) -> None:
-    if measure.of_units:
-        remedy = "Pass measure='counts'"
+def _looks_like_raw_counts(appearance: Appearance, *, is_logged: bool) -> bool:
+    """Genotypes are whole numbers too, but smaller; and so are some intensities, but larger."""
+    highest = appearance.highest
+    if is_logged:
+        highest = np.exp2(highest) - 1
+    if not replace(appearance, highest=highest).looks_counted:
+        return False
+    return bool(highest.max() > _LARGEST_GENOTYPE and np.median(highest) < _TYPICAL_INTENSITY)
+
+
+def _warn_of_raw_counts(measure: type[Measure], *, is_logged: bool) -> None:
+    if is_logged:
+        fault = "log=True does not normalise them, so depth and mean expression drive"
+        remedy = "Leave log out, and pass measure='counts'"
     else:
-        remedy = "Normalise it for depth and log it (log=True), or choose another layer"
+        fault = "Depth and mean expression then drive"
+        remedy = "Pass measure='counts'"
+    notes.warn(f"The data looks like raw counts. {fault} the {measure.noun}. {remedy}, which allows for both.")
+
+
+def _warn_of_zeros(appearance: Appearance, measure: type[Measure]) -> None:
+    filling = "missing='mean'" if measure.of_correlations else "missing='mean' and measure='spearman'"
     notes.warn(
-        "The data looks like raw counts, and does not look logged. Depth and mean expression then drive the "
-        f"{measure.noun}. {remedy}."
+        f"About {appearance.zero_shares.mean():.0%} of the values are 0, and the others lie far above that. If 0 "
+        f"stands for 'not measured', pass missing_values=0, with {filling}. Such zeros can give false hits."
     )
 
 

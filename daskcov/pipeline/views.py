@@ -30,7 +30,7 @@ def kind_of_values(model: Model) -> str:
     """Return how the values that are shown differ from the data, in words for an axis."""
     if words := model.measure.describe_values():
         return words
-    if model.measure.of_counts:
+    if model.measure.shows_counts:
         return ""
     if model.measure.of_units:
         return "centred in each unit"
@@ -46,7 +46,7 @@ def views(values: Values, groups: list[Array], matrices: Array, model: Model) ->
     out: the counting noise of low means.
     """
     shown = shown_rows(values.shape[0])
-    if model.measure.of_counts:
+    if model.measure.shows_counts:
         return Views(dense(values[shown]).astype(float), matrices)
     are_tested_shown = model.measure.describe_values() is not None
     if are_tested_shown:

@@ -51,7 +51,7 @@ def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False, by_t: bool
 def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
     first, second, _ = top_pairs(detail, n, variances=True)
     names = detail["feature"].to_numpy()
-    noun = noun_of(detail) if measure_of(detail.attrs).of_counts else "correlation"
+    noun = noun_of(detail) if measure_of(detail.attrs).shows_counts else "correlation"
     table = {
         "gene": names[first],
         "other_gene": names[second],

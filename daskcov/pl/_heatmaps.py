@@ -114,7 +114,7 @@ def _draw_slopes(ax: Axes, detail: xr.Dataset, ticks: dict[int, str]) -> None:
 
 def _draw_groups(fig: Figure, detail: xr.Dataset, matrix: str, ticks: dict[int, str]) -> None:
     """Draw each group's matrix on one scale, and then their difference on its own."""
-    if matrix == "correlation" and not measure_of(detail.attrs).of_counts:
+    if matrix == "correlation" and not measure_of(detail.attrs).shows_counts:
         noun = noun_of(detail) if measure_of(detail.attrs).of_ranks else "correlation"
         is_blank = np.eye(detail.sizes["feature"], dtype=bool)
     else:

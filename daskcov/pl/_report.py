@@ -20,7 +20,7 @@ from daskcov.io.compression import output_path, write_file
 from daskcov.io.places import is_url, using
 from daskcov.options import check_options
 from daskcov.pipeline.recalling import table_with_members
-from daskcov.pipeline.revisiting import explain_again
+from daskcov.pipeline.revisiting import OutdatedError, explain_again
 from daskcov.pl import _report_pictures
 from daskcov.pl._overview import title_lines
 from daskcov.pl._report_table import table_data
@@ -176,7 +176,8 @@ def report(
             rows = best if has_members else best.drop(columns="members")
             details = explain_again(result, rows, data=data, y=y, gene_sets=gene_sets, given=options)
         except (OSError, ValueError, KeyError) as error:
-            if data is not None and (gene_sets is not None or has_members):  # the user passed all that it takes
+            has_all_it_takes = data is not None and (gene_sets is not None or has_members)
+            if has_all_it_takes and not isinstance(error, OutdatedError):
                 raise
             why_not = str(error.args[-1])
             notes.warn(f"The report has no pictures of single sets. {why_not}")

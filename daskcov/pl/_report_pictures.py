@@ -81,7 +81,7 @@ def of_set(detail: xr.Dataset) -> list[Picture]:
     pictures.append(_panel((4.2, 3.8), "How far each sample shows the change.", partial(sample_scores, detail)))
     if has_pairs:
         caption = "The best pairs. Being the best, they overstate the change."
-        if measure_of(detail.attrs).of_counts:
-            caption += " These are raw counts, in which depth and donors add a likeness that the test leaves out."
+        if measure_of(detail.attrs).shows_counts:
+            caption += " These are counts, in which depth and donors add a likeness that the test leaves out."
         pictures.append(_picture((10, 3.5), caption, lambda fig: pairs(detail, fig=fig)))
     return pictures

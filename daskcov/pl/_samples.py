@@ -56,13 +56,13 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     first, second, _ = top_pairs(detail, n)
     values = detail["values"].to_numpy()
     classes = _classes(detail)
-    of_counts = measure_of(detail.attrs).of_counts
+    shows_counts = measure_of(detail.attrs).shows_counts
     columns = min(len(first), 3)
     rows = math.ceil(len(first) / columns)
-    if of_counts:  # equal counts would hide one another
+    if shows_counts:  # equal counts would hide one another
         values = np.log1p(values) + np.random.default_rng(0).uniform(-0.12, 0.12, values.shape)
     fig = fig or new_figure(3.4 * columns, 3.6 * rows)
-    kind = "log(1 + count)" if of_counts else detail.attrs["values_are"]
+    kind = "log(1 + count)" if shows_counts else detail.attrs["values_are"]
     names = [label(name) for name in detail["feature"].to_numpy()]
     if kind:
         names = [f"{name}, {kind}" for name in names]
@@ -75,7 +75,7 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
             y = values[inside, j]
             text = label(name, 30)
             ax.scatter(x, y, color=colour, linewidths=0, **style)
-            if not of_counts and len(x) > 2 and np.ptp(x) and np.ptp(y):
+            if not shows_counts and len(x) > 2 and np.ptp(x) and np.ptp(y):
                 r = np.corrcoef(x, y)[0, 1]
                 slope = r * y.std() / x.std()
                 ends = np.array([x.min(), x.max()])

@@ -71,7 +71,7 @@ def _pvalue_sentences(result: xr.Dataset) -> list[str]:
 
 
 def _with_meaning(name: str, measure: type[Measure]) -> str:
-    known = statistics.by_name(of_ranks=measure.of_ranks).get(name)
+    known = statistics.by_name(takes_powers=measure.takes_powers).get(name)
     return f"{name} ({known.meaning})" if known else name
 
 

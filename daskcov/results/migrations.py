@@ -10,13 +10,21 @@ import xarray as xr
 
 from daskcov import notes
 from daskcov.arrays import Array
+from daskcov.inference.combinations import measure_of
 from daskcov.inference.model import Model
 from daskcov.io.matrices.stores import Refusal
 from daskcov.measures.kernels.kernel import Kernel
 from daskcov.options import OPTIONS
 from daskcov.results.variables import FORMAT_VERSION
 from daskcov.values.digests import AS_READ, AS_TESTED
+from daskcov.values.steps.match import Match
+from daskcov.values.steps.missing import Missing
+from daskcov.values.steps.nearly_constant import NearlyConstant
 
+CORRECTED_VALUES = 5  # the first format whose counts are matched, and whose correlations have their filters
+_SIGNS_OF_RARE_FEATURES = re.compile(
+    r"\(constant|looks? like (raw|logged) counts|means curve with|lack more of the genes"
+)
 _ONCE = "residualize='once' now draws the observed values towards their permutation means"
 _SMALL_STRATA = "a numeric covariate in small strata, such as pairs, is now adjusted for in another way"
 
@@ -78,25 +86,55 @@ def upgraded_counts(arrays: Mapping[str, Array], version: int, statistics: Seque
     return upgraded
 
 
-def correction_notes(attributes: Mapping[str, Any]) -> list[str]:
-    """Return a note for each later correction that would change the p-values of a finished result."""
-    if attributes["format_version"] > 1:
-        return []
+def starting_anew(reason: str) -> str:
+    return f"The stored counts predate a correction, so they start anew: {reason}."
+
+
+def _corrections_of_format_1(attributes: Mapping[str, Any]) -> list[str]:
     reasons = []
     is_once = attributes["residualize"] == "once" and not attributes.get("unit")
     if is_once and _has_kernel_statistics(attributes["statistics"]):
         reasons.append(_ONCE)
     if any("too small to match samples" in text for text in attributes["warnings"]):
         reasons.append(_SMALL_STRATA)
+    return reasons
+
+
+def _corrections_of_values(attributes: Mapping[str, Any]) -> list[str]:
+    """A result does not hold its values, so it can only show signs of features that are nearly constant."""
+    measure = measure_of(attributes)
+    if measure.of_counts:
+        return [Match.corrects]
+    if not measure.of_correlations:
+        return []
+    said = " ".join([*attributes["notes"], *attributes["warnings"]])
+    reasons = []
+    if "Filled the missing values" in said:
+        reasons.append(Missing.corrects)
+    if _SIGNS_OF_RARE_FEATURES.search(said):
+        reasons.append(NearlyConstant.corrects)
+    return reasons
+
+
+def correction_notes(attributes: Mapping[str, Any], known: Sequence[str] = ()) -> list[str]:
+    """Return a note for each later correction that would change the p-values of a finished result.
+
+    ``known`` are the reasons that its data has shown.
+    """
+    reasons = list(known)
+    if attributes["format_version"] == 1:
+        reasons += _corrections_of_format_1(attributes)
+    if attributes["format_version"] < CORRECTED_VALUES:
+        reasons += _corrections_of_values(attributes)
     return [
         f"These p-values predate a correction, and may be too small: {reason}. Run the screen again (overwrite=True)."
-        for reason in reasons
+        for reason in dict.fromkeys(reasons)
     ]
 
 
-def with_correction_notes(result: xr.Dataset) -> xr.Dataset:
+def with_correction_notes(result: xr.Dataset, known: Sequence[str] = ()) -> xr.Dataset:
     """Return a stored result with its numbers as they were. If they are outdated, it gains a note, which also warns."""
-    texts = correction_notes(result.attrs)
+    texts = correction_notes(result.attrs, known)
     for text in texts:
         notes.warn(text)
     return result.assign_attrs(notes=list(dict.fromkeys([*result.attrs["notes"], *texts])))

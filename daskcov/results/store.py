@@ -7,7 +7,7 @@ replaced in one step, last, so no crash leaves a store that passes for finished.
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from daskcov.io.places import Place, UrlPlace, lease, place_of
 from daskcov.results import migrations
 from daskcov.results.store_reading import RECORD_KEY, read_result
 from daskcov.results.variables import FORMAT_VERSION
+from daskcov.words import listed
 
 _ROOT = "zarr.json"
 _WORK = ".work"  # checkpoints and scratch files
@@ -151,17 +152,25 @@ class ResultStore:
         stored_version = FORMAT_VERSION if record is None else record.format_version
         return {migrations.digest_kind(FORMAT_VERSION), migrations.digest_kind(stored_version)}
 
-    def begin(self, digests: Mapping[str, str]) -> xr.Dataset | None:
-        """Start the run, once its values have been read and found good. Return the result if the store has it."""
+    def begin(self, digests: Mapping[str, str], corrections: Sequence[str] = ()) -> xr.Dataset | None:
+        """Start the run, once its values have been read and found good. Return the result if the store has it.
+
+        ``corrections`` say why a run from before format 5 had other values than these.
+        """
         record = self._read_record()
         assert record is not None
         has_same_data = record.data == digests[migrations.digest_kind(record.format_version)]
+        if record.format_version >= migrations.CORRECTED_VALUES:
+            corrections = ()
         if record.data is not None and not self._overwrite:
             if not has_same_data:
                 raise self._refusal("other data")
             if record.state == _FINISHED:
-                return read_result(self.path.address)
+                return migrations.with_correction_notes(read_result(self.path.address), corrections)
         elif not has_same_data or record.state != _RUNNING or self._differing_settings(record):
+            self._remove_work("counts-")
+        if corrections and record.state == _RUNNING:
+            notes.note(migrations.starting_anew(listed(corrections)))
             self._remove_work("counts-")
         self._data = digests[migrations.digest_kind(FORMAT_VERSION)]
         self._mark({}, _RUNNING, record.entries)
@@ -199,7 +208,7 @@ class ResultStore:
         version = int(saved.get("format_version", 1))
         correction = migrations.correction_since(version, model)
         if correction:
-            notes.note(f"The stored counts predate a correction, so they start anew: {correction}.")
+            notes.note(migrations.starting_anew(correction))
             return None
         return migrations.upgraded_counts(saved, version, model.measure.statistics)
 

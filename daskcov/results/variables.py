@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 TESTED = "tested"
 
 

@@ -12,8 +12,8 @@ __all__ = ["STATISTICS", "Statistic", "by_name"]
 STATISTICS = [S, Q, C, L, M]
 
 
-def by_name(*, of_ranks: bool = False) -> dict[str, Statistic]:
-    """Return all statistics by their names, as a measure of ranks has them or as any other does."""
-    if of_ranks:
+def by_name(*, takes_powers: bool = False) -> dict[str, Statistic]:
+    """Return all statistics by their names, as a measure with L has them or as any other does."""
+    if takes_powers:
         return {statistic.name: statistic.on_ranks or statistic for statistic in STATISTICS}
     return {statistic.name: statistic for statistic in STATISTICS}

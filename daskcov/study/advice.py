@@ -59,7 +59,7 @@ def about_cell_counts(model: Model, counts: Array, name: str) -> None:
     t = r * np.sqrt(freedom / (1 - r * r))
     chance = 2 * stdtr(freedom, -t)
     ratio = np.exp(along * design.span)
-    is_touchy = model.measure.of_ranks and model.measure.needs.pair_search
+    is_touchy = model.measure.takes_powers and model.measure.needs.pair_search
     if ratio >= (1.2 if is_touchy else 1.8) or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
             f"Cell counts track {name}: units at one end have {ratio:.1f} times the cells of those at the other, which "

@@ -9,12 +9,13 @@ import pandas as pd
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.names import text_of
+from daskcov.missing_codes import numbers_by_column
 from daskcov.options import Options
 from daskcov.study.columns import column_named, columns_of
 from daskcov.study.pheno import with_phenotypes
 from daskcov.study.samples import check_unique
 from daskcov.study.where import Where, holds
-from daskcov.words import examples, listed
+from daskcov.words import counted, examples, listed
 
 ROLES = ("covariates", "strata", "unit", "by")
 _MOST_NAMES = 100  # a longer list holds values
@@ -32,10 +33,26 @@ def find_cohort(obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str] 
     """``named`` are the columns that the call will need of ``pheno``; None stands for all."""
     if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
         check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
-    obs, n_from_pheno = with_phenotypes(obs, pheno, named)
+    obs, n_from_pheno = with_phenotypes(obs, pheno, named, _names_in(options.unit))
+    obs = _with_missing_values(obs, options)
     columns = {role: columns_of(getattr(options, role), obs, role) for role in ROLES}
     is_chosen = sample_mask(options.mask_obs, obs)
     return Cohort(obs=obs, n_from_pheno=n_from_pheno, is_chosen=is_chosen, columns=columns)
+
+
+def _with_missing_values(obs: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Return the table with nothing in place of the numbers that stand for "missing"."""
+    for name, numbers in numbers_by_column(options.missing_values).items():
+        if name is None:
+            continue
+        column = column_named(obs, name, "missing_values")
+        precision = np.float32 if column.dtype == np.float32 else np.float64  # each has its own −999.9
+        as_numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(precision, na_value=np.nan)
+        is_missing = np.isin(as_numbers, np.array(numbers, precision))
+        notes.note(f"Took {counted(int(is_missing.sum()), 'value')} of {name!r} as missing.")
+        obs = obs.copy(deep=False)
+        obs[name] = column.mask(is_missing)
+    return obs
 
 
 def named_columns(y: object, options: Options) -> list[str]:
@@ -43,13 +60,15 @@ def named_columns(y: object, options: Options) -> list[str]:
     mask = options.mask_obs
     masks = [*mask.columns, mask.mask] if isinstance(mask, Where) else [mask]
     roles = [getattr(options, role) for role in ROLES]
-    names = []
-    for given in (y, *masks, options.depth, *roles):
-        entries = given if isinstance(given, list | tuple | pd.Index) else [given]
-        if len(entries) <= _MOST_NAMES:
-            texts = [each for each in entries if isinstance(each, str)]
-            names += [text for text in texts if texts.count(text) == 1]  # a repeated one is a label
-    return names
+    return [name for given in (y, *masks, options.depth, *roles) for name in _names_in(given)]
+
+
+def _names_in(given: object) -> list[str]:
+    entries = given if isinstance(given, list | tuple | pd.Index) else [given]
+    if len(entries) > _MOST_NAMES:
+        return []
+    texts = [each for each in entries if isinstance(each, str)]
+    return [text for text in texts if texts.count(text) == 1]  # a repeated one is a label
 
 
 def sample_mask(given: object, obs: pd.DataFrame) -> Array:

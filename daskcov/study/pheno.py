@@ -17,18 +17,55 @@ _OF_A_RUN = re.compile(r"lane|run|fastq|file|read|flow.?cell|r[12]$|path", re.IG
 
 
 def with_phenotypes(
-    obs: pd.DataFrame, pheno: pd.DataFrame | None, needed: Collection[str] | None = ()
+    obs: pd.DataFrame,
+    pheno: pd.DataFrame | None,
+    needed: Collection[str] | None = (),
+    units: Collection[str] = (),
 ) -> tuple[pd.DataFrame, int]:
-    """The joined table, and how many of its first columns are pheno's. None means that any column may be needed."""
+    """The joined table, and how many of its first columns are pheno's. None means that any column may be needed.
+
+    ``units`` are the columns that unit= names. pheno may have a row for each level of one of them.
+    """
     if pheno is None:
         return obs, 0
     if pheno.attrs.get(BY_POSITION):
         own = by_position(pheno, obs.index, "The CLS file")
+    elif (unit := _unit_described(obs, pheno, units)) is not None:
+        own = _attach_to_cells(pheno, obs[unit], needed)
     else:
         own = _attach(pheno, _sample_names(obs, pheno), needed).set_axis(obs.index)
     if both := [name for name in own.columns if name in obs.columns]:
         notes.note(f"The data and pheno both have {examples(both)}. Used pheno's.")
     return pd.concat([own, obs.drop(columns=both)], axis=1), own.shape[1]
+
+
+def _unit_described(obs: pd.DataFrame, pheno: pd.DataFrame, units: Collection[str]) -> str | None:
+    """Return the column of obs whose levels the rows of pheno are about, if they are about no cells."""
+    if 2 * len(pheno) > len(obs):
+        return None
+    theirs = [pheno.columns, *(column for _, column in pheno.items())]
+    if not is_unnamed(pheno.index):
+        theirs.append(pheno.index)
+    best = None
+    most = 0
+    for name in units:
+        if name not in obs.columns or obs[name].ndim > 1:
+            continue
+        levels = pd.Index(obs[name].dropna().unique().tolist())
+        matched = max(_matches(levels, each) for each in theirs)
+        if matched > most and 2 * matched > min(len(levels), len(pheno)):
+            best = name
+            most = matched
+    return best
+
+
+def _attach_to_cells(pheno: pd.DataFrame, unit: pd.Series, needed: Collection[str] | None) -> pd.DataFrame:
+    """Return each cell's row of a table that has one for each level of this column."""
+    codes, levels = pd.factorize(unit)
+    names = pd.Index([text_of(level) for level in levels], dtype=object)
+    notes.note(f"Matched the rows of pheno to the levels of {unit.name!r}.")
+    table = _attach(pheno, names, needed).drop(columns=unit.name, errors="ignore")
+    return table.reset_index(drop=True).reindex(codes).set_axis(unit.index)
 
 
 def _matches(samples: pd.Index, names: Iterable[object]) -> int:

@@ -16,7 +16,7 @@ from daskcov.design.units import UnitLayout
 from daskcov.inference.model import Model
 from daskcov.measures import Measure
 from daskcov.options import Options
-from daskcov.study import advice
+from daskcov.study import advice, cell_types
 from daskcov.study.labels import Variable
 from daskcov.study.response import too_small
 from daskcov.study.units import check_constant, find_units, split_by
@@ -42,6 +42,7 @@ class Comparison:
 
     level: str | None
     rows: Array  # of the data's samples; with units, one unit after another
+    owners: Array  # for each row, the position of its sample or unit in the design
     names: Array  # of the samples or units that are permuted
     model: Model
     contrast: str  # in words, with the level in front
@@ -128,7 +129,9 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         model = model_of(design, options, options.rng, UnitLayout.of(units.fits))
         names = np.array(units.names, object)
         rows = np.concatenate(units.cells)
-        advice.about_cell_counts(model, np.array([len(cells) for cells in units.cells]), variables.y.name)
+        cell_counts = np.array([len(cells) for cells in units.cells])
+        advice.about_cell_counts(model, cell_counts, variables.y.name)
+        owners = np.repeat(np.arange(len(heads)), cell_counts)
     else:
         noun = "sample"
         heads = rows
@@ -138,16 +141,19 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         names = variables.obs.index[rows].to_numpy()
         _check_residuals(model.measure, variables.covariates, rows)
         advice.about_nesting(variables, rows)
+        owners = np.arange(len(rows))
 
     _check_refusals(model, options)
     advice.about_design(model)
     advice.about_explained_y(design, variables.y.name)
+    cell_types.about_mix(variables, rows, owners, design)
     response = variables.y
     y = response.values[heads]
     contrast = response.contrast.words(response.name, y, response.labels, noun)
     return Comparison(
         level=level,
         rows=rows,
+        owners=owners,
         names=names,
         model=model,
         contrast=notes.prefixed(contrast),

@@ -38,9 +38,8 @@ class Selection:
         """The features of each set that are read."""
         return np.diff(self.members.indptr)
 
-    @property
-    def reported_names(self) -> Names:
-        return Names(of_features=self.names, of_columns=self.labels[self.columns])
+    def reported_names(self, samples: pd.Index) -> Names:
+        return Names(of_features=self.names, of_columns=self.labels[self.columns], of_rows=samples)
 
 
 def feature_names(var: pd.DataFrame, options: Options) -> pd.Index:

@@ -13,6 +13,8 @@ from daskcov.options import Options
 from daskcov.study.labels import Variable
 from daskcov.study.variables import Variables
 
+_CELLS_A_VALUE = 5  # with fewer, the values of y are the cells' own, and not those of visits or doses
+
 
 @dataclass(frozen=True)
 class Units:
@@ -41,16 +43,28 @@ def _varies(values: Array, units: list[tuple[str, Array]]) -> str | None:
     return next((name for name, cells in units if np.ptp(values[cells]) > 0), None)
 
 
+def _remedy_for_y(variables: Variables, units: list[tuple[str, Array]]) -> str:
+    """Return what to pass instead, where y varies within the units."""
+    y = variables.y
+    names = [each.name for each in variables.unit]
+    donors = names[0] if len(names) == 1 else names
+    n_cells = sum(len(cells) for _, cells in units)
+    n_parts = sum(len(np.unique(y.values[cells])) for _, cells in units)
+    if y.labels or n_cells >= _CELLS_A_VALUE * n_parts:
+        return f"For a paired study, pass unit={[*names, y.name]!r} and strata={donors!r}."
+    return (
+        f"If each cell has its own value, as with pseudotime, leave unit out, and pass covariates={donors!r} and "
+        f"categorical={donors!r} with measure='counts' (or 'spearman'). Do not cut y into bins: means that change "
+        "within a bin pass for co-expression."
+    )
+
+
 def check_constant(variables: Variables, rows: Array) -> None:
     """Refuse a y or a stratum that varies within a unit."""
     units = split_by(variables.unit, rows)
-    names = [each.name for each in variables.unit]
     if (where := _varies(variables.y.values, units)) is not None:
-        strata = names[0] if len(names) == 1 else names
-        raise ValueError(
-            f"y={variables.y.name!r} varies within the unit {where!r}, and a unit needs one value. For a paired "
-            f"study, pass unit={[*names, variables.y.name]!r} and strata={strata!r}."
-        )
+        fault = f"y={variables.y.name!r} varies within the unit {where!r}, and a unit needs one value."
+        raise ValueError(f"{fault} {_remedy_for_y(variables, units)}")
     for each in variables.strata:
         if (where := _varies(each.values, units)) is not None:
             raise ValueError(

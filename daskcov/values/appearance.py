@@ -1,4 +1,4 @@
-"""What kind of values these seem to be: raw counts, logged counts or z-scores. Warnings rest on it, and no number."""
+"""What kind of values these seem to be: counts, logs, intensities or z-scores. Warnings rest on it, and no number."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -12,13 +12,13 @@ from daskcov.values.strip import Strip
 # A strip is judged by about so many of its values, and by the moments of about so many of its features.
 _SAMPLED_VALUES = 2**14
 _SAMPLED_FEATURES = 32
-_LARGEST_LOG = 21  # log2 of two million counts
+LARGEST_LOG = 21  # log2 of two million counts
 
 
 @dataclass(frozen=True)
 class Appearance:
     # Over the strips:
-    were_whole: Array  # whether the values were whole numbers when they were read
+    whole_shares: Array  # of the values other than 0, when they were read
     lowest: Array
     # Over the usable features:
     highest: Array
@@ -26,9 +26,12 @@ class Appearance:
     zero_shares: Array
     means: Array
     deviations: Array
+    # Over those of them that have zeros, and several positive values:
+    least_positives: Array
+    positive_deviations: Array
 
     @classmethod
-    def of(cls, strip: Strip, *, were_whole: bool) -> "Appearance":
+    def of(cls, strip: Strip, *, whole_share: float) -> "Appearance":
         """Judge a strip that has been through its steps."""
         usable = np.flatnonzero(strip.usable)
         lowest, highest = strip.ranges
@@ -37,13 +40,17 @@ class Appearance:
         row_step = strip.values.shape[0] // _SAMPLED_VALUES + 1
         sampled = strip.values[:, usable[::feature_step]][::row_step]
         sampled = dense(sampled).astype(float).clip(-1e100, 1e100)  # so that squares cannot overflow
+        has_both = (sampled == 0).any(axis=0) & ((sampled > 0).sum(axis=0) > 2)
+        positives = np.where(sampled > 0, sampled, np.nan)[:, has_both]
         return cls(
-            were_whole=np.array([were_whole]),
+            whole_shares=np.array([whole_share]),
             lowest=np.array([np.where(is_finite, lowest, 0).min()], float),
             highest=highest[usable].astype(float),
             zero_shares=(sampled == 0).mean(axis=0),
             means=sampled.mean(axis=0),
             deviations=sampled.std(axis=0),
+            least_positives=np.nanmin(positives, axis=0),
+            positive_deviations=np.nanstd(positives, axis=0),
         )
 
     @classmethod
@@ -55,11 +62,11 @@ class Appearance:
 
     def after_log(self) -> "Appearance":
         """Return the appearance of values that were logged after they were read, and so are whole no longer."""
-        return replace(self, were_whole=np.zeros(1, bool))
+        return replace(self, whole_shares=np.zeros(1))
 
     @property
     def is_whole(self) -> bool:
-        return bool(self.were_whole.all())
+        return bool((self.whole_shares == 1).all())
 
     @property
     def has_negatives(self) -> bool:
@@ -67,14 +74,25 @@ class Appearance:
 
     @property
     def looks_counted(self) -> bool:
-        return self.is_whole and not self.has_negatives
+        """Of estimated counts, many are whole."""
+        looks_estimated = self.whole_shares.mean() > 0.3 and self.highest.max(initial=0) > 100
+        return bool(self.is_whole or looks_estimated) and not self.has_negatives
+
+    @property
+    def has_zeros_for_gaps(self) -> bool:
+        """Counts near 0 are common wherever 0 is. Intensities end far above it, logged or not."""
+        has_few_zeros = not len(self.least_positives) or len(self.least_positives) < 0.1 * len(self.means)
+        if has_few_zeros or self.has_negatives or self.zero_shares.mean() > 0.7:
+            return False
+        is_far = self.least_positives > np.clip(4 * self.positive_deviations, 4, 100)
+        return bool(is_far.mean() > 0.5)
 
     @property
     def looks_like_logged_counts(self) -> bool:
         if self.is_whole or self.has_negatives or not len(self.means):
             return False
-        has_many_zeros = self.zero_shares.mean() > 0.2
-        return bool(has_many_zeros and self.highest.max() < _LARGEST_LOG)
+        has_many_zeros = self.zero_shares.mean() > 0.1
+        return bool(has_many_zeros and self.highest.max() < LARGEST_LOG)
 
     @property
     def looks_scaled(self) -> bool:
@@ -91,11 +109,14 @@ class Appearance:
         return bool(is_centred and (is_clipped or has_unit_deviations))
 
 
-def seem_whole(values: Values) -> bool:
-    """Return whether the values are whole numbers. Of dense values, only some columns are looked at."""
+def whole_share(values: Values) -> float:
+    """Return the share of whole numbers among those that are not 0. Of dense values, it looks at some columns."""
     if sparse.issparse(values):
         stored = values.data
     else:
         step = max(values.size // _SAMPLED_VALUES, 1)
         stored = values[:, ::step]
-    return not (np.floor(stored) < stored).any()
+    fractions = np.count_nonzero(np.floor(stored) < stored)
+    if not fractions:
+        return 1.0
+    return 1 - fractions / np.count_nonzero(np.abs(stored) > 0)

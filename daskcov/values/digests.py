@@ -1,24 +1,19 @@
 """A number for each column, by which a store knows its data again. The numbers are part of the stored format."""
 
 import numpy as np
-from scipy import sparse
 
-from daskcov.arrays import Array, Values
+from daskcov.arrays import Array, Values, stored_columns
 from daskcov.numerics.compiled import compiled, mixed
 
 # Stores digest the values as they were read, since arithmetic such as log2 differs in its last bit between processors.
 AS_READ = "as read"
-# Formats 1 to 3 digested the values after all the steps, and their stores are still checked in that way.
+# Formats 1 to 3 digested the values once logged, filled and averaged, and are still checked in that way.
 AS_TESTED = "as tested"
 
 
 def column_digests(values: Values) -> Array:
     """Return a uint64 for each column. It depends on the values, and not on their type, chunks or sparseness."""
-    n, p = values.shape
-    if sparse.issparse(values):
-        return _digest(values.data, values.indices, values.indptr.astype(np.int64))
-    no_indices = np.zeros(0, np.int32)
-    return _digest(values.ravel(order="F"), no_indices, np.arange(p + 1) * n)
+    return _digest(*stored_columns(values))
 
 
 @compiled

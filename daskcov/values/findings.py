@@ -11,10 +11,11 @@ from daskcov.values.appearance import Appearance
 
 
 class Names(NamedTuple):
-    """What reports call the features. The two differ where several columns are averaged into one feature."""
+    """What reports call things. Features and columns differ where several columns are averaged into one feature."""
 
     of_features: Array
     of_columns: Array
+    of_rows: Array
 
 
 @dataclass(frozen=True)

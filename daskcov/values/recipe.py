@@ -4,12 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from daskcov.arrays import Array, Values
 from daskcov.measures import Measure
 from daskcov.measures.kernels.features import Sums
-from daskcov.values.appearance import Appearance, seem_whole
+from daskcov.values.appearance import Appearance, whole_share
 from daskcov.values.digests import AS_READ, AS_TESTED, column_digests
 from daskcov.values.findings import Findings, Names
+from daskcov.values.rows import Rows
 from daskcov.values.steps import Step, steps_asked
 from daskcov.values.strip import Strip
 
@@ -20,9 +23,15 @@ class Recipe:
     digests: Collection[str] = ()  # the kinds that a store needs
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], measure: Measure | None = None, digests: Collection[str] = ()) -> "Recipe":
-        """Return the recipe that the options ask for. ``measure`` is that of the comparison, if there is one."""
-        steps = tuple(kind(options, measure) for kind in steps_asked(options))
+    def of(
+        cls,
+        options: Mapping[str, Any],
+        measure: Measure | None = None,
+        rows: Rows | None = None,
+        digests: Collection[str] = (),
+    ) -> "Recipe":
+        """Return the recipe that the options ask for. A comparison gives the measure and the rows."""
+        steps = tuple(kind(options, measure, rows) for kind in steps_asked(options))
         return cls(steps, digests)
 
     def prepare(self, values: Values, bounds: Array | None = None) -> tuple[Strip, Findings]:
@@ -34,15 +43,35 @@ class Recipe:
         for step in self.steps:
             step.apply(strip)
         if AS_TESTED in self.digests:
-            digests[AS_TESTED] = column_digests(strip.values)
+            digests[AS_TESTED] = column_digests(self._as_format_3_tested(values, bounds))
         findings = Findings(
             usable=strip.usable,
             left_out=strip.left_out,
             marks=strip.marks,
-            appearance=Appearance.of(strip, were_whole=seem_whole(values)),
+            appearance=Appearance.of(strip, whole_share=whole_share(values)),
             digests=digests,
         )
         return strip, findings
+
+    def _as_format_3_tested(self, values: Values, bounds: Array | None) -> Values:
+        """Its steps were the same for every comparison."""
+        strip = Strip(values, bounds)
+        for step in self.steps:
+            if step.since <= 3:
+                replace(step, measure=None, rows=None).apply(strip)
+        return strip.values
+
+    def whole_digests(self, findings: Findings) -> dict[str, Array]:
+        """Return the numbers by which a store knows all that the steps saw, for each kind of digest."""
+        digests = {}
+        for kind, of_columns in findings.digests.items():
+            of_surveys = [step.digests(as_read=kind == AS_READ) for step in self.steps]
+            digests[kind] = np.concatenate([of_columns, *of_surveys])
+        return digests
+
+    def corrections(self, findings: Findings) -> list[str]:
+        """Return why a run from before format 5 had other values, if it had."""
+        return [step.corrects for step in self.steps if step.has_corrected(findings)]
 
     @property
     def surveying(self) -> list[int]:
@@ -57,9 +86,16 @@ class Recipe:
         return self.steps[position].survey(strip)
 
     def after_survey(self, position: int, sums: Sums) -> "Recipe":
-        """Return the recipe in which the step at this position has learned from its sums over all features."""
+        """Return the recipe in which the step at this position has learned from its sums over all features.
+
+        The steps after it get the measure as it leaves it.
+        """
         steps = list(self.steps)
-        steps[position] = steps[position].learn(sums)
+        learned = steps[position].learn(sums)
+        steps[position] = learned
+        if learned.measure is not None:
+            adjusted = learned.adjust(learned.measure)
+            steps[position + 1 :] = [replace(step, measure=adjusted) for step in steps[position + 1 :]]
         return replace(self, steps=tuple(steps))
 
     def adjust(self, measure: Measure) -> Measure:

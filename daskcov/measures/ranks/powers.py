@@ -14,8 +14,6 @@ from daskcov.numerics.pair_powers import Powers, sum_powers
 from daskcov.numerics.ranking import LANES, Sorted
 from daskcov.numerics.two_group_powers import LARGEST_GROUP, TwoGroups
 
-# Standardised ranks this close are equal. Cells of one size give the same ranks, so such ties are everywhere.
-_RANK_TIE = 1e-12
 _POWER_TIE = 1e-9  # of L and M, which are of the order of 1
 # The multiplications between two looks at whether the result is still wanted.
 _WORK_BETWEEN_CHECKS = 2**31
@@ -54,10 +52,10 @@ class Reranked(PairPowers):
     To keep them as they are would be cheaper, and gives far too many false hits where the groups are unequal.
     """
 
-    def __init__(self, ranks: Array, cells: RankCells, groups: TwoGroups | None) -> None:
-        """``ranks`` is features × samples, standardised within the observed cells, with the covariates still in."""
-        p, n = ranks.shape
-        self._features = Sorted.of(ranks, _RANK_TIE)
+    def __init__(self, features: Sorted, cells: RankCells, groups: TwoGroups | None) -> None:
+        """``features`` are what is dealt out, with the covariates still in."""
+        p, n = features.order.shape
+        self._features = features
         self._cells = cells
         self._groups = groups
         self.ties = {"S": TIE * n**0.5 * p * p, "L": _POWER_TIE, "M": _POWER_TIE}

@@ -29,6 +29,7 @@ _SQUARES_HELD = 6  # n × n arrays, while partial sums are added
 
 
 class HiddenFactors(Step):
+    since = 4
     needs_survey = True
 
     @classmethod
@@ -81,5 +82,4 @@ class HiddenFactors(Step):
         """The measure takes the factors out, set by set."""
 
     def adjust(self, measure: Measure) -> Measure:
-        assert self.learned is not None
-        return replace(measure, factors=Factors(self.learned["factors"]))
+        return replace(measure, factors=Factors(self.sums["factors"]))
