@@ -9,7 +9,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import scanpy as sc
+from scipy.cluster.hierarchy import fcluster, ward
 
 import daskcov
 
@@ -78,17 +80,40 @@ def smoking(data, _):
         screen(path, "ever_smoker", data / "go_bp.symbols.gmt.gz", **options, **more)
 
 
+MARKERS = {
+    "T": ["CD3D", "CD2", "CD7", "LTB", "CCR7", "GIMAP7"],
+    "B": ["CD79A", "MS4A1", "CD79B"],
+    "NK or cytotoxic": ["GNLY", "NKG7", "GZMB", "CCL5"],
+    "myeloid": ["TYROBP", "FCER1G", "LYZ", "CST3", "S100A11", "TIMP1"],
+}
+
+
+def rough_types(adata):
+    """Cluster the cells of each condition apart, and name each cluster after the markers that are highest in it."""
+    types = np.empty(adata.n_obs, object)
+    for condition in adata.obs["condition"].unique():
+        is_own = (adata.obs["condition"] == condition).to_numpy()
+        cells = adata[is_own].copy()
+        sc.pp.normalize_total(cells, target_sum=1e4)
+        sc.pp.log1p(cells)
+        sc.pp.highly_variable_genes(cells, n_top_genes=1000)
+        sc.pp.pca(cells, 10)
+        clusters = fcluster(ward(cells.obsm["X_pca"]), 10, "maxclust")
+        levels = pd.DataFrame({name: cells[:, genes].to_df().mean(axis=1) for name, genes in MARKERS.items()})
+        types[is_own] = levels.groupby(clusters).mean().idxmax(axis=1)[clusters]
+    return types
+
+
 def interferon(data, pictures):
     adata, sets = sc.read_h5ad(data / "kang_ifnb_8donors.h5ad"), daskcov.read_gene_sets(data / "h.all.v7.0.symbols.gmt")
-    design = {"unit": ["donor", "condition"], "strata": "donor"}
-    screen(adata, "condition", sets, measure="counts", **design)
-    screen(adata, "condition", sets, measure="counts", competitive=True, **design)
-    detail = daskcov.explain(adata, "condition", sets["HALLMARK_INTERFERON_ALPHA_RESPONSE"], measure="counts", **design)
+    adata.obs["cell_type"] = rough_types(adata)
+    print(pd.crosstab(adata.obs["cell_type"], adata.obs["condition"]))
+    design = {"measure": "counts", "unit": ["donor", "condition"], "strata": "donor"}
+    screen(adata, "condition", sets, **design)
+    result, _ = screen(adata, "condition", sets, covariates="cell_type", **design)
+    screen(adata, "condition", sets, by="cell_type", **design)
+    detail = daskcov.explain(adata, result, "HALLMARK_INTERFERON_ALPHA_RESPONSE")
     daskcov.pl.heatmaps(detail).savefig(pictures / "interferon.png", dpi=85)
-    adata.obs["log_depth"] = np.log(adata.X.sum(axis=1).A1)
-    sc.pp.normalize_total(adata, target_sum=1e4)
-    sc.pp.log1p(adata)
-    screen(adata, "condition", sets, covariates="log_depth", diagonal=False, **design)
 
 
 def liver(data, pictures):

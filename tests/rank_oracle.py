@@ -23,7 +23,9 @@ def ranked(x, cells):
 def pair_t(x, cells, order, U, covariates=()):
     """b and t of each contrast and pair, when sample j takes the cell of sample order[j]. U is contrasts × samples."""
     dealt = cells[order]
-    z = ranked(ranked(x, cells).round(11), dealt)
+    is_least = x == x.min(axis=0)
+    is_on_floor = is_least & (is_least.sum(axis=0) >= 5)
+    z = ranked(np.where(is_on_floor, -np.inf, ranked(x, cells).round(11)), dealt)
     if covariates:
         columns = oracle.residual(np.column_stack(covariates), oracle.dummies(cells))
         z = standardised(oracle.residual(z, oracle.dummies(dealt), columns), dealt) * varies(z, dealt)

@@ -37,6 +37,15 @@ def s3_server():
         server.stop()
 
 
+def put_in_s3(bucket, files):
+    """Straight into the server's memory, since a request for each file of a store would take seconds."""
+    from moto.core import DEFAULT_ACCOUNT_ID
+    from moto.s3.models import s3_backends
+
+    for key, content in files.items():
+        s3_backends[DEFAULT_ACCOUNT_ID]["aws"].put_object(bucket, key, content)
+
+
 def proxy(endpoint, fault):
     """``fault(method, path)`` gives None, a status to answer with, or "cut" to send half of the reply."""
 

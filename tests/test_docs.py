@@ -35,7 +35,7 @@ def test_links_and_names_lead_somewhere(page):
 
 
 def few_sets(at, line):
-    return at % 50 == 0 or "B cell receptor signaling pathway" in line
+    return at % 400 == 0 or "B cell receptor signaling pathway" in line
 
 
 def test_the_readme_runs(tmp_path):

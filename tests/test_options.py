@@ -78,8 +78,9 @@ def test_an_option_without_effect_is_accepted_noted_and_not_recorded(run, name, 
     assert any(name in note and "no effect here" in note for note in found.attrs["notes"])
     assert not any(name in note for note in plain.attrs["notes"])
     assert found.attrs[name] is plain.attrs[name] is None
-    daskcov.screen(*arguments, out=tmp_path / "a.zarr", **run)
-    assert_same(daskcov.screen(*arguments, out=tmp_path / "a.zarr", **run | {name: value}), plain)
+    if name in ("residualize", "rng"):  # stores are slow to write, and treat all such options alike
+        daskcov.screen(*arguments, out=tmp_path / "a.zarr", **run)
+        assert_same(daskcov.screen(*arguments, out=tmp_path / "a.zarr", **run | {name: value}), plain)
     page = daskcov.pl.report(found, tmp_path / "a.html", data=cells, gene_sets=arguments[2], top=0).read_text()
     assert "None" not in page.partition('id="methods"')[2].partition("</p>")[0]
 

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from common import show
-from rates.common import OPTIONS, rates, read, repeated
+from rates.common import OPTIONS, disjoint_sets, rates, read, repeated
+from scipy import sparse
 
 import daskcov
 
@@ -56,70 +57,76 @@ def uneven_cells(_):
 
 
 CASES = ["nothing", "expression halved", "depth halved", "half the cells", "all three", "a shared factor"]
+EVEN_CELLS = 50
 
 
 @cache
-def dense_counts(folder):
+def sparse_counts(folder):
     cells = read(folder / "onek1k_subset.h5ad")
-    x = cells.X.toarray(order="F").astype(np.int32)
-    return x, x.mean(axis=0), x.sum(axis=1), pd.factorize(cells.obs["indiv"])[0]
+    x = sparse.csc_array(cells.X, dtype=np.int32)
+    return x, x.mean(axis=0), pd.factorize(cells.obs["indiv"])[0]
 
 
 def thinned(rng, folder, case, means, size, most_cells):
-    """OneK1K's donors dealt into two groups, one of which is thinned. Gives a set's counts, depths, y and donors."""
-    x, level, depths, donor = dense_counts(folder)
+    """OneK1K's donors dealt into two groups, one of which is thinned. Gives counts (the sets' first), y and donors."""
+    x, level, donor = sparse_counts(folder)
     y = (rng.permutation(donor.max() + 1) % 2)[donor]
-    x = x[:, rng.choice(np.flatnonzero((level > means[0]) & (level <= means[1])), size, replace=False)]
+    genes = rng.choice(np.flatnonzero((level > means[0]) & (level <= means[1])), size, replace=False)
+    x = x[:, np.append(genes, np.setdiff1d(np.arange(x.shape[1]), genes))]
     less_expression, less_depth, fewer_cells = (y * (case in (each, "all three")) for each in CASES[1:4])
-    place, cells = pd.Series(rng.random(len(y))).groupby(donor).rank().to_numpy(), np.bincount(donor)[donor]
-    kept, share = place <= np.minimum(cells, most_cells) / (1 + fewer_cells), 0.5 ** (less_expression + less_depth)
+    share_of_set = 0.5 ** (less_expression + less_depth)
     if case == "a shared factor":
-        share = np.where(y, rng.uniform(0.2, 1, len(y)), 0.6)
-    others, x = (
-        rng.binomial((depths - x.sum(axis=1))[kept], 0.5 ** less_depth[kept]),
-        rng.binomial(x[kept], share[kept, None]),
-    )
-    return x, others + x.sum(axis=1), y[kept], donor[kept]
+        share_of_set = np.where(y, rng.uniform(0.2, 1, len(y)), 0.6)
+    is_in_set = np.arange(x.nnz) < x.indptr[size]
+    x.data = rng.binomial(x.data, np.where(is_in_set, share_of_set[x.indices], (0.5**less_depth)[x.indices]))
+    place = pd.Series(rng.random(len(y))).groupby(donor).rank().to_numpy()
+    kept = place <= np.minimum(np.bincount(donor)[donor], most_cells) / (1 + fewer_cells)
+    return x[kept], y[kept], donor[kept]
 
 
-def thinned_pvalues(seed, folder, case, means=(0.2, np.inf), size=20, most_cells=np.inf, also_logged=False):
-    """Whether the set is marked for undetected genes, and the p-values of S and Q."""
-    x, depths, y, donor = thinned(
-        np.random.default_rng([seed, CASES.index(case)]), folder, case, means, size, most_cells
-    )
-    options = OPTIONS | {"unit": donor, "rng": seed, "min_cells": 4, "statistics": "SQ"}
-    found = [daskcov.covariance_test(x, y, measure="counts", depth=depths, **options)]
-    if also_logged:
-        logged = np.log1p(1e4 * x / depths[:, None])
-        found.append(daskcov.covariance_test(logged, y, diagonal=False, covariates=np.log(depths), **options))
-    return np.hstack(["undetected" in found[0]["caution"].item(), *(each["pvalue"].values for each in found)])
+def thinned_pvalues(seed, folder, case, means=(0.2, np.inf), most_cells=np.inf, way="counts"):
+    """For five sets: whether each is marked for undetected genes, and the p-values of S and Q."""
+    x, y, donor = thinned(np.random.default_rng([seed, CASES.index(case)]), folder, case, means, 5 * P, most_cells)
+    options = OPTIONS | {"unit": donor, "rng": seed, "min_cells": 4, "statistics": "SQ", "measure": "counts"}
+    if way == "even":
+        options["cells_per_unit"] = EVEN_CELLS
+    if way == "logged":
+        depths = np.maximum(x.sum(axis=1), 1)
+        x = np.log1p(1e4 * x[:, : 5 * P].toarray() / depths[:, None])
+        options |= {"measure": "spearman"}
+    found = daskcov.screen(x, y, disjoint_sets(5, P), **options)
+    found = found.sel(gene_set=found["status"] == "tested")
+    return np.column_stack([["undetected" in text for text in found["caution"].values], found["pvalue"]])
 
 
 def _unmarked(found):
-    return rates(np.maximum(found[:, 1:3], found[:, :1]))
+    return rates(np.maximum(found[:, 1:], found[:, :1]))
 
 
 def counts(folder):
-    """Rates of S and Q at 0.05, of 2,000 sets of 20 OneK1K genes with a mean count above 0.2. The last row is power."""
-    show("in one group", "counts", "sets with the caution", "rejected without it", "logged")
+    """Rates of S and Q at 0.05, of 1,000 sets of 20 OneK1K genes with a mean count above 0.2. The last row is power."""
+    show("in one group", "counts", "logged, by ranks (200 sets)")
     for case in CASES:
-        found = repeated(thinned_pvalues, 2000, folder, case, (0.2, np.inf), 20, np.inf, True)
-        show(case, rates(found[:, 1:3]), f"{found[:, 0].mean():.2f}", _unmarked(found), rates(found[:, 3:]))
+        found = repeated(thinned_pvalues, 200, folder, case)
+        logged = repeated(thinned_pvalues, 40, folder, case, (0.2, np.inf), np.inf, "logged")
+        show(case, rates(found[:, 1:]), rates(logged[:, 1:]))
+    even = repeated(thinned_pvalues, 200, folder, "all three", (0.2, np.inf), np.inf, "even")
+    show(f"all three, cells_per_unit={EVEN_CELLS}", rates(even[:, 1:]), "")
 
 
 LIMITS = {
-    "means of 0.05 to 0.2": ((0.05, 0.2), 20, np.inf),
-    "means of 0.01 to 0.05": ((0.01, 0.05), 20, np.inf),
-    "20 cells a unit": ((0.2, np.inf), 20, 20),
-    "sets of 100, means above 0.1": ((0.1, np.inf), 100, np.inf),
+    "means of 0.05 to 0.2": ((0.05, 0.2), np.inf, "counts"),
+    f"the same, cells_per_unit={EVEN_CELLS}": ((0.05, 0.2), np.inf, "even"),
+    "20 cells a unit": ((0.2, np.inf), 20, "counts"),
 }
 
 
 def count_limits(folder):
-    """For rare genes, small units and large sets, of 400 sets each: all rejections, and those without the caution."""
-    show("genes and units", *CASES[1:])
+    """For rare genes and small units, of 500 sets each: all rejections, and those without the caution."""
+    cases = ["expression halved", "all three", "a shared factor"]
+    show("genes and units", *cases)
     for name, settings in LIMITS.items():
-        found = [repeated(thinned_pvalues, 400, folder, case, *settings) for case in CASES[1:]]
+        found = [repeated(thinned_pvalues, 100, folder, case, *settings) for case in cases]
         show(name, *(f"{rates(each[:, 1:])}<br>{_unmarked(each)}" for each in found))
 
 

@@ -48,6 +48,5 @@ class Counts(FixedCounts, Spearman):
     """The co-expression of counts, with every arrangement ranked anew for all statistics but Q."""
 
     sentence = f"{_NORMALISING} {Spearman.sentence}"
-    # Ranks would untie the zeros of one group from those of another, which costs much power. Matching has made the
-    # groups alike, so nothing is lost by dealing out the values.
+    # Matching has made the groups alike, so the values themselves can be dealt out, with all their ties.
     deals_ranks = False

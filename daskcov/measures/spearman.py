@@ -35,6 +35,7 @@ from daskcov.numerics.two_group_powers import TwoGroups
 _NEGLIGIBLE_VARIANCE = 1e-9  # of standardised ranks, whose variance is 1 or 0
 # Standardised ranks this close are equal. Cells of one size give the same ranks, so such ties are everywhere.
 _RANK_TIE = 1e-12
+_LEAST_FLOOR = 5  # the samples that must share a feature's least value, for it to stay one value in all cells
 
 _RANKING = (
     "Only correlations were tested, on ranks: each feature was ranked within the groups, or within bins of a "
@@ -50,6 +51,20 @@ def _with_cell_means(design: Design) -> Design:
 
 def _sort(values: Values) -> Sorted:
     return Sorted.of(np.ascontiguousarray(dense(values).T, float))
+
+
+def _sort_ranks(ranks: Array, values: Sorted) -> Sorted:
+    """Return the standardised ranks in order, for the arrangements to deal out. ``values`` are what was ranked.
+
+    The zeros of each cell have a rank of their own. Dealt out, they would no longer tie, and would give all features
+    one pattern. So a least value that many samples share stays the least.
+    """
+    n = ranks.shape[1]
+    at_least_value = values.run_ends[:, :1]
+    is_on_floor = np.zeros(ranks.shape, bool)
+    is_first_run = (np.arange(n) < at_least_value) & (at_least_value >= _LEAST_FLOOR)
+    np.put_along_axis(is_on_floor, values.order, is_first_run, axis=1)
+    return Sorted.of(np.where(is_on_floor, -n, ranks), _RANK_TIE)
 
 
 class FixedSpearman(Correlation):
@@ -177,7 +192,7 @@ class _Ranks(Influences):
     @cached_property
     def _reranked(self) -> Reranked:
         measure = self._measure
-        dealt = Sorted.of(self._ranks, _RANK_TIE) if measure.deals_ranks else self._sorted
+        dealt = _sort_ranks(self._ranks, self._sorted) if measure.deals_ranks else self._sorted
         return Reranked(dealt, measure.cells, measure.two_groups)
 
     def evaluator(self, statistic: str) -> Evaluator:

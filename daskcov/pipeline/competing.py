@@ -23,10 +23,15 @@ from daskcov.inference.tally import BOUND
 from daskcov.pipeline.preparing import Staged
 from daskcov.words import counted
 
+_MOST_RARE = 400
 
-def refusal(n_features: int) -> str | None:
-    """Return why so few features cannot give random sets, or None if they can."""
-    if n_features >= background.LEAST_FEATURES:
+
+def refusal(n_features: int, n_rare: int = 0) -> str | None:
+    """Return why the features are too few to give random sets, or None if they are enough.
+
+    The limit tells a whole matrix from a cut of one, so features that are too rare to test count towards most of it.
+    """
+    if n_features + min(n_rare, _MOST_RARE) >= background.LEAST_FEATURES:
         return None
     return (
         f"competitive=True draws random sets from all usable features, and needs at least {background.LEAST_FEATURES}; "

@@ -28,6 +28,7 @@ from daskcov.values.count_evidence import NotCountsError
 from daskcov.values.recipe import Recipe
 from daskcov.values.rows import Rows
 from daskcov.values.steps import steps_asked
+from daskcov.values.steps.nearly_constant import count_rare
 from daskcov.words import counted
 
 
@@ -40,6 +41,7 @@ class Staged:
     is_reduced: bool = False
     members: sparse.csr_array  # sets × features, less the features that were left out
     usable: Array  # the positions of the features that were read and not left out
+    n_rare: int = 0  # the features that were left out for being nearly always at one value
     digests: Mapping[str, Array]  # by kind
     corrections: Sequence[str] = ()  # why a run from before format 5 had other values
 
@@ -151,6 +153,7 @@ def _staged(comparison: Comparison, prepared: Prepared, members: sparse.csr_arra
         is_reduced=is_reduced,
         members=members,
         usable=np.flatnonzero(usable),
+        n_rare=count_rare(prepared.findings),
         digests=recipe.whole_digests(prepared.findings),
         corrections=recipe.corrections(prepared.findings),
     )

@@ -76,7 +76,7 @@ class Tester:
         is_tested = self.sets.are_within_limits(staged.sizes)
         is_tested = large_sets.leave_out_large_sets(is_tested, staged.sizes, staged.comparison.model.measure)
         if self.options.competitive:
-            refusal = competing.refusal(len(staged.usable))
+            refusal = competing.refusal(len(staged.usable), staged.n_rare)
             if refusal and len(self.study.comparisons) == 1:
                 raise ValueError(refusal)
             if refusal:

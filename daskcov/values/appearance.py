@@ -20,9 +20,9 @@ class Appearance:
     # Over the strips:
     whole_shares: Array  # of the values other than 0, when they were read
     lowest: Array
-    # Over the usable features:
+    # Over the features that vary:
     highest: Array
-    # Over a sample of the usable features:
+    # Over a sample of those:
     zero_shares: Array
     means: Array
     deviations: Array
@@ -33,19 +33,19 @@ class Appearance:
     @classmethod
     def of(cls, strip: Strip, *, whole_share: float) -> "Appearance":
         """Judge a strip that has been through its steps."""
-        usable = np.flatnonzero(strip.usable)
         lowest, highest = strip.ranges
         is_finite = np.isfinite(lowest) & np.isfinite(highest)
-        feature_step = len(usable) // _SAMPLED_FEATURES + 1
+        varying = np.flatnonzero(is_finite & (lowest < highest))
+        feature_step = len(varying) // _SAMPLED_FEATURES + 1
         row_step = strip.values.shape[0] // _SAMPLED_VALUES + 1
-        sampled = strip.values[:, usable[::feature_step]][::row_step]
+        sampled = strip.values[:, varying[::feature_step]][::row_step]
         sampled = dense(sampled).astype(float).clip(-1e100, 1e100)  # so that squares cannot overflow
         has_both = (sampled == 0).any(axis=0) & ((sampled > 0).sum(axis=0) > 2)
         positives = np.where(sampled > 0, sampled, np.nan)[:, has_both]
         return cls(
             whole_shares=np.array([whole_share]),
             lowest=np.array([np.where(is_finite, lowest, 0).min()], float),
-            highest=highest[usable].astype(float),
+            highest=highest[varying].astype(float),
             zero_shares=(sampled == 0).mean(axis=0),
             means=sampled.mean(axis=0),
             deviations=sampled.std(axis=0),

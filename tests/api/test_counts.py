@@ -35,16 +35,16 @@ def test_expression_alone_is_no_hit_and_a_shared_factor_is():
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 @pytest.mark.parametrize("kept", ["memory", "dask", "cells.h5ad", "cells.zarr"])
-@pytest.mark.parametrize("on_cluster", [False, True])
-def test_depth_is_over_all_features_wherever_they_lie(form, kept, on_cluster, tmp_path, small_chunks, request):
+def test_depth_is_over_all_features_wherever_they_lie(form, kept, tmp_path, small_chunks, request):
     cells = make_counts(8, p=60)
-    expected = screen(cells[:, :18].copy(), depth=cells.X.sum(axis=1), by="type", min_cells=5)
+    expected = screen(cells, by="type", min_cells=5)
+    assert (screen(cells[:, :59], by="type", min_cells=5)["observed"] != expected["observed"]).all()
     source = cells = anndata.AnnData(form(cells.X), cells.obs, cells.var)
     if kept == "dask":
         cells.X = dask.array.from_array(cells.X, chunks=(100, 25), asarray=False)
     elif kept != "memory":
         (cells.write_zarr if "zarr" in kept else cells.write_h5ad)(source := tmp_path / kept)
-    client = request.getfixturevalue("client") if on_cluster else None
+    client = request.getfixturevalue("client") if form is sparse.csr_matrix else None
     assert_same(screen(source, by="type", min_cells=5, client=client), expected)
 
 
@@ -82,7 +82,7 @@ def test_other_values_are_refused_with_the_place_of_the_counts(stored, tmp_path)
         with pytest.raises(ValueError, match=f"needs raw counts.*{text}"):
             screen(tmp_path / "cells.h5ad" if stored else cells, **options)
 
-    refused(cells := logged(counts), "round them")
+    refused(cells := logged(counts), "looks logged")
     cells.layers["other"], cells.raw = cells.X - 1, counts
     refused(cells, r"are in \.raw \(pass use_raw=True\)\.$")
     cells.layers["umi"] = sparse.csr_matrix(counts.X)
@@ -90,8 +90,8 @@ def test_other_values_are_refused_with_the_place_of_the_counts(stored, tmp_path)
     assert_same(screen(cells, layer="umi"), screen(cells, use_raw=True))
     counts.layers["negative"] = -counts.X
     refused(counts, "are in X", layer="negative")
-    counts.X[-1, -1] = 0.5  # in no set, but part of the depth
-    refused(counts, "such as 0.5")
+    counts.X[-1, -1] = -1  # in no set, but part of the depth
+    refused(counts, "such as -1")
 
 
 def test_a_refusal_crosses_the_cluster(client, tmp_path):
@@ -111,16 +111,15 @@ def test_depth_is_checked():
     found = screen(cells, depth="total")
     assert (found.attrs["samples_left_out"], found.attrs["depth"]) == (["c1", "c2"], "total")
     assert said(screen(cells, depth="total", measure="covariance"), "depth has no effect")
-    with pytest.raises(ValueError, match="measure='counts' needs unit="):
-        screen(cells, unit=None)
 
 
-def test_empty_cells_and_missing_values_add_nothing():
-    cells = make_counts()
-    cells.X[:5], cells.X[9, -1] = 0, 0
-    expected = screen(cells[5:])["observed"]
+def test_empty_cells_and_missing_values_in_no_set_stop_nothing():
+    cells = make_counts(40, coupled=6)
+    cells.X[:5] = 0
     cells.X[9, -1] = np.nan
-    np.testing.assert_allclose(screen(cells)["observed"], expected)
+    found = screen(cells)
+    assert found["combined_pvalue"][0] < 0.02
+    assert not found.attrs["warnings"]
 
 
 def test_a_store_knows_when_the_depths_change(tmp_path):

@@ -29,9 +29,9 @@ def test_negative_values_are_refused(study):
 
 
 def test_raw_counts_still_need_their_depth_normalised(study):
-    assert warned(study.screen(8 * study.x.abs()), "log it (log=True)")
+    assert warned(study.screen(8 * study.x.abs()), "Pass measure='counts'")
     assert [text[:78] for text in study.screen(8 * study.x.abs(), log=True, n_permutations=999).attrs["warnings"]] == [
-        "The data looks like raw counts. log=True does not normalise them for depth, wh"
+        "The data looks like raw counts. log=True does not normalise them, so depth and"
     ]
     options = {"unit": "donor", "measure": "counts", "log": True}
     assert said(daskcov.covariance_test(make_counts(), "condition", **options, **QUICK), "log has no effect")

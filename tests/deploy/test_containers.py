@@ -49,7 +49,7 @@ def pod(spec):
     return container["command"] + container.get("args", []), environment | (KEYS if "envFrom" in container else {})
 
 
-@pytest.mark.parametrize("name", ["daskjob.yaml", "daskjob-s3.yaml"])
+@pytest.mark.parametrize("name", ["daskjob.yaml", pytest.param("daskjob-s3.yaml", marks=pytest.mark.long)])
 def test_the_kubernetes_job(name, run, inputs):
     job = yaml.safe_load((ROOT / "deploy/kubernetes" / name).read_text())["spec"]
     worker, scheduler = (job["cluster"]["spec"][role]["spec"] for role in ("worker", "scheduler"))
@@ -77,6 +77,7 @@ def test_the_kubernetes_job(name, run, inputs):
     assert "hit" in Path("result.tsv").read_text()
 
 
+@pytest.mark.long
 def test_the_compose_file(run, inputs):
     services = yaml.safe_load((ROOT / "deploy/docker/compose.yaml").read_text())["services"]
     for host, name in enumerate(("scheduler", "worker")):

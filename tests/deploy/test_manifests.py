@@ -27,7 +27,7 @@ def closed(schema):
 @pytest.mark.parametrize("name", ["daskjob.yaml", "daskjob-s3.yaml"])
 def test_the_dask_job_fits_the_operators_schema(name):
     job = yaml.safe_load((ROOT / "deploy/kubernetes" / name).read_text())
-    definition = yaml.safe_load(packaged("dask-kubernetes", "crds/daskjob.yaml"))["spec"]
+    definition = yaml.load(packaged("dask-kubernetes", "crds/daskjob.yaml"), yaml.CSafeLoader)["spec"]
     schema = closed(definition["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"])
     assert job["apiVersion"] == f"{definition['group']}/{definition['versions'][0]['name']}"
     jsonschema.validate(job["spec"], schema)

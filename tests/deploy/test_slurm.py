@@ -77,6 +77,7 @@ def test_a_refusal_comes_at_once(recipe, flags, cause):
     assert (process.returncode, cause in said, "Traceback" in said, "Submitted" in said) == (1, True, False, False)
 
 
+@pytest.mark.long
 def test_sigterm_keeps_a_checkpoint_and_leaves_nothing_else(recipe):
     process = recipe(LONG)
     assert wait_until(Path("r.zarr/.work/counts-0.npz").exists)

@@ -111,8 +111,9 @@ def test_a_worker_that_leaves_during_a_check_is_no_error(own_client):
 
 @pytest.mark.parametrize(
     ("how", "said"),
-    [(signal.SIGKILL, "has gone"), pytest.param(signal.SIGSTOP, "has not answered", marks=pytest.mark.long)],
+    [(signal.SIGKILL, "has gone"), (signal.SIGSTOP, "has not answered")],
 )
+@pytest.mark.long
 def test_a_lost_scheduler_gets_one_line(study, tmp_path, how, said):
     study.adata().write_h5ad(tmp_path / "a.h5ad")
     (tmp_path / "sets.grp").write_text("\n".join(study.sets["wide"]))

@@ -10,7 +10,8 @@ from nbclient import NotebookClient
 
 
 @pytest.mark.parametrize(
-    "name", ["first_screen", pytest.param("out_of_core", marks=pytest.mark.long), "scanpy_workflow"]
+    "name",
+    [*(pytest.param(name, marks=pytest.mark.long) for name in ("first_screen", "out_of_core")), "scanpy_workflow"],
 )
 def test_notebooks_run(name, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -43,6 +43,7 @@ def test_only_the_set_that_stands_out_is_a_hit(few_draws):
     assert "own_pvalue" not in own
 
 
+@pytest.mark.long
 def test_a_lone_set_gets_the_draws_that_it_needs(few_draws):
     x, y, sets = noisier_group(p=6000, sets=250)
     found = daskcov.screen(x, y, sets, statistics="Q", **OPTIONS | {"min_pvalue": 1e-8}).sel(gene_set="planted")

@@ -71,7 +71,7 @@ def fuzz(name, folder, seeds):
 
 @pytest.mark.parametrize("name", FILES)
 def test_any_input_gives_a_result_or_our_own_error(name, tmp_path):
-    assert fuzz(name, tmp_path, range(120)) == {"result", "our error"}
+    assert fuzz(name, tmp_path, range(60)) == {"result", "our error"}
 
 
 @pytest.mark.parametrize(

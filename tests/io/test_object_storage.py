@@ -9,8 +9,8 @@ from pathlib import Path
 import fsspec
 import pytest
 from distributed import get_task_stream
-from helpers import assert_same, never_called
-from servers import KEY, SECRET, proxy, s3_server
+from helpers import assert_same, make_study, never_called
+from servers import KEY, SECRET, proxy, put_in_s3, s3_server
 
 import daskcov
 from daskcov import cli
@@ -42,10 +42,17 @@ def s3(endpoint, monkeypatch):
     return fsspec.filesystem("s3", use_listings_cache=False, **options(endpoint))
 
 
+@pytest.fixture(scope="module")
+def converted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("converted")
+    daskcov.convert(make_study().adata(), folder / "data.zarr", progress=False)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 @pytest.fixture
-def bucket(s3, study, keys):
+def bucket(s3, converted):
     s3.mkdir(url := f"s3://b{uuid.uuid4().hex}")
-    daskcov.convert(study.adata(), f"{url}/data.zarr", progress=False, **keys)
+    put_in_s3(url.removeprefix("s3://"), converted)
     return url
 
 
@@ -78,7 +85,19 @@ def test_the_command_writes_everything_there(study, bucket, s3, endpoint, tmp_pa
     )
     assert cli.main([*words.replace("@", bucket).split(), "--storage-options", str(path)]) == 0
     assert (
-        cli.main(["report", f"{bucket}/r.zarr", "--out", f"{bucket}/again.html", "--storage-options", str(path)]) == 0
+        cli.main(
+            [
+                "report",
+                f"{bucket}/r.zarr",
+                "--top",
+                "0",
+                "--out",
+                f"{bucket}/again.html",
+                "--storage-options",
+                str(path),
+            ]
+        )
+        == 0
     )
     for name in ("t.tsv", "r.html", "again.html"):
         text = s3.cat(f"{bucket}/{name}").decode()
@@ -127,7 +146,7 @@ def test_a_writer_that_was_taken_for_dead_writes_no_more(study, bucket, s3, keys
         study.screen(out=out, **keys)
 
 
-@pytest.mark.parametrize("spoiled", [500, 404, "cut"])
+@pytest.mark.parametrize("spoiled", [pytest.param(500, marks=pytest.mark.long), 404, "cut"])
 def test_replies_that_fail_now_and_then_change_nothing(study, bucket, endpoint, spoiled):
     seen = set()
 

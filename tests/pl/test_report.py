@@ -120,6 +120,7 @@ def test_themes_genes_links_and_bounds_at_every_width(tmp_path, visit):
     ]
 
 
+@pytest.mark.long
 def test_ten_thousand_large_sets_take_less_than_ten_megabytes(study, tmp_path):
     result, rng = study.screen().isel(gene_set=np.arange(10_000) % 4), np.random.default_rng(0)
     genes = np.char.add("GENE", np.arange(20_000).astype(str))

@@ -142,6 +142,7 @@ def test_drivers_that_differ_in_expression(measure):
 
 
 @pytest.mark.parametrize("trend", [False, True])
+@pytest.mark.long
 def test_clean_null_studies_get_no_warning(trend):
     def warns(seed):
         x, y, factor = noise(30, seed)

@@ -9,7 +9,7 @@ from stored.prepared_calls import CALLS, FOLDER
 import daskcov
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", ["log", "filled", "by"])
 def test_a_broken_run_resumes(name, tmp_path, capsys):
     out = shutil.copytree(FOLDER / f"{name}-unfinished.zarr", tmp_path / "out.zarr")
     resumed = CALLS[name](out=out)

@@ -87,12 +87,14 @@ def test_units_get_the_matched_counts_and_their_depths():
         r = (thinned[own] - np.outer(depths[own], rates)) / rates * weights
         matrices.append(r.T @ r / (depths[own] ** 2).sum())
     above = np.triu_indices(8, 1)
-    np.testing.assert_allclose(detail["covariance"].sel(group="stim").to_numpy()[above], np.mean(matrices, 0)[above], 1e-4)
+    np.testing.assert_allclose(
+        detail["covariance"].sel(group="stim").to_numpy()[above], np.mean(matrices, 0)[above], 1e-4
+    )
 
 
 @pytest.mark.parametrize("y", ["group", "time"])
 def test_expression_alone_is_no_hit(y):
-    data = make_bulk(n=200, level=8)
+    data = make_bulk(n=400, level=8)
     along = (data.obs[y] / data.obs[y].max()).to_numpy()[:, None]
     data.X[:, 10:18] = np.random.default_rng(0).binomial(data.X[:, 10:18].astype(int), 0.05**along)
     logged = with_values(data, np.log1p(1e3 * data.X / data.X.sum(axis=1, keepdims=True)))
@@ -105,7 +107,9 @@ def test_an_abundant_gene_in_no_set_is_no_hit():
     rng = np.random.default_rng(0)
     abundant = rng.poisson(cells.X.sum(axis=1) * rng.gamma(3, 0.5, cells.n_obs))
     cells.X[:, -1] = rng.binomial(abundant, np.where(cells.obs["condition"] == "stim", 0.25, 1))
-    assert screen(cells, "condition", unit="donor")["combined_pvalue"].min() > 0.05
+    sets = {at: cells.var_names[at : at + 7] for at in range(0, 28, 7)}
+    assert np.median(screen(cells, "condition", sets, unit="donor")["pvalue"]) > 0.1
+    assert np.median(screen(cells, "condition", sets, unit="donor", depth=cells.X.sum(axis=1))["pvalue"]) < 0.01
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "mcc"}, {"hidden_factors": 2}, {"statistics": "Q"}], ids=str)

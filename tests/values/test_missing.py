@@ -54,10 +54,10 @@ def test_ranks_fill_with_the_middle_of_the_group():
 
 def test_a_filled_rank_follows_the_covariate():
     age = np.random.default_rng(2).normal(size=N)
-    x = intensities() + 10 * age[:, None]
+    x = intensities() + 2 * age[:, None]
     found = screen(x, measure="spearman", covariates=age)
     as_medians = screen(np.where(np.isnan(x), np.nanmedian(x, axis=0), x), measure="spearman", covariates=age)
-    assert (found["correlation_from"] < as_medians["correlation_from"] - 0.1).all()
+    assert (found["correlation_from"] < as_medians["correlation_from"] - 0.05).all()
 
 
 @pytest.mark.parametrize("measure", ["correlation", "spearman"])

@@ -27,7 +27,7 @@ def left_out(result):
 def test_the_rule_is_the_literal_one(seed, size, kind, is_sparse):
     rng = np.random.default_rng(seed)
     sides = np.arange(size * (2 if kind == "trend" else kind)) // size
-    y = np.arange(len(sides)) if kind == "trend" else sides.astype(str)
+    y = np.arange(len(sides)) if kind == "trend" else np.array(list("abc"))[sides]
     x = rng.integers(-3, 9, (len(y), 40)).astype(float)
     x = np.where(rng.random(x.shape) < rng.uniform(0.1, 0.9, 40), rng.choice([0, 2.5], 40), x)
     expected = []

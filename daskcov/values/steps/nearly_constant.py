@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from daskcov import notes
 from daskcov.arrays import Array, dense, stored_columns
 from daskcov.inference.combinations import measure_of
 from daskcov.numerics.compiled import compiled
-from daskcov.values.findings import Findings
+from daskcov.values.findings import Findings, Names
 from daskcov.values.steps.base import Step
 from daskcov.values.strip import Strip
 
@@ -70,6 +71,20 @@ class UntiedZeros(_RareFeatures):
             is_at_floor = dense(strip.values) == rows.floors[:, None]
             is_rare = self._are_rare(rows.sum_by_side(is_at_floor))
         strip.leave_out(self.reason, is_rare)
+
+    def report(self, findings: Findings, names: Names) -> None:
+        super().report(findings, names)
+        if findings.left_out[self.reason].any():
+            notes.warn(
+                "The values look like logged counts, and the correlations of low counts follow their means. If you "
+                "have the raw counts, pass them with measure='counts'."
+            )
+
+
+def count_rare(findings: Findings) -> int:
+    """Return how many features were left out for being nearly always at one value."""
+    reasons = findings.left_out.keys() & {NearlyConstant.reason, UntiedZeros.reason}
+    return sum(int(findings.left_out[reason].sum()) for reason in reasons)
 
 
 def _differ(floors: Array) -> bool:
