@@ -63,6 +63,18 @@ def test_on_all_sets_the_tutorial_finds_what_it_says(tmp_path):
     assert (names["specific"]["combined_qvalue"] <= 0.05).sum() == 2
 
 
+def test_the_guide_to_counts_runs(tmp_path):
+    names = run_page(ROOT / "docs/counts.md", tmp_path, keeps_set=lambda _, line: "NOTCH" in line)
+    assert "kept 75% of them" in daskcov.summary(names["result"])
+    assert names["sexes"]["status"].item() == "tested"
+
+
+def test_the_guide_to_intensities_finds_what_it_says(tmp_path, real):
+    (tmp_path / "csf_alzheimer.h5ad").symlink_to(real / "csf_alzheimer.h5ad")
+    result = run_page(page := ROOT / "docs/intensities.md", tmp_path)["result"]
+    assert f"the smallest q-value is {result['combined_qvalue'].min():.2f}" in page.read_text()
+
+
 def test_the_site_builds_without_a_warning(tmp_path):
     """`test_examples` runs the notebooks."""
     flags = "--quiet --fail-on-warning --conf-dir docs --define nb_execution_mode=off".split()

@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
+PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md", ROOT / "docs/counts.md"]
 _BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n(?:\n!\[[^\n]*?\]\(([^)]+)\))?")
 
 
@@ -23,7 +23,7 @@ def link_examples(folder, keeps_set):
     data = Path(folder, "examples/data")
     data.mkdir(parents=True)
     for path in (ROOT / "examples/data").iterdir():
-        if path.name == "go_leukemia.gmt.gz" and keeps_set:
+        if path.name.endswith(".gmt.gz") and keeps_set:
             lines = gzip.decompress(path.read_bytes()).decode().splitlines(keepends=True)
             kept = "".join(line for at, line in enumerate(lines) if keeps_set(at, line))
             (data / path.name).write_bytes(gzip.compress(kept.encode()))

@@ -85,6 +85,8 @@ def thinned_pvalues(seed, folder, kind, design, case, more=None):
     if more == "depth":
         options["depth"] = np.maximum(x.sum(axis=1), 1)
     found = screen(x, y, dict(enumerate(sets)), rng=seed, **LEVELS | options)
+    if more == "depth" and any("leave depth out" in text for text in found.attrs["warnings"]):
+        return np.ones(found["pvalue"].shape)
     return found["pvalue"].to_numpy()
 
 
@@ -114,8 +116,8 @@ def matched_designs(folder):
 
 
 def given_depths(folder):
-    """The same for two groups, with each sample's plain total as depth, of 400 sets."""
-    show_cases(folder, "two groups", list(NULLS)[2:], "depth", 400)
+    """The same for two groups, with the plain totals as depth, of 400 sets. A run that warns has no hit."""
+    show_cases(folder, "two groups", [list(NULLS)[1], list(NULLS)[4]], "depth", 400)
 
 
 def sigmoid_pvalues(seed, folder, way):

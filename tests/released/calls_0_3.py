@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 from helpers import make_counts, make_study
-
-import daskcov
 from released import calls_0_2
 from released.calls_0_2 import COMMON, DESIGNS, answer_of
+
+import daskcov
 
 __all__ = ["CALLS", "CORRECTED", "answer_of"]
 

@@ -109,7 +109,17 @@ def test_an_abundant_gene_in_no_set_is_no_hit():
     cells.X[:, -1] = rng.binomial(abundant, np.where(cells.obs["condition"] == "stim", 0.25, 1))
     sets = {at: cells.var_names[at : at + 7] for at in range(0, 28, 7)}
     assert np.median(screen(cells, "condition", sets, unit="donor")["pvalue"]) > 0.1
-    assert np.median(screen(cells, "condition", sets, unit="donor", depth=cells.X.sum(axis=1))["pvalue"]) < 0.01
+    with_totals = screen(cells, "condition", sets, unit="donor", depth=cells.X.sum(axis=1))
+    assert np.median(with_totals["pvalue"]) < 0.01
+    assert warned(with_totals, "leave depth out")
+
+
+def test_a_given_depth_counts_only_within_its_group():
+    data = make_bulk()
+    depths = data.X.sum(axis=1)
+    assert_same(screen(data, depth=depths / 1000), expected := screen(data, depth=depths))
+    assert_same(screen(data, depth=depths * (1 + data.obs["group"])), expected)
+    assert not expected.attrs["warnings"]
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "mcc"}, {"hidden_factors": 2}, {"statistics": "Q"}], ids=str)

@@ -36,6 +36,8 @@ LEAST_DEPTH = 0.001  # of the mean
 _MOST_WILD = 5  # counts of one feature
 _ROWS_A_WILD_COUNT = 10  # in the smallest group
 
+_MOST_MOVED = 0.15  # of the genes' shares of a given depth, beyond which the user is warned
+
 
 def _as_stored_counts(values: Values) -> sparse.csc_array:
     """Return a float64 copy that stores no zero, with NaN for whatever is missing."""
@@ -113,10 +115,20 @@ class Match(Step):
 
     def survey(self, strip: Strip) -> Sums:
         counts = _as_stored_counts(strip.values)
-        terms = count_evidence.evidence_in(_without_missing(counts))
+        known = _without_missing(counts)
+        terms = count_evidence.evidence_in(known) | self._shares_of_given_depths(known)
         for name, value in self._thin(counts).items():
             terms[name] = Term(0, value)
         return Sums(terms)
+
+    def _shares_of_given_depths(self, counts: sparse.csc_array) -> dict[str, Term]:
+        """Return the features' share of the user's depths, and how far each one's differs between the groups."""
+        rows = self.known_rows
+        if rows.depths is None:
+            return {}
+        is_on_side = rows.sides == np.arange(len(rows.side_sizes))[:, None]
+        shares = (is_on_side @ counts) / (is_on_side @ rows.depths)[:, None]
+        return {"share": Term(0, shares.mean(axis=0).sum()), "moved": Term(0, np.ptp(shares, axis=0).sum())}
 
     def learn(self, sums: Sums) -> Step:
         count_evidence.check_counts(sums)
@@ -171,6 +183,11 @@ class Match(Step):
             )
         elif sums["fractions"]:
             notes.note("Some counts are fractions, as estimated counts are. They were rounded.")
+        if "moved" in sums and sums["moved"] > _MOST_MOVED * sums["share"]:
+            notes.warn(
+                "The genes that make up the depth differ between the groups, so the depth that you gave means "
+                "something else in each. That can make most sets false hits. Pass all genes, and leave depth out."
+            )
         self._report_wild(names.of_rows)
         self._report_empty(names.of_rows)
 
