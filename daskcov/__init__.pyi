@@ -3,11 +3,14 @@ from ._version import __version__
 from .api.convert import convert
 from .api.covariance_test import covariance_test
 from .api.explain import explain
+from .api.find_modules import find_modules
 from .api.kernel import kernel
 from .api.null_distribution import null_distribution
 from .api.plan import plan
 from .api.results import open_result, summary, to_table, write_table
 from .api.screen import screen
+from .api.screen_genes import screen_genes
+from .api.screen_pairs import screen_pairs
 from .engine.cluster import local_client
 from .inference.comparators import cai_liu_xia, li_chen
 from .io.gene_sets import read_gene_sets
@@ -20,6 +23,7 @@ __all__ = [
     "convert",
     "covariance_test",
     "explain",
+    "find_modules",
     "get",
     "kernel",
     "li_chen",
@@ -30,6 +34,8 @@ __all__ = [
     "plan",
     "read_gene_sets",
     "screen",
+    "screen_genes",
+    "screen_pairs",
     "simulate",
     "summary",
     "tl",

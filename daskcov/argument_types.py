@@ -15,3 +15,4 @@ Column: TypeAlias = str | ArrayLike | Mapping[str, object] | Sequence[object]
 GeneSetsLike: TypeAlias = PathLike | Mapping[str, Iterable[object]] | Mapping[int, Iterable[object]] | ArrayLike
 FeaturesLike: TypeAlias = PathLike | Iterable[object] | slice
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
+NamesLike: TypeAlias = PathLike | Iterable[object]  # names, one name, or a file with one on each line

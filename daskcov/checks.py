@@ -162,6 +162,12 @@ def _small_pvalue(name: str, value: object) -> float:
     return float(value)
 
 
+def _share(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1; got {value!r}.")
+    return float(value)
+
+
 def _groups(name: str, value: object) -> tuple[object, ...]:
     is_ordered = not isinstance(value, str | set | frozenset | Mapping)
     levels = tuple(value) if is_ordered and isinstance(value, Iterable) else ()
@@ -206,6 +212,7 @@ SECRETS = optional(Kind("Mapping[str, object]", _mapping, {"type": json_file, "m
 CLIENT = Kind("Client | None", flag=None)
 SEED = Kind("Seed | None", _seed, at_least(0).flag)
 STATISTICS = optional(Kind("Sequence[str]", _statistics, _SEVERAL | {"metavar": "LETTER"}))
+SHARE = Kind("float", _share, {"type": float, "metavar": "Q"})
 SMALL_PVALUE = optional(Kind("float", _small_pvalue, {"type": float, "metavar": "P"}))
 MISSING_VALUES = optional(
     Kind(

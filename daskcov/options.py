@@ -23,7 +23,8 @@ class Option(NamedTuple):
     kind: Kind
     help: str
     group: str  # "test", "design", "reading", "output" or "running"
-    # Which calls take it: "screen"; "set", for the calls on one set; "kernel", "convert" and "study".
+    # Which calls take it: "screen"; "set", for the calls on one set; "kernel", "convert" and "study". The other
+    # questions take those of "screen" but for `_NOT_OF`, and those that name them.
     calls: str
     since: int  # the format that first recorded it
 
@@ -87,6 +88,11 @@ class Options:
     missing_values: tuple[str, ...] | None = _option(None, checks.MISSING_VALUES, "test",
         "Numbers that stand for 'missing': in the matrix, such as 0; or by column of the variables, such as age=-999.",
         _KERNEL, 5)
+    max_qvalue: float = _option(0.05, checks.SHARE, "test",
+        "Keep the pairs up to this q-value, and the best 100 in any case.", "pairs", 5)
+    max_pairs: int = _option(1_000_000, at_least(1), "test", "Keep no more than so many of them.", "pairs", 5)
+    module_size: int = _option(30, at_least(3), "test",
+        "The features for each module that is sought. A module has at most twice as many.", "modules", 5)
     rng: int = _option(0, checks.SEED, "test", "The seed. In Python it may be a Generator to draw one from.", _STUDY)
 
     groups: tuple[object, ...] | None = _option(None, checks.GROUPS, "design",
@@ -130,6 +136,7 @@ class Options:
 
     given: frozenset[str] = frozenset()  # the options that the user set
     measure_type: "type[Measure]"
+    question: str = "sets"  # or "genes", "pairs" or "modules"
 
     def deciding(self) -> dict[str, object]:
         """Return the options that decide the result. They are plain values, and so can go to the workers."""
@@ -140,8 +147,58 @@ class Options:
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options) if each.metadata}
 
 
+# The options of a screen of sets that make no sense for each other question.
+_NOT_OF_GENES = {"competitive", "residualize", "scale", "diagonal"}
+_NOT_OF_PAIRS = _NOT_OF_GENES | {"statistics", "hidden_factors", "fwer", "method", "stop_after", "min_pvalue"}
+_NOT_OF_PAIRS |= {"min_size", "max_size", "by"}
+_NOT_OF = {
+    "genes": _NOT_OF_GENES,
+    "pairs": _NOT_OF_PAIRS,
+    "modules": _NOT_OF_PAIRS | {"n_permutations", "out", "overwrite"},
+}
+# Where a question's defaults differ from those above. For an option that it does not take, that is the value it has.
+_OF_PAIRS: dict[str, object] = {
+    "measure": "spearman",
+    "statistics": "S",
+    "stop_after": None,
+    "min_pvalue": None,
+    "min_size": 1,
+}
+DEFAULTS: dict[str, dict[str, object]] = {
+    "genes": {"measure": "spearman", "min_size": 1},
+    "pairs": _OF_PAIRS | {"n_permutations": 200},
+    "modules": _OF_PAIRS,
+}
+_WHY_NOT = {
+    "by": " Run it once for each level, with mask_obs.",
+    "hidden_factors": " Only tests of many pairs together hold their level with it: use screen() or screen_genes().",
+}
+
+
 def options_of(call: str) -> dict[str, Option]:
-    return {name: option for name, option in OPTIONS.items() if call in option.calls.split()}
+    taken = {}
+    for name, option in OPTIONS.items():
+        calls = option.calls.split()
+        if call in calls or (call in _NOT_OF and "screen" in calls and name not in _NOT_OF[call]):
+            taken[name] = option
+    return taken
+
+
+def recorded_options(question: str) -> dict[str, Option]:
+    """Return the options that the result of a question knows of. That of one set knows those of a screen."""
+    return options_of("screen" if question == "sets" else question)
+
+
+def _hint(name: str, call: str) -> str:
+    """Return what to say of an option that this call does not take."""
+    if name in ("seed", "random_state"):
+        return " Pass the seed as rng=."
+    if name not in OPTIONS:
+        return did_you_mean(name, options_of(call))
+    if call in _NOT_OF and name in _WHY_NOT:
+        return _WHY_NOT[name]
+    owner = {"pairs": "screen_pairs", "modules": "find_modules"}.get(OPTIONS[name].calls, "screen")
+    return f" It is an option of {owner}()."
 
 
 def check_options(function: str, call: str, given: Mapping[str, object]) -> Options:
@@ -149,18 +206,18 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
 
     allowed = options_of(call)
     for name in given.keys() - allowed:
-        hint = " It is an option of screen()." if name in OPTIONS else did_you_mean(name, allowed)
-        hint = " Pass the seed as rng=." if name in ("seed", "random_state") else hint
-        raise TypeError(f"{function}() has no option {name!r}.{hint}")
+        raise TypeError(f"{function}() has no option {name!r}.{_hint(name, call)}")
+    defaults = {name: each.default for name, each in OPTIONS.items()} | DEFAULTS.get(call, {})
     values: dict[str, Any] = {
-        name: each.kind.check(name, given.get(name, each.default)) for name, each in OPTIONS.items()
+        name: OPTIONS[name].kind.check(name, each) for name, each in (defaults | dict(given)).items()
     }
+    values["question"] = call if call in _NOT_OF else "sets"
     unit = values["unit"]
     has_units = unit is not None and not (isinstance(unit, list | tuple) and not unit)
     measure, values["statistics"] = choose(values | {"unit": has_units})
     values |= {"residualize": measure.residualize, "use_raw": bool(values["use_raw"]), **measure.settles}
     # To pass None or False, where that is the default, is not to set an option.
-    was_set = {name for name, value in given.items() if value is not OPTIONS[name].default or value}
+    was_set = {name for name, value in given.items() if value is not defaults[name] or value}
     options = Options(**values, given=frozenset(was_set), measure_type=measure)
     if options.max_size is not None and options.max_size < options.min_size:
         raise ValueError(f"max_size={options.max_size} is below min_size={options.min_size}. Lower min_size.")

@@ -10,13 +10,16 @@ from daskcov.inference import methods
 from daskcov.inference.combinations import table
 from daskcov.options import OPTIONS, options_of
 from daskcov.results.references import REFERENCES
-from daskcov.results.variables import VARIABLES
+from daskcov.results.variables import PAIR_VARIABLES, VARIABLES
 
 ROOT = Path(__file__).parent.parent
 # Each class has the options of its call, less those of the class that it extends.
 KEYWORDS = [
     ("OneSetOptions", "set", None),
     ("ScreenOptions", "screen", "set"),
+    ("GeneOptions", "genes", None),
+    ("PairOptions", "pairs", None),
+    ("ModuleOptions", "modules", None),
     ("KernelOptions", "kernel", None),
     ("ConvertOptions", "convert", None),
     ("StudyOptions", "study", None),
@@ -76,6 +79,7 @@ def tables():
                 for v in VARIABLES
             ],
         ),
+        "pair variables": markdown(["Variable", "Meaning"], [[f"`{v.name}`", v.meaning] for v in PAIR_VARIABLES]),
         "combinations": markdown(
             ["With", *(f'`method="{method}"`' for method in methods())],
             [[options, *(names or "refused" for names in row.values())] for options, row in served.items()],

@@ -8,11 +8,13 @@ from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
 from daskcov.pipeline import planning
-from daskcov.pipeline.explaining import check_pairs_fit, explain_set
+from daskcov.pipeline.explaining import Explainer, check_pairs_fit
 from daskcov.pipeline.inputs import Inputs, call, check_inputs
 from daskcov.pipeline.preparing import check_testable, staged
-from daskcov.pipeline.provenance import attributes_of
 from daskcov.pipeline.revisiting import explain_again, row_of
+from daskcov.pipeline.revisiting_genes import explain_genes_again, explain_pairs_again
+from daskcov.results.pairs import is_of_pairs
+from daskcov.results.questions import GENES, question_of
 
 
 @with_options()
@@ -31,6 +33,9 @@ def explain(
     ``explain(data, result, "SET_NAME")`` takes the variable, the options and the members from a screen's result, and
     refuses data that gives other statistics. ``explain(data, y, features)`` needs no screen.
 
+    With a result of genes, it shows one gene with the 20 partners whose correlations with it change most. With a
+    result of pairs, it shows one gene with its partners in the best of its pairs, or any list of genes.
+
     Parameters
     ----------
     data
@@ -38,7 +43,7 @@ def explain(
     y
         The result of a screen; or the variable, as in `screen`.
     features
-        With a result, the name or the description of one of its sets. Otherwise, the members.
+        With a result, the name or the description of one of its sets, or a gene. Otherwise, the members.
     level
         The level of ``by``, if the screen had several.
     variable
@@ -55,6 +60,10 @@ def explain(
 
         - ``slope`` and ``t`` over ``feature`` and ``other_feature``: how each pair's entry moves with y. For two
           groups, the slope is their difference. For more, it is that of ``differing_group`` from the rest.
+        - ``fwer_pvalue``: the chance that any pair of the set would change as much, if none did. For a gene, that is
+          over all its partners. It takes 999 permutations, or fewer for a very large set, unless you pass
+          ``n_permutations``. `to_table` lists the pairs with it, from ``pair_t``, ``correlation_from`` and
+          ``correlation_to``.
         - ``share``: each feature's part of the summed squared slopes, which is Q; or of L, if that or M was
           tested on ranks.
         - ``shift``: how far each feature's mean moves with y, in its SDs; 0 where chance could move it as far. Counts
@@ -75,9 +84,16 @@ def explain(
     >>> sorted(detail["share"].to_series().nlargest(2).index) == gene_sets["one_pair_1"][:2]
     True
     """
+    if isinstance(y, xr.Dataset) and is_of_pairs(y):
+        return explain_pairs_again(y, features, data=data, y=variable, given=options)
     if isinstance(y, xr.Dataset):
         row = row_of(y, features, level)
-        (detail,) = explain_again(y, row, data=data, y=variable, gene_sets=gene_sets, given=options)
+        if question_of(y) is GENES:
+            (detail,) = explain_genes_again(y, row, data=data, y=variable, given=options, has_pvalues=True)
+        else:
+            (detail,) = explain_again(
+                y, row, data=data, y=variable, gene_sets=gene_sets, given=options, has_pvalues=True
+            )
         return detail
     if any(each is not None for each in (level, variable, gene_sets)):
         raise TypeError("level, variable and gene_sets go with a screen's result, as in explain(data, result, name).")
@@ -92,6 +108,4 @@ def _explain_features(inputs: Inputs) -> xr.Dataset:
     check_pairs_fit(selection.sizes, inputs.values.layout, runner.resources, of_units=bool(study.variables.unit))
     with staged(study, selection, inputs.values, inputs.options, runner) as (one,):
         check_testable(one, inputs.sets.least)
-        attributes = attributes_of(inputs.options, study, inputs.origin)
-        y = study.variables.y.values
-        return explain_set(one, 0, runner, feature_names=selection.names, y=y, attributes=attributes)
+        return Explainer(inputs, runner, has_pvalues=True).explain(one, one.columns(0))

@@ -11,8 +11,9 @@ from daskcov.io.places import using
 from daskcov.io.table_files import write_table_file
 from daskcov.pipeline.recalling import themed_table
 from daskcov.results.migrations import contrast_of
+from daskcov.results.pairs import is_of_pairs, table_of_detail, table_of_pairs
 from daskcov.results.store_reading import read_result
-from daskcov.results.summary import outcome_lines, reading_lines, unknown_genome
+from daskcov.results.summary import found_lines, unknown_genome
 from daskcov.results.table import table_of
 from daskcov.results.variables import check_result
 from daskcov.words import printable
@@ -32,14 +33,14 @@ def open_result(path: PathLike, *, storage_options: Mapping[str, object] | None 
 
 
 def to_table(result: xr.Dataset, *, themes: bool = False, gene_sets: GeneSetsLike | None = None) -> pd.DataFrame:
-    """Turn a result into a table with a row for each set (and level of ``by``), best first.
+    """Turn a result into a table with a row for each set, gene or pair (and level of ``by``), best first.
 
     Each variable over the statistics gives columns such as ``S_pvalue``. Untested sets come last.
 
     Parameters
     ----------
     result
-        Of `daskcov.screen` or `daskcov.covariance_test`.
+        Of any screen, or of `daskcov.covariance_test`. That of `daskcov.explain` gives its pairs.
     themes
         Group the hits that overlap under their best set. The column ``theme`` names that set, and ``theme_size``
         counts its hits. Two hits overlap if they share a third of the smaller one's members or drivers.
@@ -54,6 +55,10 @@ def to_table(result: xr.Dataset, *, themes: bool = False, gene_sets: GeneSetsLik
     >>> list(table.columns[:5])
     ['gene_set', 'status', 'n_features', 'combined_pvalue', 'combined_qvalue']
     """
+    if isinstance(result, xr.Dataset) and (is_of_pairs(result) or "pair_t" in result):
+        if themes:
+            raise ValueError("Themes are groups of sets or of genes, and pairs have none. Leave themes out.")
+        return table_of_pairs(result) if is_of_pairs(result) else table_of_detail(result)
     return themed_table(check_result(result), gene_sets) if themes else table_of(check_result(result))
 
 
@@ -93,8 +98,8 @@ def summary(result: xr.Dataset) -> str:
     y: 1 (20 samples) against 0 (20 samples). Changes are given from 0 to 1.
     Tested 8 features: S p = ...
     """
-    attributes = check_result(result).attrs
-    lines = [contrast_of(result), *outcome_lines(result), *reading_lines(result), *attributes["notes"]]
-    lines += unknown_genome(result)
+    found = found_lines(result)
+    attributes = result.attrs
+    lines = [contrast_of(result), *found, *attributes["notes"], *unknown_genome(result)]
     lines += [f"Warning: {text}" for text in attributes["warnings"]]
     return _Text("\n".join(map(printable, lines)))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from daskcov._version import __version__
-from daskcov.cli import convert, demo, explain, report, screen, simulate, test
+from daskcov.cli import convert, demo, explain, genes, modules, pairs, report, screen, simulate, test
 from daskcov.cli.flags import with_data
 from daskcov.cli.messages import as_flags, error_text, say
 from daskcov.notes import DaskcovWarning, spelled
@@ -37,11 +37,11 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     # An abbreviation that works today would break when a flag is added.
-    about = "Find the gene sets whose covariance changes with a variable."
+    about = "Find the gene sets, genes and pairs whose covariance changes with a variable."
     parser = _Parser(prog="daskcov", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (screen, explain, report, test, demo, convert, simulate):
+    for module in (screen, genes, pairs, modules, explain, report, test, demo, convert, simulate):
         name = module.__name__.rpartition(".")[2]
         about = str(module.__doc__)
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)

@@ -1,4 +1,4 @@
-"""Show which genes, pairs and samples drive one set of a stored result."""
+"""Show which genes, pairs and samples drive one set or gene of a stored result."""
 
 from argparse import ArgumentParser
 
@@ -13,9 +13,10 @@ _KINDS = ("png", "pdf", "svg")
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
-    parser.add_argument("name", metavar="SET", help="The name or the description of one of its sets.")
+    parser.add_argument("name", metavar="NAME", help="The name or the description of one of its sets; or a gene.")
     parser.add_argument("--level", metavar="LEVEL", help="The level of --by, if the screen had several.")
     parser.add_argument("--out", "-o", metavar="FILE.png", help="Draw the set's pictures, as PNG, PDF or SVG.")
+    parser.add_argument("--table", metavar="FILE.tsv", help="Write all its pairs as TSV, CSV or xlsx.")
     parser.add_argument("--top", type=count, default=10, metavar="N", help="How many pairs to print. Default: 10.")
     flags.add_moved(parser)
 
@@ -35,10 +36,11 @@ def run(arguments: Arguments) -> None:
     name = arguments.pop("name")
     out = arguments.pop("out")
     top = arguments.pop("top")
+    table = arguments.pop("table")
     if out and suffix(out) not in _KINDS:
         raise ValueError(f"A picture cannot be written as {out!r}. End its name with .png, .pdf or .svg.")
     result = daskcov.open_result(source)
-    check_output_of(result, source, arguments, out)
+    check_output_of(result, source, arguments, out, table)
     detail = daskcov.explain(arguments.pop("data", None), result, name, **arguments)
     shares = detail["share"].to_series().nlargest(5)
     for line in (*title_lines(detail), detail.attrs["contrast"]):
@@ -51,5 +53,8 @@ def run(arguments: Arguments) -> None:
         figure.savefig(content, format=suffix(out), dpi=120)
         write_file(output_path("--out", out), content.getvalue())
         say(f"Wrote {out}.")
+    if table:
+        daskcov.write_table(detail, table)
+        say(f"Wrote {table}.")
     if top:
         print_table(pair_table(detail, top))

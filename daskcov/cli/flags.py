@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from daskcov.checks import count
-from daskcov.options import OPTIONS, Option, options_of
+from daskcov.options import DEFAULTS, OPTIONS, Option, options_of
 
 Arguments: TypeAlias = dict[str, Any]  # as argparse gives them
 Adder: TypeAlias = Callable[..., object]
@@ -80,17 +80,29 @@ def add_data(parser: ArgumentParser) -> Action:
     )
 
 
-def add_test(parser: ArgumentParser, call: str) -> Adder:
-    """Returns what adds to the flags of the output."""
+def add_design(parser: ArgumentParser, call: str, of_y: str) -> dict[str, Adder]:
+    """The data, y and the options of a call. Returns what adds to each group of flags."""
     add_data(parser).required = False  # --groups may have taken it; see `with_data`
-    parser.add_argument("--y", metavar="COLUMN", help="The variable. It is not needed if --pheno has only one.")
-    groups = add_options(parser, call)
+    parser.add_argument("--y", metavar="COLUMN", help=of_y)
+    groups = add_options(parser, call, DEFAULTS.get(call))
     groups["design"](
         "--where",
         action="append",
         metavar="COLUMN=VALUE[,VALUE]",
         help="Keep the samples that have one of these values. If it is repeated, all must hold.",
     )
+    return groups
+
+
+def add_test(parser: ArgumentParser, call: str) -> Adder:
+    """Returns what adds to the flags of the output."""
+    groups = add_design(parser, call, "The variable. It is not needed if --pheno has only one.")
     groups["running"]("--dry-run", action="store_true", help="Check the input, and print the plan and its time.")
     groups["output"]("--table", metavar="FILE.tsv", help="Write the whole result as TSV, CSV or xlsx.")
     return groups["output"]
+
+
+def add_gene_lists(parser: ArgumentParser) -> None:
+    add = partial(parser.add_argument, nargs="+", action="extend", metavar="GENE|FILE")
+    add("--genes", help="Names, or a file with one on each line. Default: all features, or all that --partners names.")
+    add("--partners", help="The same; or a file of sets that are named after their genes. Default: all features.")

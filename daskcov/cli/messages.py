@@ -20,6 +20,8 @@ _NAMES = [
     "where",
     "gene_sets",
     "level",
+    "genes",
+    "partners",
     *(name for name, each in OPTIONS.items() if each.kind.flag is not None),
 ]
 _NAME = f"(?:{'|'.join(_NAMES)})"

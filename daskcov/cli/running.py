@@ -113,19 +113,21 @@ def check_paths(inputs: list[str | None], *, table: str | None = None, report: s
         taken.append(target)
 
 
-def check_output_of(result: "xr.Dataset", source: str, arguments: Arguments, out: str | None) -> None:
+def check_output_of(
+    result: "xr.Dataset", source: str, arguments: Arguments, out: str | None, table: str | None = None
+) -> None:
     """As `check_paths`, for a command on a stored result. The files that its screen read count as inputs too."""
     given = [source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())]
-    recorded = [result.attrs.get(f"{name}_path") or [] for name in ("data", "pheno", "gene_sets")]
+    recorded = [result.attrs.get(f"{name}_path") or [] for name in ("data", "pheno", "gene_sets", "genes", "partners")]
     paths = [path for each in recorded for path in ([each] if isinstance(each, str) else each)]
-    check_paths([*given, *(path for path in paths if "://" in path or Path(path).exists())], report=out)
+    check_paths([*given, *(path for path in paths if "://" in path or Path(path).exists())], report=out, table=table)
 
 
-def library_options(arguments: Arguments) -> Arguments:
+def library_options(arguments: Arguments, call: str = "screen") -> Arguments:
     """Check the options before a cluster starts."""
     if conditions := arguments.pop("where", None):
         from daskcov.study.where import Where
 
         arguments["mask_obs"] = Where(tuple(conditions), arguments.get("mask_obs"))
-    check_options("daskcov", "screen", {name: value for name, value in arguments.items() if name in OPTIONS})
+    check_options("daskcov", call, {name: value for name, value in arguments.items() if name in OPTIONS})
     return arguments

@@ -46,6 +46,7 @@ class Stream(IntEnum):
     GENOME = 6
     FAMILY = 7
     COUNTS = 8
+    MODULES = 9
 
 
 class _KeptRange(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,32 @@ def make_design(
     """Return the design of one y. The other arguments are those of `Adjustment.of` and `design_of`."""
     adjustment = Adjustment.of(len(y), strata=strata, factors=factors, numbers=numbers)
     return design_of(y, adjustment, ordered=ordered)
+
+
+class _WithoutY(Design):
+    @cached_property
+    def U(self) -> Array:
+        return self.y
+
+
+def design_without_y(adjustment: Adjustment) -> Design:
+    """Return the design of samples that are one group. It has no contrast, and serves only to standardise them."""
+    n = len(adjustment.strata)
+    nothing = np.empty((n, 0))
+    return _WithoutY(
+        adjustment=adjustment,
+        contrast=contrast_for(2, ordered=False),
+        y=nothing,
+        original=np.zeros(n),
+        ranks=np.zeros(n, np.intp),
+        levels=np.zeros(n, np.intp),
+        members=np.arange(n),
+        bounds=np.array([0, n]),
+        numeric=nothing,
+        covariates=adjustment.covariates_basis,
+        length=1.0,
+        ends=np.zeros(2),
+    )
 
 
 def design_of(y: Array, adjustment: Adjustment, *, ordered: bool) -> Design:

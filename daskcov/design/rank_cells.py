@@ -61,19 +61,19 @@ def rank_cells(design: Design) -> RankCells:
     return RankCells(codes, covariates, are_bins)
 
 
-def bins(ranks: Array, most: int) -> Array:
+def bins(ranks: Array, most: int, *, size: int = BIN_SIZE, least: int = LEAST_CELL) -> Array:
     """Return each sample's bin, from the rank of its y among the distinct values. Equal values share a bin."""
     counts = np.bincount(ranks)
-    if len(counts) <= most and counts.min() >= LEAST_CELL:  # as with a few ordered levels
+    if len(counts) <= most and counts.min() >= least:  # as with a few ordered levels
         return ranks
     n = len(ranks)
-    n_bins = min(max(round(n / BIN_SIZE), 2), most)
+    n_bins = min(max(round(n / size), 2), most)
     samples_up_to = np.cumsum(counts)
     last_values = []  # of each bin but the last
     binned = 0
     for even_cut in np.arange(1, n_bins) * n / n_bins:
         value = np.abs(samples_up_to - even_cut).argmin()
-        if binned + LEAST_CELL <= samples_up_to[value] <= n - LEAST_CELL:
+        if binned + least <= samples_up_to[value] <= n - least:
             last_values.append(value)
             binned = samples_up_to[value]
     return np.searchsorted(last_values, ranks)

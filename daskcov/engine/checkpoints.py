@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from daskcov import notes
 from daskcov.inference.family import Family
+from daskcov.inference.pooled_pairs import PairCounts
 from daskcov.inference.tally import Tally
 from daskcov.results.store import ResultStore
 from daskcov.words import counted
@@ -13,12 +14,15 @@ from daskcov.words import counted
 LEAST_SECONDS = 1.0  # between two checkpoints
 _SAVING_SHARE = 1 / 20  # of the client's time, at most
 
+Saved = Tally | Family | PairCounts
+
 
 class Checkpoints:
     """Entering restores the tally, and leaving saves it. Without a store, nothing is done."""
 
-    def __init__(self, store: ResultStore | None, name: int | str, tally: Tally | Family) -> None:
-        """``name`` tells this tally from the others in the store."""
+    def __init__(self, store: ResultStore | None, name: int | str, tally: Saved, noun: str) -> None:
+        """``name`` tells this tally from the others in the store, and ``noun`` is what it counts for."""
+        self._noun = noun
         self._store = store
         self._name = name
         self._tally = tally
@@ -35,9 +39,9 @@ class Checkpoints:
         saved = self._store.load(self._name, self._tally.model)
         if saved is not None:
             self._tally.restore(saved)
-            sets = len(self._tally.observed)
-            finished = sets - len(self._tally.undecided())
-            notes.say(f"Resuming: {finished:,} of {counted(sets, 'set')} have all their permutations.")
+            total = len(self._tally)
+            finished = total - len(self._tally.undecided())
+            notes.say(f"Resuming: {finished:,} of {counted(total, self._noun)} have all their permutations.")
         return self
 
     def __exit__(self, earlier_error: type[BaseException] | None, *_: object) -> None:

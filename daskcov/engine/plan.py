@@ -41,19 +41,23 @@ class Plan:
     scratch_size: int
     seconds_if_null: float
     seconds_if_all_hits: float
+    work: str = ""  # what is tested, in words
 
     def __str__(self) -> str:
         scratch = f"{size_text(self.scratch_size)} of scratch files" if self.scratch_size else "no scratch files"
-        work = [counted(self.n_samples, "sample"), counted(self.n_features, "feature"), counted(self.n_sets, "set")]
+        work = [counted(self.n_samples, "sample"), counted(self.n_features, "feature"), self.work]
         threads = counted(self.n_threads, "thread")
         available = size_text(self.available_memory)
-        if_all_hits = _duration(self.seconds_if_all_hits)
+        time = _duration(self.seconds_if_null)
+        if self.n_sets:
+            noun = "gene" if "gene" in self.work else "set"
+            time += f" if no {noun} is a hit, and {_duration(self.seconds_if_all_hits)} if all are"
         lines = [
             f"Work:    {', '.join(work)}",
             f"Workers: {self.n_workers} of {size_text(self.worker_memory)}, with {threads} in all",
             f"Memory:  the largest task needs {size_text(self.task_memory)}, and may take {available}",
             f"Data:    {size_text(self.read_size)} read once, {scratch}",
-            f"Time:    roughly {_duration(self.seconds_if_null)} if no set is a hit, and {if_all_hits} if all are",
+            f"Time:    roughly {time}",
         ]
         return "\n".join(lines)
 
@@ -111,6 +115,8 @@ def _model_seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -
 
 
 def _testing_seconds(layout: Layout, models: Sequence[Model], sizes: Array, fwer: bool) -> _Seconds:
+    if not len(sizes):
+        return _Seconds(0.0, 0.0)
     each = [_model_seconds(model, sizes, layout.entry_bytes, fwer) for model in models]
     return _Seconds(*np.sum(each, axis=0).tolist())
 
@@ -152,19 +158,27 @@ def make_plan(
     *,
     stage_bytes: float,
     fwer: bool,
+    other_seconds: float = 0.0,
+    other_bytes: float = 0.0,
+    work: str = "",
 ) -> Plan:
-    """Return the plan for the sets of these names and sizes. Its times are scaled by the speed of one worker."""
+    """Return the plan for the sets of these names and sizes. Its times are scaled by the speed of one worker.
+
+    ``other_seconds`` and ``other_bytes`` are those of the work that is no set's own. ``work`` says what is tested, if
+    it is not sets.
+    """
     resources = runner.resources
-    task_memory = check_memory(layout, models, sizes, resources)
+    task_memory = max(check_memory(layout, models, sizes, resources), other_bytes)
     (flops,) = runner.results([runner.task("time", _measure_flops)])
     slowness = NOMINAL_FLOPS / flops
     read_bytes = _read_bytes(layout)
-    reading = read_bytes / _READ_BYTES_A_SECOND
+    of_any_outcome = read_bytes / _READ_BYTES_A_SECOND + slowness * other_seconds
     testing = _testing_seconds(layout, models, np.fromiter(sizes.values(), int), fwer)
     return Plan(
         n_samples=len(layout.read_rows),
         n_features=layout.n_features,
         n_sets=len(sizes),
+        work=work or counted(len(sizes), "set"),
         n_workers=resources.workers,
         n_threads=resources.slots,
         worker_memory=resources.memory,
@@ -172,6 +186,6 @@ def make_plan(
         available_memory=int(resources.for_task),
         read_size=int(read_bytes),
         scratch_size=int(scratch_need(layout, stage_bytes, resources).total),
-        seconds_if_null=(reading + slowness * testing.if_null) / resources.slots,
-        seconds_if_all_hits=(reading + slowness * testing.if_all_hits) / resources.slots,
+        seconds_if_null=(of_any_outcome + slowness * testing.if_null) / resources.slots,
+        seconds_if_all_hits=(of_any_outcome + slowness * testing.if_all_hits) / resources.slots,
     )

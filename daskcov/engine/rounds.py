@@ -80,7 +80,7 @@ class Rounds:
                     self.descriptions.add(at, found.described)
 
         farthest = max(each.stop for each in ranges)
-        title = f"{way.title} to {farthest:,}, {counted(len(undecided), 'set')}"
+        title = f"{way.title} to {farthest:,}, {counted(len(undecided), self.work.noun)}"
         seconds = [each.seconds for each in ranges]
         self.work.run(title, self._counting_tasks(way, ranges), seconds, collect)
         self.tally.forget_early()
@@ -156,7 +156,7 @@ class Rounds:
             source = work.source(each.jobs[0].at)
             made.append(work.runner.task(way.task, tasks.estimate, work.screen, source, each.jobs))
         seconds = [each.seconds for each in planned]
-        work.run(f"{way.title}, {counted(n_sets, 'set')}", made, seconds, collect)
+        work.run(f"{way.title}, {counted(n_sets, work.noun)}", made, seconds, collect)
 
     def _plan_estimates(self, way: Estimating, is_due: Array) -> list[_Estimation]:
         """Return the work of each task. Cheap sets are grouped, and a dear one gets a task for each statistic."""

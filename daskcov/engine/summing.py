@@ -3,18 +3,31 @@
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import Protocol
 
 import numpy as np
 from dask.task_spec import Task
 
-from daskcov.arrays import Array
+from daskcov.arrays import Array, Values
+from daskcov.design.design import Design
 from daskcov.engine.panels import Stage
 from daskcov.engine.runner import Graph, Handle, Runner, add_tasks
 from daskcov.io.matrices import matrix as matrices
-from daskcov.measures import Measure
 from daskcov.measures.kernels.features import Sums
 
 _FAN_IN = 4  # the sums that one task adds
+
+
+class Reducing(Protocol):
+    """What sums features in one or more passes, as a measure does."""
+
+    @property
+    def passes(self) -> int: ...
+
+    @property
+    def design(self) -> Design: ...
+
+    def reduce(self, values: Values, earlier: Sums | None = None) -> Sums: ...
 
 
 def add_sums(*terms: Sums) -> Sums:
@@ -42,18 +55,22 @@ def sum_as_tree(
         add = add_sums
 
 
-def _reduce_band(stage: Stage, columns: Array, measure: Measure, earlier: Sums | None) -> Sums:
+def _reduce_band(stage: Stage, columns: Array, measure: Reducing, earlier: Sums | None) -> Sums:
     return measure.reduce(stage.take(columns), earlier)
 
 
-def reduce_set(runner: Runner, stage: Handle, columns: Array, measure: Measure) -> Handle:
-    """Return a handle to the sums of a set that is too large to fetch whole. Each pass adds to those before it."""
+def reduce_set(runner: Runner, stage: Handle, columns: Array, measure: Reducing, *, bands: int = 1) -> Handle:
+    """Return a handle to the sums of a set that is too large to fetch whole. Each pass adds to those before it.
+
+    The set is cut into at least so many ``bands``, where the work on them is worth sharing out.
+    """
     width = max(matrices.CHUNK_BYTES // (8 * measure.design.n), 1)
-    bands = np.split(columns, range(width, len(columns), width))
+    width = min(width, -(-len(columns) // bands))
+    parts = np.split(columns, range(width, len(columns), width))
     shared = runner.share("measure", measure)
     sums = None
     for _ in range(measure.passes):
-        tasks = [runner.task("reduce", _reduce_band, stage, band, shared, sums) for band in bands]
+        tasks = [runner.task("reduce", _reduce_band, stage, band, shared, sums) for band in parts]
         if sums is not None:
             tasks.append(runner.task("add-kernels", add_sums, sums))
         graph: Graph = {}

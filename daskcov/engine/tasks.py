@@ -4,7 +4,8 @@ import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from daskcov.inference.scores import Scorer
 from daskcov.inference.set_test import Reference, SetTest
 from daskcov.measures.describing.sizes import Described
 from daskcov.measures.kernels.features import Sums
+from daskcov.measures.stars.star import Star
+
+Tested: TypeAlias = Values | Sums | Star  # what a test is built from
 
 
 class Job(NamedTuple):
@@ -77,16 +81,19 @@ class Screen:
         """Return a set's columns of the stage."""
         return self.features[self.indptr[at] : self.indptr[at + 1]].astype(np.intp)
 
-    def values(self, source: Stage | Sums, at: int) -> Values | Sums:
-        """Return a set's values, as samples × features; or its sums, if it was reduced."""
-        if isinstance(source, Sums):
-            return source
-        return source.take(self.columns(at))
+    def values(self, source: Stage | Sums, sets: Sequence[int]) -> Iterator[Tested]:
+        """Yield each set's values, as samples × features; or its sums, if it was reduced."""
+        for at in sets:
+            yield source if isinstance(source, Sums) else source.take(self.columns(at))
 
-    def start(self, source: Stage | Sums, job: Job) -> _Started:
-        """Set up a job's test. The set's first task needs all statistics, for its reference."""
+    def start_all(self, source: Stage | Sums, jobs: Sequence[Job]) -> Iterator[_Started]:
+        """Set up each job's test, as it is asked for."""
+        return map(self._start, self.values(source, [job.at for job in jobs]), jobs)
+
+    def _start(self, values: Tested, job: Job) -> _Started:
+        """The set's first task needs all statistics, for its reference."""
         wanted = None if job.reference is None else job.statistics
-        test = SetTest(self.values(source, job.at), self.model, wanted)
+        test = SetTest(values, self.model, wanted)
         described = self.describe(test, job.at) if job.describes else None
         return _Started(test, job.reference or test.reference(), described)
 
@@ -96,8 +103,7 @@ class Screen:
         return described._replace(scores=self.scorer.own_scores(test))
 
 
-def _count_together(screen: Screen, source: Stage | Sums, jobs: Sequence[Job], start: int, stop: int) -> list[Counted]:
-    started = [screen.start(source, job) for job in jobs]
+def _count_together(started: Sequence[_Started], jobs: Sequence[Job], start: int, stop: int) -> list[Counted]:
     tests = [each.test for each in started]
     references = [each.reference for each in started]
     needed = [job.statistics for job in jobs]
@@ -113,9 +119,10 @@ def _count_together(screen: Screen, source: Stage | Sums, jobs: Sequence[Job], s
 def count(screen: Screen, source: Stage | Sums, jobs: Jobs, start: int, stop: int, together: int) -> list[Counted]:
     """Take some sets through a range. ``together`` is how many are held at once, to share each batch."""
     unpickled = list(jobs)
+    started = screen.start_all(source, unpickled)
     counted = []
     for first in range(0, len(unpickled), together):
-        counted += _count_together(screen, source, unpickled[first : first + together], start, stop)
+        counted += _count_together(list(islice(started, together)), unpickled[first : first + together], start, stop)
     return counted
 
 
@@ -124,8 +131,7 @@ def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[
     way = screen.model.estimating
     assert way is not None
     estimated = []
-    for job in jobs:
-        test, reference, described = screen.start(source, job)
+    for job, (test, reference, described) in zip(jobs, screen.start_all(source, jobs), strict=True):
         estimates = {}
         for statistic in screen.model.statistics:
             if statistic.name in job.statistics:
@@ -137,7 +143,6 @@ def estimate(screen: Screen, source: Stage | Sums, jobs: Sequence[Job]) -> list[
 def describe(screen: Screen, source: Stage | Sums, sets: Array) -> list[Described]:
     """Describe the sets whose first task was in an earlier run."""
     described = []
-    for at in sets.tolist():
-        test = SetTest(screen.values(source, at), screen.model)
-        described.append(screen.describe(test, at))
+    for at, values in zip(sets.tolist(), screen.values(source, sets.tolist()), strict=True):
+        described.append(screen.describe(SetTest(values, screen.model), at))
     return described

@@ -40,6 +40,8 @@ class Work:
     stage: Handle
     reduced: Mapping[int, Handle]  # the sums of the sets that were reduced
     memory: float  # the bytes that a task may hold of its sets
+    noun: str = "set"
+    least_together: int = 1  # the sets that a task should have, where they share much of their work
 
     def source(self, at: int) -> Handle:
         """Return what a task takes a set's values from: its own sums, or else the stage."""
@@ -87,6 +89,9 @@ class Work:
 
         The dearest come first, so that the work does not end on one long task. A reduced set is a group of its own.
         """
+        if self.least_together > 1:
+            together = min(self.least_together, len(sets) / self.runner.slots)
+            length = max(length, together * float(np.median(seconds)))
         order = np.argsort(-seconds, kind="stable")
         is_alone = (seconds[order] >= length) | np.isin(sets[order], list(self.reduced))
         groups = list(order[is_alone, None])
@@ -132,7 +137,7 @@ class Work:
                 source = self.source(sets[group[0]])
                 tasks.append(self.runner.task(name, function, self.screen, source, sets[group]))
             lengths = [seconds[group].sum() for group in groups]
-            self.run(f"{title}, {counted(len(left), 'set')}", tasks, lengths, collect_group)
+            self.run(f"{title}, {counted(len(left), self.noun)}", tasks, lengths, collect_group)
 
     def for_each_set(
         self,

@@ -11,6 +11,8 @@ from daskcov.words import listed
 # For each measure and method, the names of the statistics that run.
 Table = dict[tuple[type[Measure], str], tuple[str, ...]]
 
+_OF_GENES = ("S", "Q")
+
 
 def table() -> Table:
     """Return the statistics that run, for each measure and method."""
@@ -66,6 +68,8 @@ def measure_of(options: Mapping[str, Any]) -> type[Measure]:
     )
     if options.get("hidden_factors"):
         fitting = _taking_factors(fitting)
+    if options.get("question") == "genes":  # a gene's partners are too many to rank anew
+        fitting = [measure for measure in fitting if measure.is_fixed]
     method = options.get("method") or "permutation"
     running = [measure for measure in fitting if _served_statistics(measure, method)]
     return running[0] if running else fitting[0]
@@ -80,6 +84,11 @@ def choose(options: Mapping[str, Any]) -> tuple[type[Measure], tuple[str, ...]]:
     method = options["method"]
     measure = measure_of(options)
     served = runs[measure, method]
+    question = options.get("question", "sets")
+    if question != "sets":
+        _check_of_correlations(measure, question)
+    if question == "genes":
+        _check_served(options["statistics"] or (), _OF_GENES, option="The test of genes", remedy="test gene sets")
     wanted = options["statistics"] or _default_statistics(measure, served, method)
     kin = _fitting_measures(measure.name, residualize=None, of_units=measure.of_units)
     preferred = measure if measure.residualize else kin[0]  # what it would be with no other option
@@ -100,6 +109,15 @@ def choose(options: Mapping[str, Any]) -> tuple[type[Measure], tuple[str, ...]]:
     if options.get("competitive"):
         _check_served(wanted, measure.scored, option="competitive=True", remedy="leave competitive out")
     return measure, wanted
+
+
+def _check_of_correlations(measure: type[Measure], question: str) -> None:
+    if not measure.of_correlations:
+        names = dict.fromkeys(repr(other.name) for other in MEASURES if other.of_correlations)
+        raise ValueError(
+            f"{question.capitalize()} are found by their correlations, and measure={measure.name!r} counts variances "
+            f"too. Pass measure={listed(names, 'or')}."
+        )
 
 
 def _check_ranked(wanted: tuple[str, ...], measure: type[Measure]) -> None:

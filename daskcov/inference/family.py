@@ -94,6 +94,9 @@ class Family:
         self.observed[:] = saved["observed"]
         self.maxima[:] = saved["maxima"]
 
+    def __len__(self) -> int:
+        return len(self.observed)
+
     def undecided(self) -> Array:
         """Return the positions of the sets that are yet to be added."""
         return np.flatnonzero(np.isnan(self.observed))

@@ -12,7 +12,7 @@ from daskcov.design.design import Design
 from daskcov.inference import INFERENCES
 from daskcov.inference.base import Counting, Estimating, Inference
 from daskcov.measures import Measure
-from daskcov.measures.budget.costs import NOMINAL_FLOPS, Costs
+from daskcov.measures.budget.costs import NOMINAL_FLOPS, Costs, star_costs
 from daskcov.measures.budget.limits import CENTRE_PERMUTATIONS
 from daskcov.numerics.batch import Batch
 
@@ -103,11 +103,14 @@ class Model:
             arrangements=replace(self.arrangements, largest_batch=largest_batch),
         )
 
+    def _costs_of_one_contrast(self, sizes: Array, entry_bytes: float) -> Costs:
+        return self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows)
+
     def costs(self, sizes: Array, entry_bytes: float = 8.0) -> Costs:
         """Return the time and the memory that sets of these sizes take."""
         n = self.design.n
         width = self.design.width
-        costs = self.measure.costs(sizes, entry_bytes, self.arrangements.batch_rows)
+        costs = self._costs_of_one_contrast(sizes, entry_bytes)
         if width > 1:
             costs = replace(
                 costs,
@@ -149,3 +152,10 @@ class Model:
                 column = statistic.shown_as(column, self.design.n, self.design.width)
             columns.append(column)
         return np.stack(columns, axis=-1)
+
+
+class StarModel(Model):
+    """The test of genes against their partners. A size is here a gene's number of partners."""
+
+    def _costs_of_one_contrast(self, sizes: Array, entry_bytes: float) -> Costs:
+        return star_costs(self.measure, sizes)

@@ -9,13 +9,14 @@ import numpy as np
 
 from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
-from daskcov.measures.base import Matrices
+from daskcov.measures.base import Matrices, Measure
 from daskcov.measures.describing.sizes import Described, with_drivers, with_shifts
 from daskcov.measures.kernels.across_contrasts import AcrossContrasts
 from daskcov.measures.kernels.evaluator import TIE, Evaluator, Limit
 from daskcov.measures.kernels.features import Sums
 from daskcov.measures.kernels.maximum import Maximum
 from daskcov.measures.ranks.strong_pairs import PairDrivers, find_pair_drivers
+from daskcov.measures.stars.star import Star
 from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
 from daskcov.statistics.q import Q
@@ -101,13 +102,17 @@ def group_by_evaluator(
         yield evaluator, names
 
 
+def _matrices_of(source: Values | Sums | Star, measure: Measure) -> Matrices:
+    return source.matrices(measure) if isinstance(source, Star) else measure.matrices(source)
+
+
 class SetTest:
     """A set's matrices under a model, with an evaluator for each statistic."""
 
-    def __init__(self, source: Values | Sums, model: "Model", wanted: Collection[str] | None = None) -> None:
+    def __init__(self, source: Values | Sums | Star, model: "Model", wanted: Collection[str] | None = None) -> None:
         """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
         self.model = model
-        self.matrices = model.measure.matrices(source)
+        self.matrices = _matrices_of(source, model.measure)
         self._source = source
         self._statistics = [statistic for statistic in model.statistics if wanted is None or statistic.name in wanted]
         self.evaluators = make_evaluators(self.matrices, self._statistics, model.design)
@@ -135,12 +140,12 @@ class SetTest:
         if isinstance(self._source, Sums):
             return DescribedContrast(group, single, matrices=None)
         measure = replace(self.model.measure, design=single, statistics=(_SIZE_OF_CHANGE,))
-        return DescribedContrast(group, single, measure.matrices(self._source))
+        return DescribedContrast(group, single, _matrices_of(self._source, measure))
 
     def pair_drivers(self) -> PairDrivers | None:
         """Return the genes of the pairs that L rests on, if the test is one of pairs on ranks."""
         bands = self.matrices.pair_bands()
-        if bands is None or isinstance(self._source, Sums):
+        if bands is None or isinstance(self._source, Sums | Star):
             return None
         return find_pair_drivers(bands, self._source.shape[1])
 

@@ -56,6 +56,9 @@ class Tally:
         for name, array in self.arrays().items():
             array[...] = saved[name]
 
+    def __len__(self) -> int:
+        return len(self.done)
+
     def running(self) -> Array:
         """Return which statistics have not stopped, as a mask of sets × statistics."""
         return self.stopped_at == 0

@@ -183,6 +183,13 @@ class Measure(ABC):
         """Return some features as this measure has them when it takes their products."""
         return values
 
+    def standardised(self, values: Values) -> Array:
+        """Return dense rows × features, from whose products a measure of correlations has its entries.
+
+        An entry of a sample is the product of two of its values, and that of a unit is the sum of those of its cells.
+        """
+        raise NotImplementedError
+
     def describe_values(self) -> str | None:
         """Return words for an axis, if pictures must show `as_tested` because the data would not show the test."""
         return None
@@ -221,7 +228,7 @@ class Measure(ABC):
         """Return why this study cannot be tested, given the samples in each level of a categorical covariate."""
         return None
 
-    def warning(self) -> str | None:
+    def warning(self, question: str) -> str | None:
         """Return why its p-values may mislead in this study, if they may."""
         return None
 

@@ -137,6 +137,9 @@ class Correlation(Once):
     def as_tested(self, values: Values) -> Array:
         return self.standardise(self.features(values))
 
+    def standardised(self, values: Values) -> Array:
+        return self.as_tested(values)
+
     def describe_values(self) -> str | None:
         return None if self.factors is None else "less hidden factors"
 

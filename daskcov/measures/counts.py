@@ -22,6 +22,7 @@ class FixedCounts(FixedSpearman):
 
     name = "counts"
     of_counts = True
+    deals_ranks = False  # matching has made the groups alike, so the values can be dealt out, with all their ties
     settles = MappingProxyType({"log": False, "scale": False, "diagonal": False})
     sentence = f"{_NORMALISING} {FixedSpearman.sentence}"
 
@@ -48,5 +49,3 @@ class Counts(FixedCounts, Spearman):
     """The co-expression of counts, with every arrangement ranked anew for all statistics but Q."""
 
     sentence = f"{_NORMALISING} {Spearman.sentence}"
-    # Matching has made the groups alike, so the values themselves can be dealt out, with all their ties.
-    deals_ranks = False

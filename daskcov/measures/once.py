@@ -98,24 +98,37 @@ class Once(Covariance):
             )
         return None
 
-    def warning(self) -> str | None:
+    def warning(self, question: str) -> str | None:
         design = self.design
         sizes = np.bincount(design.ranks) if design.contrast.has_groups else np.array([design.n])
         if design.n < LEAST_SAMPLES or sizes.min() < LEAST_GROUP:
-            advice = "Confirm its hits in more samples" if self.of_counts else "The default test is exact"
+            advice = "The default test is exact"
+            if self.of_counts or question != "sets":
+                advice = "Confirm its hits in more samples"
             return (
                 f"{self.call()} is approximate, and may reject too often below {LEAST_SAMPLES} samples or "
                 f"{LEAST_GROUP} in a group. {advice}."
             )
-        of_kernel = [name for name in self.statistics if name in self.from_kernel]
-        is_lopsided = sizes.min() < _LARGE_GROUP and sizes.max() > _MOST_RATIO * sizes.min()
-        if of_kernel and is_lopsided:
+        if sizes.min() >= _LARGE_GROUP or sizes.max() <= _MOST_RATIO * sizes.min():
+            return None
+        return self._warning_of_unequal_groups(question, f"A group of {sizes.min()} faces one of {sizes.max():,}.")
+
+    def _warning_of_unequal_groups(self, question: str, fact: str) -> str | None:
+        on_ranks = f"measure={self.name if self.of_ranks else 'spearman'!r}"
+        if question == "pairs":
             return (
-                f"A group of {sizes.min()} faces one of {sizes.max():,}. In tightly correlated sets, small p-values of "
-                f"{listed(of_kernel)} may then come up to four times too often. Prefer S and L under "
-                f"measure={self.name if self.of_ranks else 'spearman'!r}, without hidden_factors or method='mcc'."
+                None if self.of_ranks else f"{fact} Outliers in the small one can give false hits. Prefer {on_ranks}."
             )
-        return None
+        of_kernel = [name for name in self.statistics if name in self.from_kernel]
+        if not of_kernel:
+            return None
+        risk = f"small p-values of {listed(of_kernel)} may then come up to four times too often"
+        if question == "genes":
+            return f"{fact} For a gene whose partners are tightly correlated, {risk}. Check its hits with screen_pairs."
+        return (
+            f"{fact} In tightly correlated sets, {risk}. Prefer S and L under {on_ranks}, without hidden_factors or "
+            "method='mcc'."
+        )
 
     def remedies_for_memory(self) -> list[str]:
         remedies = super().remedies_for_memory()

@@ -74,6 +74,7 @@ class FixedSpearman(Correlation):
     noun = "rank correlation"
     of_ranks = True
     takes_powers = True
+    deals_ranks: ClassVar[bool] = True  # to the arrangements; if not, they get the values themselves
     sentence = (
         f"{_RANKING} The statistics were computed from the samples' influences on the correlations, after U-centring "
         "(Székely and Rizzo, 2014)."
@@ -99,6 +100,16 @@ class FixedSpearman(Correlation):
     def rank(self, features: Sorted) -> Array:
         """Return features × samples, standardised within the observed cells, with the covariates still in."""
         return standardised_ranks(features, self.cells.codes, np.empty((self.design.n, 0)))
+
+    def sort(self, values: Values) -> Sorted:
+        """Return some of the stage's values in order."""
+        return _sort(self.features(values).values)
+
+    def dealt(self, features: Sorted, ranks: Array | None = None) -> Sorted:
+        """Return what each arrangement deals out, and ranks anew. ``ranks`` are those of `rank`, if they are known."""
+        if not self.deals_ranks:
+            return features
+        return _sort_ranks(self.rank(features) if ranks is None else ranks, features)
 
     def standardise(self, features: Features) -> Array:
         return self.standardise_ranks(self.rank(_sort(features.values)))
@@ -127,7 +138,6 @@ class Spearman(FixedSpearman):
     defaults = ("S", "L")
     from_kernel = ("Q",)
     scored = serves
-    deals_ranks: ClassVar[bool] = True  # to the arrangements; if not, they get the values themselves
     sentence = f"{_RANKING} For all statistics but Q, the ranks were taken anew in every permutation."
 
     @cached_property
@@ -192,8 +202,7 @@ class _Ranks(Influences):
     @cached_property
     def _reranked(self) -> Reranked:
         measure = self._measure
-        dealt = _sort_ranks(self._ranks, self._sorted) if measure.deals_ranks else self._sorted
-        return Reranked(dealt, measure.cells, measure.two_groups)
+        return Reranked(measure.dealt(self._sorted, self._ranks), measure.cells, measure.two_groups)
 
     def evaluator(self, statistic: str) -> Evaluator:
         return self.kernel if statistic in self._measure.from_kernel else self._reranked

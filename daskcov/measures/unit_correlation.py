@@ -35,6 +35,9 @@ class UnitCorrelation(UnitMeasure):
     def matrices(self, source: Values) -> Matrices:
         return UnitMatrices(self, StandardisedCells(source, self.unit_layout))
 
+    def standardised(self, values: Values) -> Array:
+        return StandardisedCells(self.as_tested(values), self.unit_layout).scaled_residuals()
+
     def fill(self, x: Array) -> Array:
         layout = self.unit_layout
         parts = [self._fill_unit(x[start:stop], layout.basis[start:stop]) for start, stop in pairwise(layout.bounds)]

@@ -44,6 +44,9 @@ class UnitCounts(UnitPowers):
     def matrices(self, source: Values) -> Matrices:
         return MatricesWithPowers(self, _CountedCells(source, self.unit_layout))
 
+    def standardised(self, values: Values) -> Array:
+        return _CountedCells(values, self.unit_layout).scaled_residuals()
+
     def with_depths(self, depths: Array) -> Measure:
         return replace(self, units=self.unit_layout.with_depths(depths))
 
@@ -58,7 +61,7 @@ class UnitCounts(UnitPowers):
         rates = totals / np.where(known_depths > 0, known_depths, np.inf)
         return np.where(is_known, x, depths * np.repeat(rates, np.diff(layout.bounds), axis=0))
 
-    def warning(self) -> str | None:
+    def warning(self, question: str) -> str | None:
         if self.units is None:
             return None
         cells_by_unit = np.diff(self.units.bounds)

@@ -79,7 +79,7 @@ def leave_out_large_sets(is_tested: Array, staged: Staged) -> Array:
 
 
 def _score_sets(screen: Screen, stage: Stage, sets: Array) -> list[Array]:
-    return [screen.scorer.scores(screen.values(stage, at)) for at in sets]
+    return [screen.scorer.scores(values) for values in screen.values(stage, sets.tolist())]
 
 
 def _score_draws(screen: Screen, stage: Stage, usable: Array, size: int, draws: range) -> Array:

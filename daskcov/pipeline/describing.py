@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
@@ -48,17 +47,14 @@ def check_study(descriptions: Descriptions, comparison: Comparison, y_name: str)
 def described_values(
     descriptions: Descriptions,
     comparison: Comparison,
-    members: sparse.csr_array,
+    drivers: list[Array],
     feature_names: pd.Index,
 ) -> dict[str, Array]:
-    """Return the result's variables that describe the sets. ``members`` is those sets × the features."""
+    """Return the result's variables that describe the sets. ``drivers`` are positions among the features."""
     numbers = _by_field(descriptions)
     found = {each.name: getattr(numbers, each.name) for each in VARIABLES if each.name in Description._fields}
     names = feature_names.to_numpy(object)
-    drivers = []
-    for start, places in zip(members.indptr[:-1], descriptions.drivers, strict=True):
-        drivers.append(joined_names(names[members.indices[start + places]]))
-    found["drivers"] = np.array(drivers, object)
+    found["drivers"] = np.array([joined_names(names[columns]) for columns in drivers], object)
     found["caution"] = cautions_of(numbers, comparison.model.measure, comparison.names)
     found["score"] = descriptions.scores
     return found

@@ -14,7 +14,7 @@ from daskcov.io.paths import is_path
 from daskcov.options import Options
 from daskcov.words import listed
 
-Purpose = Literal["pvalues", "null", "pairs"]
+Purpose = Literal["pvalues", "null", "pairs", "modules"]
 
 
 def unused_in_reading(
@@ -55,9 +55,13 @@ def _unused_by_inference(options: Options, models: Sequence[Model], purpose: Pur
         why = f"method={options.method!r} draws no permutations"
     elif purpose == "null":
         used = {"n_permutations"} if are_listed else {"n_permutations", "rng"}
-    if are_listed and purpose != "pairs":
+    elif purpose == "pairs":
+        used = {"n_permutations", "rng"}
+        why = "pairs get only family-wise p-values, from all permutations"
+    if are_listed and purpose in ("pvalues", "null"):
         why = "all arrangements are listed"
-    if options.cells_per_unit is not None or options.competitive or options.measure_type.of_counts:
+    has_draws = options.cells_per_unit is not None or options.competitive or options.measure_type.of_counts
+    if has_draws or purpose == "modules":
         used.add("rng")
     return {name: why for kind in INFERENCES for name in kind.uses if name not in used}
 

@@ -1,10 +1,9 @@
 """One gene set, pair by pair, at the observed y."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from daskcov.arrays import Array
@@ -15,7 +14,10 @@ from daskcov.engine.panels import Stage
 from daskcov.engine.runner import Runner
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
+from daskcov.pipeline.inputs import Inputs
+from daskcov.pipeline.pair_details import Family, pair_matrices
 from daskcov.pipeline.preparing import Staged
+from daskcov.pipeline.provenance import attributes_of
 from daskcov.pipeline.views import kind_of_values, shown_rows, views
 from daskcov.statistics.m import t_from_r
 from daskcov.study.prepare import Comparison
@@ -39,7 +41,8 @@ class _Pairs(NamedTuple):
     variables: dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
 
 
-def _compute_pairs(stage: Stage, columns: Array, model: Model) -> _Pairs:
+def _compute_pairs(stage: Stage, columns: Array, model: Model, is_source: Array) -> _Pairs:
+    """Only the pairs that have a source get a t, and count towards the samples' scores."""
     values = stage.take(columns)
     test = SetTest(values, model)
     differing_group, design, matrices = test.described_contrast
@@ -61,7 +64,9 @@ def _compute_pairs(stage: Stage, columns: Array, model: Model) -> _Pairs:
         np.fill_diagonal(B, np.nan)
         np.fill_diagonal(t, np.nan)
     shown, correlations = views(values, groups, covariances, model)
-    scores = slopes.scores()
+    has_source = is_source | is_source[:, None]
+    t = np.where(has_source, t, np.nan)
+    scores = slopes.scores() if is_source.all() else slopes.inner(slopes.B * has_source)
     drivers = test.pair_drivers()
     squares = drivers.shares if drivers else (slopes.B**2).sum(axis=1)
     observed = np.array(list(test.observed.values()))
@@ -98,24 +103,29 @@ def _sample_coordinates(comparison: Comparison, y: Array) -> dict[str, object]:
     return coordinates
 
 
-def explain_set(
-    staged: Staged,
-    at: int,
-    runner: Runner,
-    *,
-    feature_names: pd.Index,
-    y: Array,
-    attributes: Mapping[str, object],
-) -> xr.Dataset:
-    """Return what `daskcov.explain` gives, for the set at this position. ``attributes`` are those of the call."""
-    comparison = staged.comparison
-    model = comparison.model
-    columns = staged.columns(at)
-    (pairs,) = runner.results([runner.task("explain", _compute_pairs, staged.handle, columns, model)])
-    coordinates: dict[str, object] = dict.fromkeys(PAIR, feature_names[columns].to_numpy())
-    coordinates["statistic"] = np.array([each.name for each in model.statistics], object)
-    coordinates |= _sample_coordinates(comparison, y)
-    about = {**attributes, "contrast": comparison.contrast, "values_are": kind_of_values(model)}
-    if len(comparison.groups) > 2:
-        about["differing_group"] = comparison.groups[pairs.differing_group]
-    return xr.Dataset(pairs.variables, coordinates, about)
+@dataclass(frozen=True)
+class Explainer:
+    inputs: Inputs
+    runner: Runner
+    has_pvalues: bool  # whether pairs get family-wise p-values, which take permutations
+
+    def explain(self, staged: Staged, columns: Array, family: Family | None = None) -> xr.Dataset:
+        """Return what `daskcov.explain` gives for these sorted columns. The family is by default all their pairs."""
+        inputs = self.inputs
+        runner = self.runner
+        comparison = staged.comparison
+        model = comparison.model
+        family = family or Family(columns, columns)
+        is_source = np.isin(columns, family.sources)
+        (pairs,) = runner.results([runner.task("explain", _compute_pairs, staged.handle, columns, model, is_source)])
+        of_pairs = pair_matrices(staged, columns, family, runner, inputs.options, has_pvalues=self.has_pvalues)
+        variables = pairs.variables | {name: (PAIR, matrix) for name, matrix in of_pairs.items()}
+
+        coordinates: dict[str, object] = dict.fromkeys(PAIR, inputs.sets.selection.names[columns].to_numpy())
+        coordinates["statistic"] = np.array([each.name for each in model.statistics], object)
+        coordinates |= _sample_coordinates(comparison, inputs.study.variables.y.values)
+        about = attributes_of(inputs.options, inputs.study, inputs.origin)
+        about |= {"contrast": comparison.contrast, "values_are": kind_of_values(model)}
+        if len(comparison.groups) > 2:
+            about["differing_group"] = comparison.groups[pairs.differing_group]
+        return xr.Dataset(variables, coordinates, about)

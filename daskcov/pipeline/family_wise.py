@@ -26,8 +26,8 @@ class _Maxima(NamedTuple):
 def _find_maxima(screen: Screen, source: Stage | Sums, sets: Array) -> _Maxima:
     observed = []
     maxima = np.full(screen.model.total, -np.inf)
-    for at in sets.tolist():
-        best = best_values(SetTest(screen.values(source, at), screen.model))
+    for values in screen.values(source, sets.tolist()):
+        best = best_values(SetTest(values, screen.model))
         observed.append(best[0])
         np.maximum(maxima, best[1:], out=maxima)
     return _Maxima(observed, maxima)
@@ -50,7 +50,7 @@ def family_pvalues(
     costs = work.costs
     seconds = costs.setup + FAMILY_COST * model.total * costs.permutation
     family = Family(len(seconds), model)
-    with Checkpoints(store, f"{number}-family", family) as checkpoints:
+    with Checkpoints(store, f"{number}-family", family, work.noun) as checkpoints:
 
         def collect(group: Array, found: _Maxima) -> None:
             with checkpoints.updating():

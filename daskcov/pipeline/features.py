@@ -40,9 +40,24 @@ class ChosenSets:
         return (sizes >= self.least) & (sizes <= (self.most or np.inf))
 
     @property
+    def sizes_as_read(self) -> Array:
+        """Each set's size, before any feature is left out for its values."""
+        return self.selection.sizes
+
+    @property
+    def further_identity(self) -> tuple[object, ...]:
+        """What a store must know of them, besides their members."""
+        return ()
+
+    @property
+    def attributes(self) -> dict[str, object]:
+        """What a result records of them."""
+        return {"gene_sets_files": list(self.listed.files) or None}
+
+    @property
     def sizes(self) -> dict[str, int]:
         """Those of the sets that will be tested, before any feature is left out for its values."""
-        sizes = self.selection.sizes
+        sizes = self.sizes_as_read
         names = list(self.listed)
         return {names[at]: int(sizes[at]) for at in np.flatnonzero(self.are_within_limits(sizes))}
 

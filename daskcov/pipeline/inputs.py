@@ -28,8 +28,10 @@ from daskcov.pipeline.features import (
     read_one_set,
     select_features,
 )
+from daskcov.pipeline.gene_lists import GeneLists
 from daskcov.study.cohort import find_cohort, named_columns
-from daskcov.study.prepare import Study, prepare_study
+from daskcov.study.partners import note_regulons
+from daskcov.study.prepare import Study, prepare_study, study_without_y
 from daskcov.study.sets import Selection
 from daskcov.study.variables import find_variables, find_y
 from daskcov.values.floors import searched_features
@@ -43,7 +45,7 @@ class Origin:
     """What a result records of its call, besides the options and the variables."""
 
     paths: Mapping[str, str | list[str] | None]  # of the data, the gene sets and pheno
-    set_files: Sequence[str]
+    of_sets: Mapping[str, object]
     unused: Mapping[str, str]  # the options that have no effect in this run, and why
 
 
@@ -81,13 +83,16 @@ def check_inputs(
     gene_sets: GeneSetsLike | None = None,
     features: FeaturesLike | None = None,
     only: Sequence[str] | None = None,
+    lists: GeneLists | None = None,
 ) -> Inputs:
-    """Return the inputs of a screen if there are gene sets, and else those of one set.
+    """Return the inputs of a screen if there are gene sets or ``lists`` of genes, and else those of one set.
 
     ``only`` names some of the gene sets, and the others are then ignored.
     """
     wanted: Wanted
-    if gene_sets is None:
+    if lists is not None:
+        wanted = lists.wanted
+    elif gene_sets is None:
         wanted = read_one_set(features, options)
     else:
         wanted = read_gene_sets(gene_sets, encoding=options.encoding)
@@ -99,22 +104,31 @@ def check_inputs(
 
     named = None if y is None else named_columns(y, options)
     cohort = find_cohort(data.obs, pheno, named, options)
-    variables = find_variables(cohort, find_y(cohort, y, options), options)
-    study = prepare_study(variables, options)
-    sets = _choose_sets(data, wanted, options, is_screen=gene_sets is not None)
+    if y is None and purpose == "modules":
+        variables = find_variables(cohort, None, options)
+        study = study_without_y(variables, options)
+    else:
+        variables = find_variables(cohort, find_y(cohort, y, options), options)
+        study = prepare_study(variables, options)
+    sets: ChosenSets
+    if lists is None:
+        sets = _choose_sets(data, wanted, options, is_screen=gene_sets is not None)
+    else:
+        sets = lists.choose(data, wanted, options)
     for step in Recipe.of(options.deciding()).steps:
         step.check_features(len(sets.selection.names))
 
     unused = effects.unused_in_reading(options, data, [gene_sets, features], has_text=variables.has_text)
     unused |= effects.unused_in_test(options, study.models, purpose)
     effects.report(options, unused)
-    paths = {"data": data.path, "gene_sets": recorded_paths(gene_sets), "pheno": recorded_path(options.pheno)}
+    of_sets = {"gene_sets": recorded_paths(gene_sets)} if lists is None else lists.paths
+    paths = {"data": data.path, **of_sets, "pheno": recorded_path(options.pheno)}
     return Inputs(
         options=options,
         study=study,
         sets=sets,
         values=ValuesToRead(layout=_study_layout(data, study, sets.selection, options), alternatives=data.alternatives),
-        origin=Origin(paths=paths, set_files=sets.listed.files, unused=unused),
+        origin=Origin(paths=paths, of_sets=sets.attributes, unused=unused),
     )
 
 
@@ -130,6 +144,8 @@ def _choose_sets(data: Data, wanted: Wanted, options: Options, *, is_screen: boo
     least = 1 if options.diagonal else 2
     if is_screen:
         least = max(least, options.min_size)
+    if is_screen and isinstance(wanted, GeneSets):
+        note_regulons(wanted, data, options)
     return ChosenSets(
         listed=wanted if isinstance(wanted, GeneSets) else GeneSets({ONE_SET: []}),
         selection=select_features(data, wanted, options, least if is_screen else 1),

@@ -49,6 +49,10 @@ class Staged:
     def sizes(self) -> Array:
         return np.diff(self.members.indptr)
 
+    def members_of(self, chosen: Array) -> sparse.csr_array:
+        """Return these sets' rows. All of them may be millions of entries, and are not copied."""
+        return self.members if len(chosen) == len(self.sizes) else self.members[chosen]
+
     def columns(self, at: int) -> Array:
         """Return a set's columns of the stage."""
         return self.members.indices[self.members.indptr[at] : self.members.indptr[at + 1]]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from daskcov import notes
 from daskcov._version import __version__
 from daskcov.io.names import text_of
-from daskcov.options import OPTIONS, Options
+from daskcov.options import Options, recorded_options
 from daskcov.pipeline.features import ChosenSets
 from daskcov.pipeline.inputs import Origin
 from daskcov.results.migrations import digest
@@ -25,7 +25,7 @@ def attributes_of(options: Options, study: Study, origin: Origin) -> dict[str, o
             attributes[name] = None
     attributes["seed"] = attributes["rng"]
     attributes |= _about_study(study)
-    attributes["gene_sets_files"] = list(origin.set_files) or None
+    attributes |= origin.of_sets
     attributes |= _what_was_left_out()
     for name, path in origin.paths.items():
         attributes[f"{name}_path"] = path
@@ -35,9 +35,12 @@ def attributes_of(options: Options, study: Study, origin: Origin) -> dict[str, o
 
 def _recorded_options(options: Options, variables: Variables) -> dict[str, object]:
     """An option that was given as values is recorded by the name that those got."""
-    recorded = {name: getattr(options, name) for name, each in OPTIONS.items() if each.is_recorded}
+    known = recorded_options(options.question)
+    recorded = {name: getattr(options, name) for name, each in known.items() if each.is_recorded}
     for role in ROLES:
         recorded[role] = [each.name for each in getattr(variables, role)] or None
+    if "statistics" in known:
+        recorded["statistics"] = list(options.statistics)
     mask = options.mask_obs
     where = None
     if isinstance(mask, Where):
@@ -49,7 +52,6 @@ def _recorded_options(options: Options, variables: Variables) -> dict[str, objec
         "depth": variables.depth.name if variables.depth else None,
         "groups": [text_of(level) for level in options.groups] if options.groups else None,
         "missing_values": list(options.missing_values or ()) or None,
-        "statistics": list(options.statistics),
         "categorical": [name for name in options.categorical if name in may_be_categorical],
         "mask_obs": _recorded_mask(mask, len(variables.y.values)),
         "where": where,
@@ -104,9 +106,10 @@ def settings_of(options: Options, study: Study, sets: ChosenSets, unused: Collec
     variables = study.variables
     rows = variables.rows
     settings = {}
-    for name, option in OPTIONS.items():
+    for name, option in recorded_options(options.question).items():
         if option.decides and name not in unused:
             settings[name] = digest(getattr(options, name))
+    settings["question"] = digest(options.question)
     settings["samples"] = digest(*(comparison.rows for comparison in study.comparisons))
     settings["y or groups"] = digest(variables.y.name, variables.y.labels, variables.y.values[rows])
     for role in ROLES:
@@ -123,6 +126,7 @@ def settings_of(options: Options, study: Study, sets: ChosenSets, unused: Collec
         selection.n_listed,
         selection.members.indptr,
         selection.members.indices,
+        *sets.further_identity,
     )
     # The bounds say which columns share a name, and so are averaged.
     names = [str(name) for name in selection.names.to_numpy(object)]

@@ -8,12 +8,15 @@ import xarray as xr
 
 from daskcov.argument_types import GeneSetsLike
 from daskcov.io.gene_sets import read_gene_sets
-from daskcov.options import OPTIONS, Options, check_options
+from daskcov.options import Options, check_options
+from daskcov.options import options_of as options_of_call
 from daskcov.results.members import joined_names, split_names
 from daskcov.results.questions import SETS, question_of
 from daskcov.results.table import table_of
 from daskcov.results.themes import with_themes
 from daskcov.study.where import Where
+
+_OF_THE_SCREEN_ALONE = {"max_size", "competitive", "fwer", "n_permutations"}
 
 
 def source_of(result: xr.Dataset, name: str, passed: Any) -> Any:
@@ -38,8 +41,12 @@ def sets_of(result: xr.Dataset, rows: pd.DataFrame, passed: GeneSetsLike | None)
 def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -> Options:
     """Return the options that give the same observed statistics, for any of its sets alone."""
     about = result.attrs
-    settings = {name: about[name] for name in OPTIONS if about.get(name) is not None}
-    settings |= {"max_size": None, "competitive": False, "fwer": False}
+    question = question_of(result)
+    call = "screen" if question is SETS else question.name
+    settings = {}
+    for name in options_of_call(call).keys() - _OF_THE_SCREEN_ALONE:
+        if about.get(name) is not None:
+            settings[name] = about[name]
     settings["rng"] = int(about.get("rng") or 0)
     if about.get("mask_obs") == "(values)" and "mask_obs" not in given:
         raise ValueError("The screen was given mask_obs as values, which a result does not keep. Pass them again.")
@@ -47,7 +54,7 @@ def options_of(result: xr.Dataset, function: str, given: Mapping[str, object]) -
         settings["mask_obs"] = Where(tuple(about["where"]), about.get("mask_obs"))
     if about.get("pheno_path"):
         settings["pheno"] = about["pheno_path"]
-    return check_options(function, "screen", settings | dict(given) | {"progress": False})
+    return check_options(function, call, settings | dict(given) | {"progress": False})
 
 
 def table_with_members(result: xr.Dataset, passed: GeneSetsLike | None = None) -> pd.DataFrame:

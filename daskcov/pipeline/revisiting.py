@@ -1,6 +1,7 @@
 """Explaining some sets of a finished screen, from the same data and with the same options."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,12 @@ import xarray as xr
 from daskcov import notes
 from daskcov.argument_types import DataLike, GeneSetsLike
 from daskcov.io.places import using
-from daskcov.options import Options
 from daskcov.pipeline import planning, recalling
-from daskcov.pipeline.explaining import check_pairs_fit, explain_set
-from daskcov.pipeline.inputs import Inputs, check_inputs
+from daskcov.pipeline.explaining import Explainer, check_pairs_fit
+from daskcov.pipeline.inputs import check_inputs
 from daskcov.pipeline.preparing import Staged, staged
-from daskcov.pipeline.provenance import attributes_of
 from daskcov.results.migrations import CORRECTED_VALUES
-from daskcov.results.questions import SETS
+from daskcov.results.questions import SETS, question_of
 from daskcov.results.table import is_bound, level_column, table_of
 from daskcov.results.variables import TESTED, check_result, leading_qvalue
 from daskcov.words import did_you_mean, examples, listed
@@ -27,18 +26,22 @@ class OutdatedError(ValueError):
 
 
 def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
-    """Return the one row of a screen's table that the user means, by the set's name or its description."""
-    if SETS.axis not in check_result(result).coords:
+    """Return the one row of a screen's table that the user means, by its name or its description."""
+    question = question_of(check_result(result))
+    axis = question.axis
+    if axis not in result.coords:
         raise ValueError("This result is of one set, not of a screen. Pass its y and its features instead.")
     if not isinstance(name, str | int):
-        raise TypeError(f"With a result, name one of its sets; got {type(name).__name__}.")
+        raise TypeError(f"With a result, name one of its {question.noun}s; got {type(name).__name__}.")
     table = table_of(result)
-    rows = table[table[SETS.axis] == str(name)]
+    if result.attrs.get("by") and level_column(table) is None:
+        raise ValueError("The result no longer says which level it is of. Select the level without drop=True.")
+    rows = table[table[axis] == str(name)]
     described = table[table["description"] == name]
-    if rows.empty and described[SETS.axis].nunique() == 1:
+    if rows.empty and described[axis].nunique() == 1:
         rows = described
     if rows.empty:
-        raise KeyError(f"The result has no set {name!r}.{did_you_mean(name, table[SETS.axis])}")
+        raise KeyError(f"The result has no {question.noun} {name!r}.{did_you_mean(name, table[axis])}")
     rows = _in_level(rows, level)
     status = rows["status"].iloc[0]
     if status != TESTED:
@@ -67,6 +70,7 @@ def explain_again(
     y: object,
     gene_sets: GeneSetsLike | None,
     given: Mapping[str, object],
+    has_pvalues: bool,
 ) -> list[xr.Dataset]:
     """Return the detail of each of some rows of a result's table, from one reading of the data.
 
@@ -79,13 +83,18 @@ def explain_again(
         raise ValueError("The result no longer says which level it is of. Select the level without drop=True.")
     with notes.recording(show=False, warn=False), using(options.storage_options):
         names = list(dict.fromkeys(rows[SETS.axis]))
-        inputs = _check_again(data, result.attrs["y"] if y is None else y, options, gene_sets, names)
-        return _explain_rows(inputs, rows, names, result)
+        with needing_variables():
+            y = result.attrs["y"] if y is None else y
+            inputs = check_inputs(data, y, options, purpose="pairs", gene_sets=gene_sets, only=names)
+        inputs, runner = planning.start(inputs)
+        return _explain_rows(Explainer(inputs, runner, has_pvalues), rows, names, result)
 
 
-def _check_again(data: DataLike, y: object, options: Options, gene_sets: GeneSetsLike, names: list[str]) -> Inputs:
+@contextmanager
+def needing_variables() -> Iterator[None]:
+    """A column that is not found within may have been given to the screen as values."""
     try:
-        return check_inputs(data, y, options, purpose="pairs", gene_sets=gene_sets, only=names)
+        yield
     except KeyError as error:
         raise KeyError(
             f"{error.args[0]} If the screen was given a variable as values, pass them again "
@@ -93,40 +102,43 @@ def _check_again(data: DataLike, y: object, options: Options, gene_sets: GeneSet
         ) from None
 
 
-def _explain_rows(inputs: Inputs, rows: pd.DataFrame, names: list[str], result: xr.Dataset) -> list[xr.Dataset]:
-    statistics = np.atleast_1d(result["statistic"]).tolist()
-    inputs, runner = planning.start(inputs)
+def _explain_rows(explainer: Explainer, rows: pd.DataFrame, names: list[str], result: xr.Dataset) -> list[xr.Dataset]:
+    inputs = explainer.inputs
+    runner = explainer.runner
     study = inputs.study
     selection = inputs.sets.selection
+    statistics = np.atleast_1d(result["statistic"]).tolist()
     check_pairs_fit(selection.sizes, inputs.values.layout, runner.resources, of_units=bool(study.variables.unit))
     by = level_column(rows)
     details = []
     with staged(study, selection, inputs.values, inputs.options, runner) as comparisons:
         levels = {each.comparison.level: each for each in comparisons}
-        attributes = attributes_of(inputs.options, study, inputs.origin)
-        y = study.variables.y.values
         for _, row in rows.iterrows():
             level = None if by is None else row[by]
             at = names.index(row[SETS.axis])
             if level not in levels or levels[level].sizes[at] != row["n_features"]:
-                raise _other_data(row, levels.get(level), result)
-            detail = explain_set(levels[level], at, runner, feature_names=selection.names, y=y, attributes=attributes)
+                raise _other_values(row, levels.get(level), result)
+            detail = explainer.explain(levels[level], levels[level].columns(at))
             expected = [row[f"{name}_observed"] for name in statistics]
             if not np.allclose(detail["observed"].sel(statistic=statistics), expected, rtol=1e-6, atol=0):
-                raise _other_data(row, levels[level], result)
-            details.append(detail.assign_attrs(_about_row(row, level)))
+                raise _other_values(row, levels[level], result)
+            details.append(detail.assign_attrs(about_row(row, SETS.axis, level)))
     return details
 
 
-def _other_data(row: pd.Series, found: Staged | None, result: xr.Dataset) -> ValueError:
+def _other_values(row: pd.Series, found: Staged | None, result: xr.Dataset) -> ValueError:
     if found and found.corrections and result.attrs["format_version"] < CORRECTED_VALUES:
         return OutdatedError(f"This result predates a correction: {listed(found.corrections)}. Run the screen again.")
-    return ValueError(f"This is not the screen's data: it gives other statistics for {row[SETS.axis]!r}.")
+    return other_data(row[SETS.axis])
 
 
-def _about_row(row: pd.Series, level: str | None) -> dict[str, object]:
-    """Return what the screen found of the set."""
-    about = {name: row.get(name, "") for name in (SETS.axis, "description", "caution")}
+def other_data(name: str) -> ValueError:
+    return ValueError(f"This is not the screen's data: it gives other statistics for {name!r}.")
+
+
+def about_row(row: pd.Series, axis: str, level: str | None) -> dict[str, object]:
+    """Return what the screen found of the set or the gene."""
+    about = {name: row.get(name, "") for name in (axis, "description", "caution")}
     as_table = row.to_frame().T.infer_objects()
     about["level"] = level or ""
     about["qvalue"] = row[leading_qvalue(row)]

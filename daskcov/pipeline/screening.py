@@ -1,7 +1,8 @@
 """One run, from checked inputs to the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 
 import xarray as xr
 
@@ -9,32 +10,31 @@ from daskcov import notes
 from daskcov.engine.runner import Runner
 from daskcov.io.places import Place
 from daskcov.pipeline import planning
+from daskcov.pipeline.gene_testing import GeneTester
 from daskcov.pipeline.inputs import Inputs
+from daskcov.pipeline.pair_testing import answer_pairs
 from daskcov.pipeline.preparing import Staged, check_testable, staged
 from daskcov.pipeline.provenance import attributes_of, settings_of
 from daskcov.pipeline.testing import Tester
-from daskcov.results.assemble import Columns, assemble
+from daskcov.results.assemble import assemble
 from daskcov.results.migrations import digest
-from daskcov.results.questions import SETS
 from daskcov.results.store import ResultStore
-from daskcov.study.prepare import Study
 
 
 def run(inputs: Inputs, runner: Runner) -> xr.Dataset:
-    """Return the result of a screen or of one set's test. With ``out``, it is stored, or taken from the store."""
+    """Return the result of any screen, or of one set's test. With ``out``, it is stored, or taken from the store."""
     options = inputs.options
     study = inputs.study
     sets = inputs.sets
-    layout = inputs.values.layout
     store = None
     if options.out is not None:
         settings = settings_of(options, study, sets, inputs.origin.unused)
         store = ResultStore(options.out, settings, options.overwrite)
-    planning.check_fits(study, sets, layout, runner.resources, competitive=options.competitive)
+    planning.check_fits(inputs, runner.resources)
     if sets.is_screen:
         for comparison in study.comparisons:
             notes.say(comparison.contrast)
-    planning.advise(study, sets)
+    planning.advise(inputs)
 
     with (
         store.opened() if store else nullcontext(),
@@ -57,16 +57,12 @@ def run(inputs: Inputs, runner: Runner) -> xr.Dataset:
             if finished is not None:
                 notes.say(f"{store.path} already holds this result.")
                 return finished
-        tester = Tester(options=options, study=study, sets=sets, runner=runner, store=store, layout=layout)
-        levels = _test_levels(study, comparisons, tester)
-        result = assemble(
-            SETS,
-            levels,
-            names=list(sets.listed) if sets.is_screen else None,
-            statistics=options.statistics,
-            by=[each.name for each in study.variables.by],
-            attributes=attributes_of(options, study, inputs.origin),
-        )
+        try:
+            result = _ANSWERS[options.question](inputs, comparisons, runner, store)
+        except KeyboardInterrupt:
+            if store is None:
+                raise
+            raise KeyboardInterrupt(f"The work so far is in {store.path}. Repeat the call to resume.") from None
         if store:
             store.finish(result)
         return result
@@ -87,19 +83,35 @@ def _data_digests(comparisons: Sequence[Staged]) -> dict[str, str]:
     return digests
 
 
-def _test_levels(study: Study, comparisons: Sequence[Staged], tester: Tester) -> dict[str | None, Columns]:
-    """Return the result's columns for every level, in order, whether or not it can be tested."""
+def _answer_by_level(
+    kind: type[Tester], inputs: Inputs, comparisons: Sequence[Staged], runner: Runner, store: ResultStore | None
+) -> xr.Dataset:
+    """Return a result that has every level, in order, whether or not it can be tested."""
+    options = inputs.options
+    study = inputs.study
+    sets = inputs.sets
+    tester = kind(options=options, study=study, sets=sets, runner=runner, store=store, layout=inputs.values.layout)
     tested = {}
-    try:
-        with notes.across_levels():
-            for number, each in enumerate(comparisons):
-                with notes.about(each.comparison.level):
-                    tested[each.comparison.level] = tester.test_level(each, number)
-    except KeyboardInterrupt:
-        if tester.store is None:
-            raise
-        raise KeyboardInterrupt(f"The work so far is in {tester.store.path}. Repeat the call to resume.") from None
+    with notes.across_levels():
+        for number, each in enumerate(comparisons):
+            with notes.about(each.comparison.level):
+                tested[each.comparison.level] = tester.test_level(each, number)
     levels = {}
     for level, outcome in study.levels.items():
         levels[level] = tester.untested(f"not tested: {outcome}") if isinstance(outcome, str) else tested[level]
-    return levels
+    return assemble(
+        kind.question,
+        levels,
+        names=list(sets.listed) if sets.is_screen else None,
+        statistics=options.statistics,
+        by=[each.name for each in study.variables.by],
+        attributes=attributes_of(options, study, inputs.origin),
+    )
+
+
+# What each question does with its prepared values.
+_ANSWERS: dict[str, Callable[[Inputs, list[Staged], Runner, ResultStore | None], xr.Dataset]] = {
+    "sets": partial(_answer_by_level, Tester),
+    "genes": partial(_answer_by_level, GeneTester),
+    "pairs": answer_pairs,
+}

@@ -1,9 +1,9 @@
 """The test of all sets in one comparison: which sets are tested, and the rounds and passes that fill their columns."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from daskcov import notes
 from daskcov.arrays import Array
@@ -15,6 +15,7 @@ from daskcov.engine.runner import Runner
 from daskcov.engine.summing import reduce_set
 from daskcov.engine.tasks import Screen
 from daskcov.engine.work import Work
+from daskcov.inference.model import Model
 from daskcov.inference.tally import Tally
 from daskcov.measures.describing.sizes import Descriptions
 from daskcov.options import Options
@@ -25,7 +26,7 @@ from daskcov.pipeline.genome import check_genome
 from daskcov.pipeline.preparing import Staged
 from daskcov.results.assemble import Columns, across_rows, counted_values
 from daskcov.results.members import join_members
-from daskcov.results.questions import SETS
+from daskcov.results.questions import SETS, Question
 from daskcov.results.store import ResultStore
 from daskcov.results.variables import TESTED
 from daskcov.study import checks
@@ -37,6 +38,7 @@ from daskcov.words import counted
 class Tester:
     """What is the same for all comparisons of a run."""
 
+    question: ClassVar[Question] = SETS
     options: Options
     study: Study
     sets: ChosenSets
@@ -49,18 +51,22 @@ class Tester:
         y = self.study.variables.y
         return len(y.labels) > 2 and not y.is_ordered
 
+    @property
+    def _lists_members(self) -> bool:
+        return self.sets.is_screen
+
     def untested(self, status: str) -> Columns:
         """Return the columns of a level in which every set has this status."""
         in_use = {
             "competitive": self.options.competitive,
             "fwer": self.options.fwer,
             "by": bool(self.study.variables.by),
-            "screen": self.sets.is_screen,
+            "screen": self._lists_members,
             "groups": self._has_several_groups,
         }
         listed = self.sets.listed
         asked = [name for name, is_used in in_use.items() if is_used]
-        columns = Columns(SETS, len(listed), len(self.options.statistics), asked)
+        columns = Columns(self.question, len(listed), len(self.options.statistics), asked)
         columns.fill(
             {
                 "description": [listed.descriptions.get(name, "") for name in listed],
@@ -114,28 +120,20 @@ class Tester:
         """Return the variables of the chosen sets."""
         comparison = staged.comparison
         model = comparison.model
-        members = staged.members if len(chosen) == len(staged.sizes) else staged.members[chosen]
         tally = Tally(len(chosen), model)
         descriptions = Descriptions(len(chosen), model.design.n, len(model.statistics))
-        with Checkpoints(self.store, number, tally) as checkpoints:
-            work = self._share_work(staged, members)
+        with Checkpoints(self.store, number, tally, self.question.noun) as checkpoints:
+            work = self._share_work(staged, chosen)
             Rounds(work, tally, checkpoints, descriptions).run()
 
-        names = self.sets.selection.names
         found = counted_values(tally)
         describing.check_study(descriptions, comparison, self.study.variables.y.name)
-        found |= describing.described_values(descriptions, comparison, members, names)
+        drivers = self._driver_columns(staged, chosen, descriptions)
+        found |= describing.described_values(descriptions, comparison, drivers, self.sets.selection.names)
         if self._has_several_groups and comparison.groups:
             found["differing_group"] = describing.differing_groups(descriptions, comparison)
-        if self.sets.is_screen:
-            found["members"] = join_members(names, members)
         checks.about_mean_shift(model, tally.mean_shift)
-        if self.sets.is_screen:
-            is_competitive = self.options.competitive
-            checks.about_genome(check_genome(staged, work, len(chosen), is_competitive=is_competitive), is_competitive)
-
-        if self.options.competitive:
-            found |= competing.compete(staged, work, staged.sizes[chosen], found, self.layout.entry_bytes)
+        found |= self._about_the_whole(staged, chosen, work, found)
         if self.options.fwer:
             found["fwer_pvalue"] = family_pvalues(
                 model,
@@ -147,10 +145,29 @@ class Tester:
             )
         return found | across_rows(found["pvalue"])
 
-    def _share_work(self, staged: Staged, members: sparse.csr_array) -> Work:
+    def _driver_columns(self, staged: Staged, chosen: Array, descriptions: Descriptions) -> list[Array]:
+        """Return each chosen set's drivers as columns of the stage."""
+        return [staged.columns(at)[places] for at, places in zip(chosen, descriptions.drivers, strict=True)]
+
+    def _about_the_whole(self, staged: Staged, chosen: Array, work: Work, found: dict[str, Array]) -> dict[str, Array]:
+        """Return a screen's members, and how its sets stand against random ones."""
+        if not self.sets.is_screen:
+            return {}
+        is_competitive = self.options.competitive
+        checks.about_genome(check_genome(staged, work, len(chosen), is_competitive=is_competitive), is_competitive)
+        further = {"members": join_members(self.sets.selection.names, staged.members_of(chosen))}
+        if is_competitive:
+            further |= competing.compete(staged, work, staged.sizes[chosen], found, self.layout.entry_bytes)
+        return further
+
+    def _memory_for_sets(self, model: Model) -> float:
+        return self.runner.resources.for_task - batch_memory(model)
+
+    def _share_work(self, staged: Staged, chosen: Array) -> Work:
         """Send the workers what all their tasks need, and reduce the sets that are too large to fetch whole."""
         runner = self.runner
         model = staged.comparison.model
+        members = staged.members_of(chosen)
         sizes = np.diff(members.indptr)
         costs = model.costs(sizes, self.layout.entry_bytes)
         in_full = describing.choose_full_descriptions(model.measure, sizes)
@@ -168,5 +185,5 @@ class Tester:
             screen=runner.share("design", screen),
             stage=staged.handle,
             reduced=reduced,
-            memory=runner.resources.for_task - batch_memory(model),
+            memory=self._memory_for_sets(model),
         )

@@ -52,13 +52,13 @@ def views(values: Values, groups: list[Array], matrices: Array, model: Model) ->
     if are_tested_shown:
         values = model.measure.as_tested(values)
     if model.measure.units is not None:
-        return Views(_centre_in_units(values, model.measure.units, shown), _as_correlations(matrices))
+        return Views(_centre_in_units(values, model.measure.units, shown), as_correlations(matrices))
     if are_tested_shown:
-        return Views(dense(values)[shown], _as_correlations(matrices))
+        return Views(dense(values)[shown], as_correlations(matrices))
     x = _adjust(dense(values).astype(float), groups, model.design)
     scaled = unit_columns(x - x.mean(axis=0))  # so that no product overflows
     covariances = [np.cov(scaled[group], rowvar=False) for group in groups]
-    return Views(x[shown], _as_correlations(np.reshape(covariances, matrices.shape)))
+    return Views(x[shown], as_correlations(np.reshape(covariances, matrices.shape)))
 
 
 def _adjust(x: Array, groups: list[Array], design: Design) -> Array:
@@ -93,7 +93,7 @@ def _centre_in_units(values: Values, units: UnitLayout, shown: Array) -> Array:
     return np.vstack(parts)
 
 
-def _as_correlations(covariances: Array) -> Array:
+def as_correlations(covariances: Array) -> Array:
     """Return groups × features × features, with NaN for a feature that is constant within the group."""
     variances = np.einsum("gii->gi", covariances)
     deviations = np.sqrt(variances.clip(0))

@@ -1,5 +1,8 @@
 """What the pictures of one explained set share."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +13,7 @@ from daskcov.arrays import Array
 from daskcov.checks import whole_number
 from daskcov.inference.combinations import measure_of
 from daskcov.pl._style import FALLS, RISES, label, legend_above
+from daskcov.words import did_you_mean
 
 
 def check(dataset: object, variable: str = "slope", maker: str = "explain") -> None:
@@ -37,7 +41,9 @@ def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False, by_t: bool
     """
     measure = measure_of(detail.attrs)
     is_t_steady = measure.of_ranks or not measure.of_units
-    t = detail["t" if by_t or is_t_steady else "slope"].to_numpy()
+    t = detail["t"].to_numpy()
+    if not (by_t or is_t_steady):
+        t = np.where(np.isnan(t), np.nan, detail["slope"])
     first, second = np.nonzero(np.triu(~np.isnan(t), k=0 if variances else 1))
     if not len(first):
         raise ValueError("A set of one gene has no pairs to draw.")
@@ -46,6 +52,21 @@ def top_pairs(detail: xr.Dataset, n: int, *, variances: bool = False, by_t: bool
     top = np.argsort(-np.abs(t), kind="stable")[:n]
     most = np.abs(t[np.isfinite(t)]).max(initial=1)
     return first[top], second[top], t[top].clip(-most, most)
+
+
+def named_pairs(detail: xr.Dataset, pairs: Iterable[Any]) -> tuple[Array, Array]:
+    """Return the positions of the two genes of each pair. One pair may stand alone."""
+    listed = pairs.iloc[:, :2].to_numpy().tolist() if isinstance(pairs, pd.DataFrame) else list(pairs)
+    if len(listed) == 2 and not any(map(np.ndim, listed)):
+        listed = [listed]
+    if not listed or any(np.shape(pair) != (2,) for pair in listed):
+        raise ValueError("pairs must list pairs of genes, such as [('ESR1', 'GATA3')].")
+    names = [str(name) for name in detail["feature"].to_numpy()]
+    for gene in (str(gene) for pair in listed for gene in pair):
+        if gene not in names:
+            raise KeyError(f"{gene!r} is not among the genes that were explained.{did_you_mean(gene, names)}")
+    first, second = np.transpose([[names.index(str(gene)) for gene in pair] for pair in listed])
+    return first, second
 
 
 def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
@@ -58,12 +79,13 @@ def pair_table(detail: xr.Dataset, n: int) -> pd.DataFrame:
         "t": detail["t"].to_numpy()[first, second],
         "slope": detail["slope"].to_numpy()[first, second],
     }
+    last = {"fwer_pvalue": detail["fwer_pvalue"].to_numpy()[first, second]} if "fwer_pvalue" in detail else {}
     if "correlation" not in detail:
-        return pd.DataFrame(table)
+        return pd.DataFrame(table | last)
     entries = detail["correlation"].to_numpy()[:, first, second]
     entries = np.where(first == second, np.nan, entries)  # a variance has none
     groups = zip(detail["group"].to_numpy(), entries, strict=True)
-    return pd.DataFrame(table | {f"{noun}_in_{group}": values for group, values in groups})
+    return pd.DataFrame(table | {f"{noun}_in_{group}": values for group, values in groups} | last)
 
 
 def direction_legend(ax: Axes, detail: xr.Dataset, start: str = "") -> None:

@@ -8,9 +8,12 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from daskcov.arrays import Array
+from daskcov.checks import whole_number
 from daskcov.measures.describing.sizes import LARGE_SHIFT
 from daskcov.pl._detail import check, direction_legend, noun_of, top_pairs
-from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, label, new_figure
+from daskcov.pl._pair_screen import best_edges, ends_of
+from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, label, legend_above, new_figure
+from daskcov.results.pairs import is_of_pairs
 
 _SHIFTED = "#E69F00"
 
@@ -58,7 +61,7 @@ def _pair_text(names: list[str], i: int, j: int) -> str:
 def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     shares = detail["share"].to_numpy()
     names = _names(detail)
-    top = np.argsort(-shares, kind="stable")[:n]
+    top = np.argsort(-shares, kind="stable")[: min(n, detail.attrs.get("n_partners", n))]
     is_shifted = np.zeros(len(top), bool)
     if "shift" in detail:
         is_shifted = np.abs(detail["shift"].to_numpy()[top]) >= LARGE_SHIFT
@@ -67,7 +70,8 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     if is_shifted.any():
         ax.legend(handles=[Patch(color=_SHIFTED, label="also differs in expression")], frameon=False, fontsize=8.5)
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
-    ax.set_xlabel(f"share of the change, in % (of {len(names):,} genes)")
+    among = f"{detail.attrs['n_partners']:,} partners" if "n_partners" in detail.attrs else f"{len(names):,} genes"
+    ax.set_xlabel(f"share of the change, in % (of {among})")
     ax.invert_yaxis()
 
 
@@ -79,7 +83,7 @@ def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     detail
-        Of `daskcov.explain`.
+        Of `daskcov.explain`; or the result of `daskcov.screen_pairs`.
     n
         How many pairs.
     ax
@@ -89,10 +93,24 @@ def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
+    if isinstance(detail, xr.Dataset) and is_of_pairs(detail):
+        first, second, t, genes = best_edges(detail, whole_number("n", n, 1))
+        degrees = np.bincount(np.append(first, second))
+        ax = _draw_network(first, second, t, [label(name, 16) for name in genes], degrees, ax)
+        handles = [
+            Patch(color=colour, label=f"higher in {end}")
+            for colour, end in zip((FALLS, RISES), ends_of(detail), strict=True)
+        ]
+        legend_above(ax, handles, centred=True)
+        return ax
     check(detail)
     first, second, t = top_pairs(detail, n)
-    names = _names(detail)
-    shares = detail["share"].to_numpy()
+    ax = _draw_network(first, second, t, _names(detail), detail["share"].to_numpy(), ax)
+    direction_legend(ax, detail, f"{noun_of(detail)} ")
+    return ax
+
+
+def _draw_network(first: Array, second: Array, t: Array, names: list[str], shares: Array, ax: Axes | None) -> Axes:
     genes = _around(first, second)
     turns = 2 * np.pi * np.arange(len(genes)) / len(genes)
     angles = dict(zip(genes, np.pi - turns, strict=True))  # clockwise from the left
@@ -117,7 +135,6 @@ def network(detail: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
     reach = 1.2 + 0.06 * max(len(names[gene]) for gene in genes)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
-    direction_legend(ax, detail, f"{noun_of(detail)} ")
     return ax
 
 

@@ -52,13 +52,17 @@ def overview_size(detail: xr.Dataset) -> tuple[float, float]:
 def title_lines(detail: xr.Dataset) -> list[str]:
     """The set's name, and what the screen found. A set that came from no screen has neither."""
     about = detail.attrs
-    if "gene_set" not in about:
+    if "qvalue" not in about:
         return []
-    title = set_title(about["gene_set"], about["description"])
+    title = set_title(about.get("gene_set") or about["gene"], about["description"])
     if about["level"]:
         title = f"{about['level']}: {title}"
     sign = "≤" if about["qvalue_is_bound"] else "="
-    facts = f"{counted(detail.sizes['feature'], 'gene')}; q {sign} {about['qvalue']:.2g}"
+    size = counted(detail.sizes["feature"], "gene")
+    if "n_partners" in about:
+        partners = counted(about["n_partners"], "partner")
+        size = f"with the {detail.sizes['feature'] - 1} of its {partners} that change most"
+    facts = f"{size}; q {sign} {about['qvalue']:.2g}"
     if about["caution"]:
         facts += f"; caution: {about['caution']}"
     return [title, facts]

@@ -1,6 +1,6 @@
 """One HTML file that needs no network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -21,22 +21,27 @@ from daskcov.io.places import is_url, using
 from daskcov.options import check_options
 from daskcov.pipeline.recalling import table_with_members
 from daskcov.pipeline.revisiting import OutdatedError, explain_again
+from daskcov.pipeline.revisiting_genes import explain_genes_again, explain_pairs_again
 from daskcov.pl import _report_pictures
 from daskcov.pl._overview import title_lines
 from daskcov.pl._report_table import table_data
 from daskcov.results.finding import finding
-from daskcov.results.methods import methods_paragraph
+from daskcov.results.methods import comparison, methods_paragraph
 from daskcov.results.migrations import contrast_of
-from daskcov.results.questions import SETS, STATISTIC, question_of
+from daskcov.results.pairs import is_of_pairs, pair_lines, table_of_pairs
+from daskcov.results.questions import GENES, SETS, STATISTIC, question_of
 from daskcov.results.references import cited_in
 from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import table_of
 from daskcov.results.themes import best_sets, with_themes
 from daskcov.results.variables import TESTED, check_result
+from daskcov.words import counted
 
 _MOST_NAMES = 2000
 _MOST_BYTES = 9_500_000
 _LEAST_SECTIONS = 3
+_MOST_DRAWN_PAIRS = 6
+_MOST_LISTED_PAIRS = 200
 TOP = 12
 
 
@@ -91,35 +96,100 @@ def _sections_that_fit(rows: pd.DataFrame, details: Sequence[xr.Dataset], room: 
     return sections
 
 
-def _page_values(result: xr.Dataset, table: pd.DataFrame) -> dict[str, object]:
-    """Return all that the template needs, but for the sections of single sets."""
-    question = question_of(result)
+def _shared_values(result: xr.Dataset) -> dict[str, object]:
+    """Return what the page of any question needs."""
     methods = methods_paragraph(result)
     return {
         "about": result.attrs,
-        "question": question,
         "noun": measure_of(result.attrs).noun,
-        "finding": finding(result, table),
         "contrast": contrast_of(result),
-        "details": outcome_lines(result) + reading_lines(result),
         "notes": [text for text in result.attrs["notes"] if "Left out " not in text],
         "left_out": _left_out(result.attrs),
+        "methods": methods,
+        "references": cited_in(methods),
+    }
+
+
+def _page_values(result: xr.Dataset, table: pd.DataFrame) -> dict[str, object]:
+    """Return all that the template needs, but for the sections of single sets."""
+    question = question_of(result)
+    return _shared_values(result) | {
+        "question": question,
+        "finding": finding(result, table),
+        "details": outcome_lines(result) + reading_lines(result),
         "overview": _report_pictures.of_screen(result),
         "table": table_data(table, result[STATISTIC].to_numpy().tolist(), question.noun),
         "themes": len(best_sets(table)),
-        "methods": methods,
-        "references": cited_in(methods),
         "fdr": FDR,
     }
 
 
-def _render(**values: object) -> bytes:
+def _render(template: str, **values: object) -> bytes:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("daskcov.pl"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates.filters["breakable"] = lambda text: Markup("_<wbr>").join(str(text).split("_"))
-    return templates.get_template("report.html").render(**values).encode(errors="replace")
+    return templates.get_template(template).render(**values).encode(errors="replace")
+
+
+def _details_or_why_not(explain: Callable[[], list[xr.Dataset]], *, has_all: bool) -> tuple[list[xr.Dataset], str]:
+    """Unless the user passed all that it takes, data that cannot be explained costs the report only those pictures."""
+    try:
+        return explain(), ""
+    except (OSError, ValueError, KeyError) as error:
+        if has_all and not isinstance(error, OutdatedError):
+            raise
+        why_not = str(error.args[-1])
+        notes.warn(f"The report has no pictures of single sets. {why_not}")
+        return [], why_not
+
+
+def _page_of_pairs(result: xr.Dataset, top: int, data: DataLike, y: object, options: Mapping[str, Any]) -> bytes:
+    table = table_of_pairs(result)
+    best = table.head(min(top, _MOST_DRAWN_PAIRS))
+    genes = list(dict.fromkeys([*best["source"], *best["target"]]))
+
+    def explain() -> list[xr.Dataset]:
+        return [explain_pairs_again(result, genes, data=data, y=y, given=options)] if genes else []
+
+    details, why_not = _details_or_why_not(explain, has_all=data is not None)
+    return _render(
+        "pairs.html",
+        **_shared_values(result),
+        finding=[f"The samples were compared by {result.attrs['y']}: {comparison(result)}.", *pair_lines(result)],
+        overview=_report_pictures.of_pair_screen(result),
+        best=[_report_pictures.of_pairs(detail, best) for detail in details],
+        why_not=why_not,
+        rows=table.head(_MOST_LISTED_PAIRS).to_dict("records"),
+    )
+
+
+def _page_of_screen(
+    result: xr.Dataset, top: int, data: DataLike, y: object, gene_sets: GeneSetsLike | None, options: Mapping[str, Any]
+) -> bytes:
+    question = question_of(check_result(result))
+    if question.axis not in result.dims or STATISTIC not in result.dims:
+        raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
+    table = _themed(result, gene_sets)
+    best = _chosen(table, top)
+    has_members = "members" in result
+
+    def explain() -> list[xr.Dataset]:
+        if best.empty or question not in (SETS, GENES):
+            return []
+        if question is GENES:
+            return explain_genes_again(result, best, data=data, y=y, given=options, has_pvalues=False)
+        rows = best if has_members else best.drop(columns="members")
+        return explain_again(result, rows, data=data, y=y, gene_sets=gene_sets, given=options, has_pvalues=False)
+
+    has_sets = gene_sets is not None or has_members or question is GENES
+    details, why_not = _details_or_why_not(explain, has_all=data is not None and has_sets)
+    values = _page_values(result, table) | {"why_not": why_not}
+    room = _MOST_BYTES - len(_render("report.html", **values, sections=[]))
+    if len(details) > _LEAST_SECTIONS and options.get("progress", True):
+        notes.alert(f"Drawing the pictures of {counted(len(details), question.noun)} for the report.")
+    return _render("report.html", **values, sections=_sections_that_fit(best, details, room))
 
 
 @with_options()
@@ -140,7 +210,7 @@ def report(
     Parameters
     ----------
     result
-        Of `daskcov.screen` or `daskcov.open_result`.
+        Of a screen of sets, genes or pairs; or of `daskcov.open_result`.
     path
         The HTML file.
     data
@@ -160,33 +230,12 @@ def report(
     pathlib.Path or str
         The file, or its URL.
     """
-    question = question_of(check_result(result))
-    if question.axis not in result.dims or STATISTIC not in result.dims:
-        raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
-    storage = check_options("report", "set", options).storage_options
-    with using(storage):
+    top = whole_number("top", top, 0)
+    with using(check_options("report", "set", options).storage_options):
         target = output_path("path", path)
-        table = _themed(result, gene_sets)
-    best = _chosen(table, whole_number("top", top, 0))
-    details = []
-    why_not = ""
-    if question is SETS and len(best):
-        has_members = "members" in result
-        try:
-            rows = best if has_members else best.drop(columns="members")
-            details = explain_again(result, rows, data=data, y=y, gene_sets=gene_sets, given=options)
-        except (OSError, ValueError, KeyError) as error:
-            has_all_it_takes = data is not None and (gene_sets is not None or has_members)
-            if has_all_it_takes and not isinstance(error, OutdatedError):
-                raise
-            why_not = str(error.args[-1])
-            notes.warn(f"The report has no pictures of single sets. {why_not}")
-
-    values = _page_values(result, table) | {"why_not": why_not}
-    room = _MOST_BYTES - len(_render(**values, sections=[]))
-    if len(details) > _LEAST_SECTIONS and options.get("progress", True):
-        notes.alert(f"Drawing the pictures of {len(details):,} sets for the report.")
-    sections = _sections_that_fit(best, details, room)
-    with using(storage):
-        write_file(target, _render(**values, sections=sections))
+        if isinstance(result, xr.Dataset) and is_of_pairs(result):
+            page = _page_of_pairs(result, top, data, y, options)
+        else:
+            page = _page_of_screen(result, top, data, y, gene_sets, options)
+        write_file(target, page)
     return target if is_url(target) else Path(target)

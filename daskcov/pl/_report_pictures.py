@@ -2,18 +2,21 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
 from daskcov.inference.combinations import measure_of
+from daskcov.pl import _pair_screen
 from daskcov.pl._genes import draw_shares, network
 from daskcov.pl._heatmaps import heatmap_size, heatmaps
 from daskcov.pl._samples import pairs, sample_scores
@@ -68,6 +71,25 @@ def of_screen(result: xr.Dataset) -> list[Picture]:
             text = f"{title}: the p-values against those expected if no {noun} changed."
             pictures.append(_panel((4.6, 4.6), text, partial(qq, part)))
     return pictures
+
+
+def of_pair_screen(result: xr.Dataset) -> list[Picture]:
+    text = (
+        "The correlations of the pairs that the result keeps. Those near the diagonal did not pass, and are not kept."
+    )
+    pictures = [
+        _panel((4.8, 4.8), text, lambda ax: _pair_screen.draw_correlations(result, ax)),
+        _panel((5, 5), "The best 30 pairs.", partial(network, result, n=30)),
+    ]
+    if len(_pair_screen.passing(result)):
+        pictures.append(_panel((4, 4.2), "The genes in most pairs.", lambda ax: _pair_screen.draw_hubs(result, ax)))
+    return pictures
+
+
+def of_pairs(detail: xr.Dataset, rows: pd.DataFrame) -> Picture:
+    height = 3.5 * math.ceil(len(rows) / 3)
+    caption = "Being the best, they overstate the change."
+    return _picture((10, height), caption, lambda fig: pairs(detail, pairs=rows, fig=fig))
 
 
 def of_set(detail: xr.Dataset) -> list[Picture]:

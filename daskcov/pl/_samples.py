@@ -1,6 +1,7 @@
 """One set's change as the samples show it."""
 
 import math
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from daskcov.arrays import Array
 from daskcov.inference.combinations import measure_of
-from daskcov.pl._detail import check, top_pairs
+from daskcov.pl._detail import check, named_pairs, top_pairs
 from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, legend_above, new_figure, wrapped
 
 _OUTLIER_SDS = 3
@@ -32,7 +33,9 @@ def _classes(detail: xr.Dataset) -> dict[str, Array]:
     }
 
 
-def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figure:
+def pairs(
+    detail: xr.Dataset, *, n: int = 3, pairs: Iterable[Sequence[object]] | None = None, fig: Figure | None = None
+) -> Figure:
     """Draw the pairs that change most as scatter plots, with a line and a correlation r for each group.
 
     As in the test, the covariates, a trend in y and each unit's means are taken out. A continuous y is split at its
@@ -45,6 +48,8 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
         Of `daskcov.explain`.
     n
         How many pairs.
+    pairs
+        The pairs to draw instead, such as ``[("ESR1", "GATA3")]``, or a table that starts with two columns of genes.
     fig
         An empty figure or subfigure to fill; a new one by default.
 
@@ -53,7 +58,7 @@ def pairs(detail: xr.Dataset, *, n: int = 3, fig: Figure | None = None) -> Figur
     matplotlib.figure.Figure
     """
     check(detail, "values")
-    first, second, _ = top_pairs(detail, n)
+    first, second = top_pairs(detail, n)[:2] if pairs is None else named_pairs(detail, pairs)
     values = detail["values"].to_numpy()
     classes = _classes(detail)
     shows_counts = measure_of(detail.attrs).shows_counts

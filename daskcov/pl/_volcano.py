@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
+from daskcov.pl._pair_screen import draw_volcano
 from daskcov.pl._screen import check_tested
 from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, legend_above, words_of, wrapped
+from daskcov.results.pairs import is_of_pairs
 from daskcov.results.questions import question_of
 from daskcov.results.summary import LEAST_MOVE
 from daskcov.results.table import is_bound, level_labels, row_names, table_of
@@ -24,7 +26,7 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        Of `daskcov.screen`.
+        Of any screen. For pairs, the picture has the change in correlation against the size of t.
     n
         How many themes to name.
     ax
@@ -34,6 +36,8 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
+    if isinstance(result, xr.Dataset) and is_of_pairs(result):
+        return draw_volcano(result, ax)
     check_tested(result)
     if question_of(result).axis not in result.dims or "change" not in result:
         raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")

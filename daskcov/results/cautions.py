@@ -69,7 +69,7 @@ CAUTIONS = [
     Caution(
         words="mostly one gene",
         applies=_one_gene,
-        remedy="the first of drivers names it, and the hit says little about the rest of its set",
+        remedy="the first of drivers names it, and the hit says little about the other genes",
     ),
     Caution(words="mostly variances", applies=_mostly_variances),
     Caution(

@@ -7,7 +7,7 @@ from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
 from daskcov.results.methods import chosen_level, comparison
-from daskcov.results.questions import level_axes, question_of
+from daskcov.results.questions import GENES, level_axes, question_of
 from daskcov.results.summary import genome_lines
 from daskcov.results.themes import best_sets
 from daskcov.results.variables import TESTED
@@ -23,7 +23,8 @@ def finding(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     ]
     if len(hits) and "caution" in hits:
         lines.append(_cautions(hits))
-    lines.append(" ".join(genome_lines(result)))
+    if of_genome := genome_lines(result):
+        lines.append(" ".join(of_genome))
     return lines
 
 
@@ -37,7 +38,8 @@ def _outcome(result: xr.Dataset, table: pd.DataFrame, n_hits: int) -> str:
     tested = counted(n_tested, "test" if level_axes(result) else noun)
     if not n_hits:
         return f"None of the {tested} is a hit at a false discovery rate of {FDR:.0%}. A small change may go unseen."
-    text = f"The {measure_of(result.attrs).noun} between genes changes"
+    between = "with the partners" if question_of(result) is GENES else "between genes"
+    text = f"The {measure_of(result.attrs).noun} {between} changes"
     if result.attrs.get("competitive"):
         text += " more than in random sets"
     text += f" in {n_hits:,} of {tested}, at a false discovery rate of {FDR:.0%}."

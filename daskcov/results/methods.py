@@ -16,7 +16,8 @@ from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
 from daskcov.measures import Measure
 from daskcov.results.migrations import contrast_of
-from daskcov.results.questions import STATISTIC, level_axes, question_of
+from daskcov.results.pairs import is_of_pairs
+from daskcov.results.questions import GENES, STATISTIC, level_axes, question_of
 from daskcov.results.variables import TESTED
 from daskcov.values.steps import steps_asked
 from daskcov.words import counted, listed
@@ -30,7 +31,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
         drawn = options.get("cells_per_unit")
         cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
         sentences.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
-    refitted = [name for name in options["statistics"] if name not in measure.from_kernel]
+    refitted = [name for name in options.get("statistics", ()) if name not in measure.from_kernel]
     if refitted and measure.is_fixed and measure.refits_slopes:
         sentences.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
     if options.get("covariates"):
@@ -106,7 +107,9 @@ def _collection(result: xr.Dataset) -> str:
         return f"none of {whole}"
     text = whole if n_tested == total else f"{n_tested:,} {question.noun}s from {whole}"
     sizes = result["n_features"].to_numpy()[is_tested.to_numpy()]
-    return f"{text}, with {sizes.min():,} to {sizes.max():,} usable features each"
+    return (
+        f"{text}, with {sizes.min():,} to {sizes.max():,} usable {'partners' if question is GENES else 'features'} each"
+    )
 
 
 def _selection(options: Mapping[str, Any]) -> str:
@@ -139,13 +142,37 @@ def _opening(result: xr.Dataset) -> str:
     used = f"statistic{'s' if len(names) > 1 else ''} {meanings}"
     things = f"{question_of(result).full_noun}s"
     asked = f"We asked in which {things} the {measure.noun} between genes changes with {options['y']}"
+    if question_of(result) is GENES:
+        asked = f"We asked which genes change their {measure.noun} with their partners with {options['y']}"
     compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)}"
     software = f"daskcov {options['version']}, which implements set-based tests of differential covariance (Zhou, 2019)"
     return f"{asked}, {compared} We tested {_collection(result)}. We used {software}, with the {used}."
 
 
+def _methods_of_pairs(result: xr.Dataset) -> str:
+    options = result.attrs
+    measure = measure_of(options)
+    sentences = [
+        f"We asked in which pairs of genes the {measure.noun} changes with {options['y']}, in {_material(options)}: "
+        f"{comparison(result)}.{_selection(options)} We tested {counted(options['n_pairs'], 'pair')} with daskcov "
+        f"{options['version']} (Zhou, 2019)."
+    ]
+    sentences += design_sentences(options)[0 if measure.of_units else 1 :]
+    if not measure.of_units:
+        done = "ranked" if measure.of_ranks else "standardised"
+        sentences.append(f"Each feature was {done} within the groups, or bins of y, and again in every permutation.")
+    sentences.append(
+        f"Each pair's standardised change was compared with those of all pairs in {options['n_permutations']:,} "
+        "permutations. A q-value was the least ratio of the permuted count to the observed one at any threshold that "
+        f"the pair reached, and we called a pair a hit at a q-value of at most {options['max_qvalue']}."
+    )
+    return " ".join(sentences)
+
+
 def methods_paragraph(result: xr.Dataset) -> str:
     """Return a paragraph that a paper's methods can start from."""
+    if is_of_pairs(result):
+        return _methods_of_pairs(result)
     options = result.attrs
     sentences = [_opening(result)]
     if "differing_group" in result:

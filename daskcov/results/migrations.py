@@ -52,7 +52,7 @@ def digest_kind(version: int) -> str:
 
 def upgraded_settings(settings: Mapping[str, str], version: int) -> dict[str, str]:
     """Return the settings with the options that came later. A run from before an option ran as its default does."""
-    defaults = {}
+    defaults = {"question": digest("sets")}
     for name, option in OPTIONS.items():
         if option.since > version:
             defaults[name] = digest(option.kind.check(name, option.default))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from daskcov.io.matrices.stores import Refusal
-from daskcov.results.variables import VARIABLES, Variable
+from daskcov.results.variables import PAIR_VARIABLES, VARIABLES, Variable
 
 STATISTIC = "statistic"
 
@@ -24,7 +24,10 @@ class Question(NamedTuple):
 
 
 SETS = Question(name="sets", axis="gene_set", noun="set", full_noun="gene set", variables=VARIABLES)
-QUESTIONS = [SETS]
+GENES = Question(name="genes", axis="gene", noun="gene", full_noun="gene", variables=VARIABLES)
+# Its rows have no labels, no status and no statistics. `pairs.py` makes its table and its sentences.
+PAIRS = Question(name="pairs", axis="pair", noun="pair", full_noun="gene pair", variables=PAIR_VARIABLES)
+QUESTIONS = [SETS, GENES, PAIRS]
 
 
 def question_named(name: str | None) -> Question:

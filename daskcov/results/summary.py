@@ -11,9 +11,10 @@ from daskcov.inference.tally import BOUND
 from daskcov.measures import Measure
 from daskcov.results.cautions import CAUTIONS
 from daskcov.results.members import split_names
-from daskcov.results.questions import STATISTIC, level_axes, question_of, split_into_levels
+from daskcov.results.pairs import is_of_pairs, pair_lines
+from daskcov.results.questions import SETS, STATISTIC, level_axes, question_of, split_into_levels
 from daskcov.results.table import table_of
-from daskcov.results.variables import TESTED, leading_qvalue
+from daskcov.results.variables import TESTED, check_result, leading_qvalue
 from daskcov.words import counted, examples, listed
 
 LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a direction
@@ -21,6 +22,13 @@ LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a di
 
 def _count_passing(values: xr.DataArray | pd.Series) -> int:
     return int((values <= FDR).sum())
+
+
+def found_lines(result: xr.Dataset) -> list[str]:
+    """Return what a result of any question found, and how to read it."""
+    if isinstance(result, xr.Dataset) and is_of_pairs(result):
+        return pair_lines(result)
+    return outcome_lines(check_result(result)) + reading_lines(result)
 
 
 def outcome_lines(result: xr.Dataset) -> list[str]:
@@ -87,7 +95,7 @@ def _said_of_genome(result: xr.Dataset) -> list[str]:
 
 def unknown_genome(result: xr.Dataset) -> list[str]:
     """Return a line for a screen whose notes and warnings do not say how much the genome changes."""
-    if question_of(result).axis not in result.coords or _said_of_genome(result):
+    if SETS.axis not in result.coords or _said_of_genome(result):
         return []
     if result.attrs["format_version"] < 4:
         return ["This result does not say how much the genome as a whole changes. Run the screen again to see that."]

@@ -9,12 +9,15 @@ import xarray as xr
 
 from daskcov import notes
 from daskcov.results import migrations
+from daskcov.results.pairs import is_of_pairs, pairs_from_table, table_of_pairs
+from daskcov.results.questions import PAIRS
 from daskcov.results.table import result_of, table_of
 from daskcov.results.variables import FORMAT_VERSION
 
 
 def entry_of(result: xr.Dataset) -> dict[str, object]:
     """Return the result as its table and its attributes."""
+    table = table_of_pairs(result) if is_of_pairs(result) else table_of(result)
     params = {}
     # h5ad and Zarr take neither None, in older readers, nor a list of no known type.
     for name, value in result.attrs.items():
@@ -22,7 +25,7 @@ def entry_of(result: xr.Dataset) -> dict[str, object]:
             params[name] = np.array(value, np.int64 if name.endswith("_counts") else object)
         elif value is not None:
             params[name] = value
-    return {"table": table_of(result), "params": params, "format_version": FORMAT_VERSION}
+    return {"table": table, "params": params, "format_version": FORMAT_VERSION}
 
 
 def is_entry(entry: object) -> bool:
@@ -48,4 +51,5 @@ def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
 
 def result_in(entry: Mapping[str, Any], name: str) -> xr.Dataset:
     attributes = _attributes(entry, name)
-    return migrations.with_correction_notes(result_of(_table(entry), attributes))
+    from_table = pairs_from_table if attributes.get("question") == PAIRS.name else result_of
+    return migrations.with_correction_notes(from_table(_table(entry), attributes))

@@ -27,7 +27,8 @@ class Variable(NamedTuple):
 # fmt: off
 VARIABLES = [
     Variable("status", False, "", "`tested`, `too few features`, `too many features`, `no members`, "
-             "`no members in the data`, or `not tested: ` and why its level was not."),
+             "`no members in the data`, or `not tested: ` and why its level was not. A gene may also be "
+             "`not in the data`, or `left out`."),
     Variable("n_features", False, 0, "The features that were used."),
     Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
     Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level of `by`."),
@@ -70,6 +71,21 @@ VARIABLES = [
     Variable("members", False, "", "In a screen: the features that were used, joined by commas. A name that has a "
              "comma or a quote is quoted, as in CSV.", 3, "screen"),
 ]
+
+PAIR_VARIABLES = [
+    Variable("source", False, "", "The first gene. It is one of `genes`, if those were named.", 5),
+    Variable("target", False, "", "Its partner.", 5),
+    Variable("correlation_from", False, np.nan, "Their correlation in the reference, or one SD below y's mean.", 5),
+    Variable("correlation_to", False, np.nan, "The same in the other group, or one SD above.", 5),
+    Variable("t", False, np.nan, "The change over its noise; among samples, about a z value. With three or more groups "
+             "it has no sign.", 5),
+    Variable("pvalue", False, np.nan, "The share of all pairs in all permutations whose t is as large.", 5),
+    Variable("qvalue", False, np.nan, "The share of false hits among the pairs up to this one.", 5),
+    Variable("kind", False, "", "`gained` or `lost` if only one of the correlations reaches ±0.2; `reversed` if both "
+             "do, with opposite signs; else `stronger` or `weaker`.", 5),
+    Variable("differing_group", False, "",
+             "With three or more groups: the one that `correlation_to` is of, against the rest.", 5, "groups"),
+]
 # fmt: on
 
 
@@ -84,6 +100,9 @@ def leading_qvalue(result: Container[object]) -> str:
 
 
 def check_result(result: object) -> xr.Dataset:
+    """Return a result that has a status and statistics for each row, as those of sets and of genes have."""
+    if isinstance(result, xr.Dataset) and "source" in result:
+        raise TypeError("This does not take a result of pairs. Of the pictures, pl.volcano and pl.network do.")
     if not isinstance(result, xr.Dataset) or not {"pvalue", "status"} <= set(result.data_vars):
         raise TypeError("This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave.")
     return result

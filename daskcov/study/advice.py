@@ -20,8 +20,10 @@ from daskcov.words import counted, listed
 _DONOR = re.compile(r"donor|sample|patient|subject|indiv|mouse|animal|replicate|orig.ident", re.IGNORECASE)
 
 
-def about_design(model: Model) -> None:
-    if warning := model.measure.warning():
+def about_design(model: Model, question: str) -> None:
+    if question == "modules":  # nothing is tested
+        return
+    if warning := model.measure.warning(question):
         notes.warn(warning)
     if model.design.is_confounded:
         notes.warn(
@@ -122,7 +124,7 @@ def _nesting_of(label: object, column: pd.Series, y: Array, name: str) -> _Nesti
     return None
 
 
-def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
+def about_floor(model: Model, tests: int, *, across_levels: bool, noun: str) -> None:
     """Warn if the smallest p-value is too large for a lone hit. ``tests`` is how many the FDR is taken over."""
     design = model.design
     floor_of_design = design.smallest_pvalue
@@ -134,11 +136,11 @@ def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
     if together <= 1:
         return
     if share <= 1:
-        what = counted(tests, "test" if across_levels else "set")
+        what = counted(tests, "test" if across_levels else noun)
         goal = f"A lone hit among {what} cannot pass an FDR of {FDR}"
         goal += f"; at least {together:,} must reach that p-value together"
     elif tests > 1:
-        goal = f"No set can pass an FDR of {FDR}"
+        goal = f"No {noun} can pass an FDR of {FDR}"
     else:
         goal = f"The combined p-value cannot reach {FDR}"
     if floor_of_design < floor_of_options:
@@ -150,7 +152,7 @@ def about_floor(model: Model, tests: int, *, across_levels: bool) -> None:
         remedy = f"A lone hit needs {_enough(model, needed)}"
         others = []
         if tests > 1 and share <= 1:
-            others.append("fewer sets")
+            others.append(f"fewer {noun}s")
         if len(model.statistics) > 1:
             others.append("a single statistic")
         if others:

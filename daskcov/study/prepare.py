@@ -10,11 +10,12 @@ import numpy as np
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.design.adjustment import Adjustment
-from daskcov.design.blocks import NothingToTestError, design_of
+from daskcov.design.blocks import NothingToTestError, design_of, design_without_y
 from daskcov.design.design import Design
 from daskcov.design.units import UnitLayout
-from daskcov.inference.model import Model
+from daskcov.inference.model import Model, StarModel
 from daskcov.measures import Measure
+from daskcov.measures.budget.limits import MOST_SAMPLES_OF_STARS
 from daskcov.options import Options
 from daskcov.study import advice, cell_types
 from daskcov.study.labels import Variable
@@ -83,7 +84,8 @@ class Study:
 def model_of(design: Design, options: Options, seed: int, units: UnitLayout | None = None) -> Model:
     """Return the test that the options ask for, in this design."""
     measure = options.measure_type(design, options.statistics, options.scale, options.diagonal, units)
-    return Model.of(measure, options.method, seed, options.n_permutations, options.stop_after, options.min_pvalue)
+    kind = StarModel if options.question == "genes" else Model
+    return kind.of(measure, options.method, seed, options.n_permutations, options.stop_after, options.min_pvalue)
 
 
 def prepare_study(variables: Variables, options: Options) -> Study:
@@ -104,6 +106,29 @@ def prepare_study(variables: Variables, options: Options) -> Study:
         first = next((f"{level}: {reason}" for level, reason in levels.items()), "No sample has one.")
         raise ValueError(f"No level of by can be tested. {first}")
     return study
+
+
+def study_without_y(variables: Variables, options: Options) -> Study:
+    """Return the samples as one group, which can be standardised and not tested."""
+    rows = variables.rows
+    layout = None
+    heads = rows
+    covariates = variables.covariates
+    if variables.unit:
+        units = find_units(variables, rows, options)
+        heads = np.array([cells[0] for cells in units.cells], np.intp)
+        covariates = units.covariates
+    if len(heads) < (1 if variables.unit else LEAST_SAMPLES):
+        raise ValueError(f"Only {len(heads)} samples or units are left, which is too few to find correlations in.")
+    owners = np.arange(len(heads))
+    if variables.unit:
+        layout = UnitLayout.of(units.fits)
+        rows = np.concatenate(units.cells)
+        owners = np.repeat(owners, np.diff(layout.bounds))
+    design = design_without_y(_adjustment(variables, covariates, heads))
+    model = model_of(design, options, options.rng, layout)
+    comparison = Comparison(level=None, rows=rows, owners=owners, names=heads, model=model, contrast="", groups=[])
+    return Study(variables, {None: comparison})
 
 
 def _levels_in_order(by: list[Variable]) -> list[tuple[str, Array]]:
@@ -144,7 +169,7 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         owners = np.arange(len(rows))
 
     _check_refusals(model, options)
-    advice.about_design(model)
+    advice.about_design(model, options.question)
     advice.about_explained_y(design, variables.y.name)
     cell_types.about_mix(variables, rows, owners, design)
     response = variables.y
@@ -165,6 +190,11 @@ def _check_refusals(model: Model, options: Options) -> None:
     """Raise if a way to a p-value, or a step on the values, refuses this comparison."""
     refusals = [way.refusal(options.statistics) for way in model.inferences]
     refusals += [step.refusal() for step in Recipe.of(options.deciding(), model.measure).steps]
+    if isinstance(model, StarModel) and model.design.n > MOST_SAMPLES_OF_STARS:
+        refusals.append(
+            f"The test of genes takes up to {MOST_SAMPLES_OF_STARS:,} samples or units, and there are "
+            f"{model.design.n:,}. For the cells of several donors, pass unit=. Or choose fewer, or use screen_pairs."
+        )
     for refusal in filter(None, refusals):
         raise UntestableError(refusal)
 
@@ -192,15 +222,19 @@ def _check_sizes(variables: Variables, y: Array, noun: str) -> None:
         raise UntestableError(f"Only one {noun} has {name} = {labels.get(value, value)}. Each group needs at least 2.")
 
 
-def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:
+def _adjustment(variables: Variables, covariates: list[Variable], heads: Array) -> Adjustment:
     """``heads`` has the row of each sample, or one row of each unit."""
-    names = examples(repr(each.name) for each in (*covariates, *variables.strata))
-    adjustment = Adjustment.of(
+    return Adjustment.of(
         len(heads),
         strata=[each.codes(heads) for each in variables.strata],
         factors=[each.codes(heads) for each in covariates if each.levels],
         numbers=[each.values[heads] for each in covariates if not each.levels],
     )
+
+
+def _design(variables: Variables, covariates: list[Variable], heads: Array, noun: str) -> Design:
+    names = examples(repr(each.name) for each in (*covariates, *variables.strata))
+    adjustment = _adjustment(variables, covariates, heads)
     try:
         design = design_of(variables.y.values[heads], adjustment, ordered=variables.y.is_ordered)
     except NothingToTestError:

@@ -25,6 +25,11 @@ class Response:
     is_ordered: bool
 
 
+def one_group(is_chosen: Array) -> Response:
+    """Return what stands for y where there is none."""
+    return Response("", np.where(is_chosen, 0.0, np.nan), {0.0: ""}, contrast_for(2, ordered=False), is_ordered=False)
+
+
 def response_of(column: pd.Series, is_chosen: Array, options: Options) -> Response:
     """Return y among the chosen samples. Those that lack it, or are in none of ``groups``, are reported."""
     wanted = [text_of(level) for level in options.groups or ()]

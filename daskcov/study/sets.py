@@ -105,10 +105,12 @@ def select_sets(
     *,
     least: int,
     reads_all: bool = False,
+    of_sets: bool = True,
 ) -> Selection:
     """Return the features of these sets. With ``reads_all``, those that are in no set are read too.
 
-    Sets with fewer than ``least`` features keep their counts, but nothing is read for them.
+    Sets with fewer than ``least`` features keep their counts, but nothing is read for them. Unless the lists are
+    ``of_sets``, they hold genes and their partners, and each name that the data lacks is reported.
     """
     n_listed = np.array([len(members) for members in sets.values()])
     all_members = np.fromiter(chain.from_iterable(sets.values()), object, n_listed.sum())
@@ -121,7 +123,7 @@ def select_sets(
     else:
         codes, distinct = _codes(names)
         matches = _match(wanted, distinct)
-    _report(wanted, np.diff(matches.indptr) > 0, distinct, data, one_set=len(sets) == 1)
+    _report(wanted, np.diff(matches.indptr) > 0, distinct, data, one_set=len(sets) == 1 or not of_sets)
     _report_shared_names(codes, distinct, matches.indices, options)
 
     set_numbers = np.repeat(np.arange(len(sets)), n_listed)

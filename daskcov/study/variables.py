@@ -14,7 +14,7 @@ from daskcov.options import Options
 from daskcov.study.cohort import ROLES, Cohort
 from daskcov.study.columns import column_named, columns_of, known_columns
 from daskcov.study.labels import Variable, as_factor, as_variable
-from daskcov.study.response import Response, response_of
+from daskcov.study.response import Response, one_group, response_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +47,14 @@ def find_y(cohort: Cohort, y: object, options: Options) -> pd.Series:
     return columns[0]
 
 
-def find_variables(cohort: Cohort, y: pd.Series, options: Options) -> Variables:
+def find_variables(cohort: Cohort, y: pd.Series | None, options: Options) -> Variables:
     """Return the variables of the samples that have this y. The samples that lack any are left out, and reported."""
     samples = cohort.obs.index
-    has_text = any(column.dtype.kind == "O" for column in (y, *cohort.columns["covariates"]))
-    if y.dtype.kind == "O":
-        y = y.where(cohort.is_chosen)
-    response = response_of(y, cohort.is_chosen, options)
+    has_text = any(column.dtype.kind == "O" for column in (y, *cohort.columns["covariates"]) if column is not None)
+    if y is None:
+        response = one_group(cohort.is_chosen)
+    else:
+        response = response_of(y.where(cohort.is_chosen) if y.dtype.kind == "O" else y, cohort.is_chosen, options)
     is_kept = cohort.is_chosen & ~np.isnan(response.values)
 
     found: dict[str, list[Variable]] = {role: [] for role in ROLES}

@@ -9,6 +9,8 @@ from daskcov.arrays import Array
 from daskcov.design.design import Design
 from daskcov.design.rank_cells import bins
 
+_UNITS_A_BIN = 2  # at least. Changing this changes users' results.
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rows:
@@ -23,8 +25,11 @@ class Rows:
     def groups(self, most_bins: int) -> Array:
         """Return each row's group. Along a trend, up to so many bins of y take the place of the groups."""
         design = self.design
-        codes = design.ranks if design.contrast.has_groups else bins(design.ranks, most_bins)
-        return codes[self.owners]
+        if design.contrast.has_groups:
+            return design.ranks[self.owners]
+        if len(self.owners) > design.n:  # the many cells of a few units give a good mean
+            return bins(design.ranks, most_bins, size=_UNITS_A_BIN, least=_UNITS_A_BIN)[self.owners]
+        return bins(design.ranks, most_bins)
 
     @cached_property
     def sides(self) -> Array:

@@ -1,11 +1,13 @@
 """GMT: each line is a set's name, usually its description, and its members, between tabs."""
 
 import sys
+from collections.abc import Mapping, Sequence
 
 from daskcov import notes
 from daskcov.io.files import File
 from daskcov.io.set_readings import SetReading, with_or_without_descriptions
 from daskcov.io.text.tables import filled_width
+from daskcov.words import printable
 
 
 def recognises(file: File) -> bool:
@@ -30,3 +32,9 @@ def read(file: File) -> list[SetReading]:
 def interned(cells: list[str]) -> list[str]:
     """Sets share their members' strings, or a large file would take ten times its size."""
     return list(map(sys.intern, cells[: filled_width(cells)]))
+
+
+def text_of_sets(sets: Mapping[str, Sequence[str]]) -> str:
+    """Return the sets as GMT. A tab or a line break within a name is spelled out."""
+    lines = ["\t".join(map(printable, [name, "module", *members])) for name, members in sets.items()]
+    return "".join(f"{line}\n" for line in lines)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskcov.arrays import Array
-from daskcov.measures.budget.limits import CENTRE_PERMUTATIONS
+from daskcov.measures.budget.limits import CENTRE_PERMUTATIONS, MOST_PARTNERS_TAKEN_WHOLE
 from daskcov.measures.kernels.features import band_width
 from daskcov.measures.kernels.kernel import first_precision
 from daskcov.measures.units.cells import BAND_ENTRIES
@@ -83,6 +83,40 @@ def sample_costs(measure: "Measure", sizes: Array, batch_rows: int, *, corrected
         describing=_seconds_to_describe(n, p, reduced),
         reduced=reduced,
     )
+
+
+def star_costs(measure: "Measure", sizes: Array) -> Costs:
+    """Return the costs of genes that have so many partners. Among samples, a pool takes the place of many."""
+    n = measure.design.n
+    partners = sizes.astype(float)
+    if measure.of_units:
+        cells = float(measure.unit_layout.bounds[-1])
+        setup = 2e-3 + 4 * partners * (cells + n * n) / NOMINAL_FLOPS
+        largest_array = np.minimum(np.maximum(cells, n * n) * np.maximum(partners, 500), 2**23 + cells)
+        memory = 6 * 8 * largest_array + 10 * 8 * n * n
+    else:
+        taken = np.minimum(partners, MOST_PARTNERS_TAKEN_WHOLE)
+        setup = 1e-3 + 3e-8 * n * n + 6 * n * n * taken / NOMINAL_FLOPS
+        memory = 8 * (20 * n * n + 6 * n * taken + 2**22)
+    permutation = n * n / (_FLOAT32_SPEEDUP * NOMINAL_FLOPS) + _SECONDS_TO_COUNT
+    return Costs(
+        setup=setup,
+        permutation=np.full(len(sizes), permutation),
+        memory=memory,
+        describing=np.full(len(sizes), 1e-3),
+        reduced=np.zeros(len(sizes), bool),
+    )
+
+
+def seconds_of_a_pair(measure: "Measure") -> float:
+    """Return the time that one pair takes under one arrangement."""
+    design = measure.design
+    counting = 2e-9
+    if measure.of_units:
+        return counting + 2 * design.n * design.width / NOMINAL_FLOPS
+    is_plain = measure.of_ranks and design.two_valued and design.width == 1 and not design.covariates.size
+    products = 1 / _FLOAT32_SPEEDUP if is_plain else 1 + design.width
+    return counting + 2 * design.n * products / NOMINAL_FLOPS
 
 
 def _whole_test(measure: "Measure", p: Array, batch_rows: int, corrected: Array) -> Part:

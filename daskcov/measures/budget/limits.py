@@ -26,6 +26,10 @@ _WIDEST_DESCRIBED = 10_781  # min(n, p); its description just fits a worker of 1
 _WORK_ALWAYS_DESCRIBED = 6.25e9  # in multiplications; about half a second
 _MOST_WORK_IN_PAIRS = 2e9  # n·p² of one arrangement; 10,000 of them take about half an hour
 _MOST_ENTRIES_OF_UNITS = 2e8  # n·p², as the units' matrices are held
+MOST_SAMPLES_OF_STARS = 4000  # a gene's kernel is n × n
+MOST_PARTNERS_TAKEN_WHOLE = 500  # with a gene that is not among them; beyond that, the spikes are theirs alone
+_MOST_SPIKES = 20
+_MOST_ENTRIES_OF_SPIKES = 8e6
 
 
 class Sets(NamedTuple):
@@ -104,6 +108,14 @@ def most_features_in_pairs(n: int, *, of_units: bool = False) -> int:
     if of_units:
         return int((_MOST_ENTRIES_OF_UNITS / n) ** 0.5)
     return int(min((_MOST_WORK_IN_PAIRS / n) ** 0.5, _MOST_VALUES_NEVER_REDUCED / n))
+
+
+def most_spikes_of_stars(n: int) -> int:
+    """Return how many spikes of the pooled correlations a gene's kernel takes. Each pair of them needs n²/2 numbers."""
+    spikes = _MOST_SPIKES
+    while spikes > 1 and spikes * (spikes + 1) * n * n / 4 > _MOST_ENTRIES_OF_SPIKES:
+        spikes -= 1
+    return spikes
 
 
 def _has_gram(sets: Sets) -> Array:

@@ -38,6 +38,11 @@ class Spikes(NamedTuple):
             scores = Z @ vectors
         return cls(strengths=_shrink_eigenvalues(values, ratio), scores=scores, to_loadings=scores / (n * values))
 
+    def strongest(self, most: int) -> "Spikes":
+        """Return no more than so many of them. They are in rising order."""
+        kept = slice(max(len(self.strengths) - most, 0), None)
+        return Spikes(self.strengths[kept], self.scores[:, kept], self.to_loadings[:, kept])
+
 
 def _shrink_eigenvalues(values: Array, ratio: float) -> Array:
     """Return each eigenvalue's excess over 1, shrunk as is best in the Frobenius norm. ``ratio`` is p/n."""
@@ -48,7 +53,7 @@ def _shrink_eigenvalues(values: Array, ratio: float) -> Array:
     return np.maximum(excess - ratio / excess, 0) / (1 + ratio / excess)
 
 
-def _centred_squares(Z: Array) -> Array:
+def centred_squares(Z: Array) -> Array:
     """Return D, as n × p."""
     D = Z * Z
     D -= D.mean(axis=0)
@@ -59,7 +64,7 @@ def influence_terms(Z: Array, spikes: Spikes) -> dict[str, Term]:
     """Return what P adds to A and w, as sums over the features of Z. None has a unit."""
     s = spikes.strengths
     V = Z.T @ spikes.to_loadings
-    D = _centred_squares(Z)
+    D = centred_squares(Z)
     own = (V * V) @ s  # the diagonal of V diag(s) Vᵀ, which P lacks
 
     # "half" and its transpose give −E − Eᵀ, and the terms of A that have a diagonal matrix between D and Dᵀ.
@@ -108,7 +113,7 @@ class TallForm(QuadraticForm):
         P = (V * spikes.strengths) @ V.T
         np.fill_diagonal(P, 0)
         np.fill_diagonal(pooled, 0)
-        D = _centred_squares(Z)
+        D = centred_squares(Z)
         lengths = np.einsum("ji,ji->j", Z, Z)
 
         # U-centring changes uᵀAu by a weighted sum of u∘u, whose weights come from A's diagonal and its row sums.

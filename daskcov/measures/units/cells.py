@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,13 @@ class Cells(ABC):
         """The root of each unit's number of cells, as a column."""
         return np.sqrt(np.diff(self.layout.bounds))[:, None]
 
+    def scaled_residuals(self) -> Array:
+        """Return dense cells × features, whose products within a unit add up to its matrix."""
+        residuals = np.empty((self.layout.bounds[-1], self.p))
+        for unit, scales in enumerate(self.scales):
+            np.multiply(self._residuals(unit, 0), scales, out=residuals[self._cells_of(unit)])
+        return residuals
+
     def entries(self) -> Iterator[Entries]:
         """Yield all entries above the diagonal, a band of rows at a time."""
         step = max(BAND_ENTRIES // self.scales.size, 1)
@@ -106,6 +114,14 @@ class Cells(ABC):
             R = self._residuals(unit, start)
             band[unit] = R[:, :rows].T @ R
         return band
+
+
+def products_by_unit(first: Array, second: Array, bounds: Array) -> Array:
+    """Return units × the first's features × the second's, from two arrays of cells × features."""
+    products = np.empty((len(bounds) - 1, first.shape[1], second.shape[1]))
+    for out, (start, stop) in zip(products, pairwise(bounds), strict=True):
+        np.matmul(first[start:stop].T, second[start:stop], out=out)
+    return products
 
 
 @compiled

@@ -33,7 +33,7 @@ class UnitPowers(UnitMeasure):
         return limits.most_features_in_pairs(self.design.n, of_units=True) if self.needs.pair_search else None
 
 
-def _columns_of_t(correlations: Array) -> Array:
+def columns_of_t(correlations: Array) -> Array:
     """Return units × pairs, whose product with u is each pair's t."""
     r = correlations.mean(axis=0)
     spread = np.maximum(correlations.std(axis=0), 1 - r * r)
@@ -44,7 +44,7 @@ class MatricesWithPowers(UnitMatrices):
     """The units' matrices with the t of their pairs."""
 
     def entries_for_search(self, entries: Entries) -> Array:
-        return _columns_of_t(entries.values)
+        return columns_of_t(entries.values)
 
     @cached_property
     def _powers(self) -> PowersOfUnits:
@@ -56,7 +56,7 @@ class MatricesWithPowers(UnitMatrices):
     def pair_t(self, u: Array) -> Array:
         t = np.zeros((self.cells.p, self.cells.p))
         for first, second, correlations in self.cells.entries():
-            t[first, second] = u @ _columns_of_t(correlations)
+            t[first, second] = u @ columns_of_t(correlations)
         return t + t.T
 
     def pair_bands(self) -> Iterator[PairBand] | None:
@@ -65,5 +65,5 @@ class MatricesWithPowers(UnitMatrices):
         return map(self._band_of, self.cells.entries())
 
     def _band_of(self, entries: Entries) -> PairBand:
-        t = self.measure.design.U.T @ _columns_of_t(entries.values)
+        t = self.measure.design.U.T @ columns_of_t(entries.values)
         return PairBand(entries.first, entries.second, (t * t).sum(axis=0))

@@ -69,7 +69,7 @@ const column = (name, title, width, text, kind = "") => ({ name, title, width, t
 const COLUMNS = [
   column("name", noun, "auto", null),
   column("level", level, "11%", (at) => value("level", at)),
-  column("size", "Genes", "4em", (at) => value("size", at), "number"),
+  column("size", noun === "Gene" ? "Partners" : "Genes", noun === "Gene" ? "5.2em" : "4em", (at) => value("size", at), "number"),
   column("q", "q", "5.2em", (at) => formatted(value("q", at), value("isBound", at)), "number"),
   column("p", "p", "5.2em", (at) => formatted(value("p", at), value("isBound", at)), "number"),
   column("change", "Change", "4.8em", (at) => value("change", at)?.toFixed(2) ?? "", "number"),
