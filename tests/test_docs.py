@@ -75,6 +75,15 @@ def test_the_guide_to_intensities_finds_what_it_says(tmp_path, real):
     assert f"the smallest q-value is {result['combined_qvalue'].min():.2f}" in page.read_text()
 
 
+@pytest.mark.long
+def test_the_guides_to_genes_and_modules_find_what_they_say(tmp_path):
+    names = run_page(page := ROOT / "docs/genes.md", tmp_path / "genes")
+    assert f"{int((names['genes']['combined_qvalue'] <= 0.05).sum())} are hits" in page.read_text()
+    assert f"{len(names['hits']):,} pass" in page.read_text()
+    modules = run_page(page := ROOT / "docs/modules.md", tmp_path / "modules")["modules"]
+    assert f"there are {len(modules)}," in page.read_text()
+
+
 def test_the_site_builds_without_a_warning(tmp_path):
     """`test_examples` runs the notebooks."""
     flags = "--quiet --fail-on-warning --conf-dir docs --define nb_execution_mode=off".split()

@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md", ROOT / "docs/counts.md"]
+PAGES = [ROOT / "README.md", *(ROOT / f"docs/{name}.md" for name in ("tutorial", "counts", "genes"))]
 _BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n(?:\n!\[[^\n]*?\]\(([^)]+)\))?")
 
 

@@ -12,6 +12,7 @@ from unittest import mock
 import anndata
 
 import daskcov
+from daskcov.engine.pairs import PairWork
 from daskcov.engine.rounds import Rounds
 from daskcov.results.variables import FORMAT_VERSION
 
@@ -35,5 +36,15 @@ if __name__ == "__main__":
     )
     with mock.patch.object(Rounds, "_count", stop_after_one_round), suppress(KeyboardInterrupt):
         daskcov.screen(adata, "group", sets, out=folder / "unfinished.zarr", **OPTIONS)
+    genes = daskcov.screen_genes(adata, "group", genes=adata.var_names[:8], out=folder / "genes.zarr", progress=False)
+    daskcov.write_table(genes, folder / "genes.tsv")
+    daskcov.write_table(
+        daskcov.screen_pairs(adata, "group", out=folder / "pairs.zarr", progress=False), folder / "pairs.tsv"
+    )
+    with mock.patch.object(PairWork, "keep", side_effect=KeyboardInterrupt), suppress(KeyboardInterrupt):
+        daskcov.screen_pairs(adata, "group", out=folder / "unfinished-pairs.zarr", progress=False)
     daskcov.tl.screen(adata, "group", sets, **OPTIONS)
+    daskcov.tl.screen_genes(adata, "group", genes=adata.var_names[:8], progress=False)
+    daskcov.tl.screen_pairs(adata, "group", progress=False)
+    daskcov.tl.find_modules(adata, "group", module_size=8, progress=False)
     adata.write_h5ad(folder / "uns.h5ad")

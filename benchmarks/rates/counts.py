@@ -60,7 +60,6 @@ def dealt(folder, kind, design, rng):
     else:
         x = x[rng.permutation(len(x))[:n]]
     if design == "a shallow batch":
-        x = rng.binomial(x, np.where(batch, 0.25, 1)[:, None])
         options["covariates"] = {"batch": np.where(batch, "shallow", "deep")}
     return x, y, options
 
@@ -74,6 +73,8 @@ def thinned_pvalues(seed, folder, kind, design, case, more=None):
     sets = rng.choice(expressed, SETS[kind], replace=False)
     along = (y / y.max())[:, None]
     x = x.copy()
+    if design == "a shallow batch":
+        x = rng.binomial(x, np.where(options["covariates"]["batch"] == "shallow", 0.25, 1)[:, None])
     if case == FACTOR:
         for genes in sets:
             shares = np.where(rng.random(along.shape) < along, rng.uniform(0.2, 1, along.shape), 0.6)

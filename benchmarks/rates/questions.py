@@ -59,12 +59,12 @@ def gene_pvalues(seed, folder, sizes, design, more):
 
 
 def genes_level(folder):
-    """Rates of S and Q, of 5,000 genes against 299 partners (99 among units), with means and variances changed."""
+    """Rates of S and Q, of 3,000 genes against 299 partners (99 among units), with means and variances changed."""
     show("design", "at 0.05", "at 0.005")
     cases = [(*each, {}) for each in (*DESIGNS, UNITS, COUNTS, LOPSIDED)]
     cases += [(*DESIGNS[at], {"measure": "correlation"}) for at in (1, 5)] + [(*DESIGNS[1], {"hidden_factors": 5})]
     for sizes, design, more in cases:
-        found = repeated(gene_pvalues, 250, folder, sizes, design, more)
+        found = repeated(gene_pvalues, 150, folder, sizes, design, more)
         show(f"{name_of(sizes, design)} {more or ''}", rates(found), rates(found, 0.005))
 
 

@@ -68,7 +68,7 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     colours = np.where(is_shifted, _SHIFTED, GREY)
     axes_for(ax, 0, 0).barh(np.arange(len(top)), 100 * shares[top], color=colours)
     if is_shifted.any():
-        ax.legend(handles=[Patch(color=_SHIFTED, label="also differs in expression")], frameon=False, fontsize=8.5)
+        legend_above(ax, [Patch(color=_SHIFTED, label="also differs in expression")])
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
     among = f"{detail.attrs['n_partners']:,} partners" if "n_partners" in detail.attrs else f"{len(names):,} genes"
     ax.set_xlabel(f"share of the change, in % (of {among})")

@@ -61,7 +61,7 @@ def title_lines(detail: xr.Dataset) -> list[str]:
     size = counted(detail.sizes["feature"], "gene")
     if "n_partners" in about:
         partners = counted(about["n_partners"], "partner")
-        size = f"with the {detail.sizes['feature'] - 1} of its {partners} that change most"
+        size = f"{partners}, of which {detail.sizes['feature'] - 1} are shown"
     facts = f"{size}; q {sign} {about['qvalue']:.2g}"
     if about["caution"]:
         facts += f"; caution: {about['caution']}"

@@ -105,6 +105,7 @@ def _shared_values(result: xr.Dataset) -> dict[str, object]:
         "contrast": contrast_of(result),
         "notes": [text for text in result.attrs["notes"] if "Left out " not in text],
         "left_out": _left_out(result.attrs),
+        "fdr": FDR,
         "methods": methods,
         "references": cited_in(methods),
     }
@@ -120,7 +121,6 @@ def _page_values(result: xr.Dataset, table: pd.DataFrame) -> dict[str, object]:
         "overview": _report_pictures.of_screen(result),
         "table": table_data(table, result[STATISTIC].to_numpy().tolist(), question.noun),
         "themes": len(best_sets(table)),
-        "fdr": FDR,
     }
 
 

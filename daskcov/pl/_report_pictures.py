@@ -74,9 +74,7 @@ def of_screen(result: xr.Dataset) -> list[Picture]:
 
 
 def of_pair_screen(result: xr.Dataset) -> list[Picture]:
-    text = (
-        "The correlations of the pairs that the result keeps. Those near the diagonal did not pass, and are not kept."
-    )
+    text = "The correlations of the pairs that the result keeps. It does not keep those near the diagonal."
     pictures = [
         _panel((4.8, 4.8), text, lambda ax: _pair_screen.draw_correlations(result, ax)),
         _panel((5, 5), "The best 30 pairs.", partial(network, result, n=30)),

@@ -143,7 +143,7 @@ def _opening(result: xr.Dataset) -> str:
     things = f"{question_of(result).full_noun}s"
     asked = f"We asked in which {things} the {measure.noun} between genes changes with {options['y']}"
     if question_of(result) is GENES:
-        asked = f"We asked which genes change their {measure.noun} with their partners with {options['y']}"
+        asked = f"We asked in which genes the {measure.noun} with their partners changes with {options['y']}"
     compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)}"
     software = f"daskcov {options['version']}, which implements set-based tests of differential covariance (Zhou, 2019)"
     return f"{asked}, {compared} We tested {_collection(result)}. We used {software}, with the {used}."
@@ -164,7 +164,7 @@ def _methods_of_pairs(result: xr.Dataset) -> str:
     sentences.append(
         f"Each pair's standardised change was compared with those of all pairs in {options['n_permutations']:,} "
         "permutations. A q-value was the least ratio of the permuted count to the observed one at any threshold that "
-        f"the pair reached, and we called a pair a hit at a q-value of at most {options['max_qvalue']}."
+        f"the pair reached, and we called a pair a hit at a q-value of at most {FDR}."
     )
     return " ".join(sentences)
 

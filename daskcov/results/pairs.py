@@ -90,16 +90,16 @@ def pair_lines(result: xr.Dataset) -> list[str]:
     """Return how many pairs passed, which way they go, and which genes they share."""
     about = result.attrs
     table = table_of_pairs(result)
-    outcome = f"Tested {counted(about['n_pairs'], 'pair')}. At an FDR of {about['max_qvalue']}: "
-    lines = [f"{outcome}{counted(about['n_passed'], 'pair')}."]
-    if about["max_qvalue"] != FDR:
-        lines.append(f"At an FDR of {FDR}: {counted(about['n_hits'], 'pair')}.")
-    passing = table[table["qvalue"] <= about["max_qvalue"]]
+    n_hits = about["n_hits"]
+    lines = [f"Tested {counted(about['n_pairs'], 'pair')}. At an FDR of {FDR}: {counted(n_hits, 'pair')}."]
+    if about["max_qvalue"] not in (FDR, 1):
+        lines.append(f"With a q-value of at most {about['max_qvalue']}: {counted(about['n_passed'], 'pair')}.")
+    passing = table[table["qvalue"] <= FDR]
     if len(passing) < len(table):
-        lines.append(f"The table has the best {len(table):,}, of which {len(table) - len(passing):,} do not pass.")
+        lines.append(f"The table has the best {len(table):,}, of which {len(table) - len(passing):,} are not hits.")
     if passing.empty:
         return lines
-    which = "Of those" if len(passing) == about["n_passed"] else f"Of the {len(passing):,} that are kept"
+    which = "Among the hits" if len(passing) == n_hits else f"Among the {len(passing):,} hits that are kept"
     kinds = [f"{kind} in {count:,}" for kind, count in passing["kind"].value_counts().items()]
     lines.append(f"{which}, the correlation is {listed(kinds)}.")
     hubs = count_by_gene(passing).head(_MOST_HUBS)

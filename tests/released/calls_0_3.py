@@ -35,7 +35,25 @@ def of_gaps(options):
     return daskcov.screen(study.adata(values.to_numpy()), gene_sets=study.sets, missing="mean", **COMMON | options)
 
 
+def of_genes(options):
+    study = make_study(n=60)
+    return daskcov.screen_genes(study.adata(), genes=study.sets["apart"], **COMMON | options)
+
+
+def of_pairs(options):
+    return daskcov.screen_pairs(make_study(n=60, p=8).adata(), rng=11, progress=False, **options)
+
+
+def of_modules():
+    data = make_study(n=60, p=100).adata()
+    modules = daskcov.find_modules(data, "group", module_size=20, rng=11, progress=False)
+    return daskcov.screen(data, "group", modules, measure="spearman", **COMMON)
+
+
 CALLS = {
+    **{f"genes, {y}": partial(of_genes, {"y": y}) for y in ("group", "age")},
+    **{f"pairs, {y}": partial(of_pairs, {"y": y}) for y in ("group", "age")},
+    "modules": of_modules,
     **{call: calls_0_2.CALLS[call] for call in CORRECTED},
     "counts, groups": partial(of_counted_cells, {"y": "condition"}),
     "counts, trend with a factor": partial(of_counted_cells, {"y": "depth", "covariates": "type"}),

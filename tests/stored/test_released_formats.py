@@ -59,3 +59,19 @@ class TestFormat:
             is_recomputed=True,
         )
         assert "Resuming" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("folder", FOLDERS[4:], ids=lambda folder: folder.name)
+def test_genes_pairs_and_modules_open_and_resume(folder, tmp_path, capsys):
+    adata = anndata.read_h5ad(folder / "uns.h5ad")
+    out = shutil.copytree(folder / "unfinished-pairs.zarr", tmp_path / "out.zarr")
+    results = [("pairs", daskcov.screen_pairs(folder / "data.zarr", "group", out=out))]
+    assert "Resuming" in capsys.readouterr().err
+    for name in ("genes", "pairs"):
+        results.append((name, daskcov.open_result(folder / f"{name}.zarr")))
+        results.append((name, daskcov.get.screen_result(adata, f"daskcov_{name}")))
+    for name, result in results:
+        table = daskcov.to_table(result)
+        expected = pd.read_csv(folder / f"{name}.tsv", sep="\t")
+        pd.testing.assert_frame_equal(table.mask(table == "")[expected.columns], expected, check_dtype=False)
+    assert daskcov.read_gene_sets(adata.uns["daskcov_modules"]) == daskcov.find_modules(adata, "group", module_size=8)
