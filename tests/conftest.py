@@ -2,6 +2,7 @@ import os
 from unittest import mock
 
 import matplotlib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from helpers import REAL_DATA, make_study
@@ -28,6 +29,19 @@ def study():
 def small_chunks(monkeypatch):
     """Small matrices then take the paths of large ones."""
     monkeypatch.setattr(matrix, "CHUNK_BYTES", 2048)
+
+
+@pytest.fixture
+def unprepared(monkeypatch):
+    """No count is thinned, depths are plain totals, and rare features stay. A measure then meets its oracle alone."""
+
+    def totals(counts, indices, indptr, keys, groups):
+        return np.bincount(indices, counts, len(groups.of_rows))
+
+    monkeypatch.setattr("daskcov.numerics.thinning.thin", totals)
+    monkeypatch.setattr("daskcov.values.steps.match.LEAST_DEPTH", 0)
+    monkeypatch.setattr("daskcov.values.steps.match._MOST_WILD", 0)
+    monkeypatch.setattr("daskcov.values.steps.nearly_constant.LEAST_OFF", 0)
 
 
 def _new_cluster():

@@ -23,8 +23,9 @@ def ranked(x, cells):
 def pair_t(x, cells, order, U, covariates=()):
     """b and t of each contrast and pair, when sample j takes the cell of sample order[j]. U is contrasts × samples."""
     dealt = cells[order]
-    is_least = x == x.min(axis=0)
-    is_on_floor = is_least & (is_least.sum(axis=0) >= 5)
+    is_least = x == np.array([x[cells == cell].min(axis=0) for cell in cells])
+    is_tied = is_least & np.array([is_least[cells == cell].sum(axis=0) > 1 for cell in cells])
+    is_on_floor = is_tied & (is_tied.sum(axis=0) >= 5)
     z = ranked(np.where(is_on_floor, -np.inf, ranked(x, cells).round(11)), dealt)
     if covariates:
         columns = oracle.residual(np.column_stack(covariates), oracle.dummies(cells))

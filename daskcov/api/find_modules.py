@@ -31,7 +31,7 @@ def find_modules(data: DataLike, y: Column | None = None, **options: Unpack[Modu
         As in `screen`. Pass all features.
     y
         The variable that the modules will be tested by. Only its effect on means and variances is taken out. Without
-        it, genes that merely differ in expression form modules.
+        it, genes that merely differ in expression form modules. If ``pheno`` has only one variable, that is y.
     **options
 
     Returns
@@ -68,10 +68,8 @@ def find_modules(data: DataLike, y: Column | None = None, **options: Unpack[Modu
                 module_size=checked.module_size,
                 seed=checked.rng,
             )
-        n_members = sum(map(len, found))
-        notes.note(
-            f"Found {counted(len(found), 'module')}, with {n_members:,} of {counted(len(one.usable), 'feature')}."
-        )
+        features = counted(len(one.usable), "feature")
+        notes.note(f"Found {counted(len(found), 'module')}, with {sum(map(len, found)):,} of {features}.")
     members = [[text_of(name) for name in selection.names[columns]] for columns in found]
     names = numbered([genes[0] for genes in members])
     modules = GeneSets({name: list(dict.fromkeys(genes)) for name, genes in zip(names, members, strict=True)})

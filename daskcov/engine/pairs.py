@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -54,13 +55,14 @@ def cut_into_lots(model: Model, blocks: Sequence[Block]) -> Array:
     return np.array(lots, np.int64)
 
 
-def _count(model: Model, stage: Stage, block: Block, start: int, stop: int) -> tuple[Array | None, Array]:
+def _count(model: Model, stage: Stage, block: Block, arrangements: range) -> tuple[Array | None, Array]:
+    start = arrangements.start
     pairs = pooled_pairs.pairs_of(model.measure, stage.take, block)
     observed = None if start else pooled_pairs.count_magnitudes(pairs, [model.arrangements.observed])
-    return observed, pooled_pairs.count_magnitudes(pairs, model.arrangements.batches(start, stop))
+    return observed, pooled_pairs.count_magnitudes(pairs, model.arrangements.batches(start, arrangements.stop))
 
 
-def _keep(model: Model, stage: Stage, block: Block, least_bin: int, most: int) -> Kept:
+def _keep(model: Model, stage: Stage, block: Block, *, least_bin: int, most: int) -> Kept:
     pairs = pooled_pairs.pairs_of(model.measure, stage.take, block)
     return pooled_pairs.keep_pairs(pairs, model.arrangements.observed, least_bin, most)
 
@@ -85,7 +87,7 @@ class PairWork:
         tasks = []
         seconds = []
         for number, n_pairs, start, stop in counts.lots[lots].tolist():
-            tasks.append(runner.task("permute", _count, model, self.stage, self.blocks[number], start, stop))
+            tasks.append(runner.task("permute", _count, model, self.stage, self.blocks[number], range(start, stop)))
             seconds.append(n_pairs * (stop - start) * seconds_of_a_pair(self.model.measure))
 
         def collect(position: int, histograms: tuple[Array | None, Array]) -> None:
@@ -99,7 +101,8 @@ class PairWork:
         """Return the best pairs, of those whose observed |t| reaches this bin."""
         runner = self.runner
         model = runner.share("design", self.model)
-        tasks = [runner.task("describe", _keep, model, self.stage, block, least_bin, most) for block in self.blocks]
+        keep = partial(_keep, least_bin=least_bin, most=most)
+        tasks = [runner.task("describe", keep, model, self.stage, block) for block in self.blocks]
         return Kept.joined(runner.results(tasks, title="Sizes of change")).best(most)
 
     def largest(self) -> Array:

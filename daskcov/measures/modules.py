@@ -73,7 +73,8 @@ def find_nearest(band: Array, centres: Array) -> Nearest:
 def sum_members(band: Array, centres: Array) -> Sums:
     """Return this band's part of the next centres. A member counts with r·|r|."""
     nearest, r = find_nearest(band, centres)
-    weights = sparse.csr_array((r * np.abs(r), (nearest, np.arange(len(band)))), shape=(len(centres), len(band)))
+    places = nearest, np.arange(len(band))
+    weights = sparse.csr_array((r * np.abs(r), places), shape=(len(centres), len(band)))
     return Sums({"centres": Term(0, weights @ band)})
 
 

@@ -35,7 +35,7 @@ from daskcov.numerics.two_group_powers import TwoGroups
 _NEGLIGIBLE_VARIANCE = 1e-9  # of standardised ranks, whose variance is 1 or 0
 # Standardised ranks this close are equal. Cells of one size give the same ranks, so such ties are everywhere.
 _RANK_TIE = 1e-12
-_LEAST_FLOOR = 5  # the samples that must share a feature's least value, for it to stay one value in all cells
+_LEAST_FLOOR = 5  # samples. Changing this changes users' results.
 
 _RANKING = (
     "Only correlations were tested, on ranks: each feature was ranked within the groups, or within bins of a "
@@ -53,18 +53,20 @@ def _sort(values: Values) -> Sorted:
     return Sorted.of(np.ascontiguousarray(dense(values).T, float))
 
 
-def _sort_ranks(ranks: Array, values: Sorted) -> Sorted:
-    """Return the standardised ranks in order, for the arrangements to deal out. ``values`` are what was ranked.
+def _sort_ranks(ranks: Array, cells: Array) -> Sorted:
+    """Return features × samples of standardised ranks in order, for the arrangements to deal out.
 
     The zeros of each cell have a rank of their own. Dealt out, they would no longer tie, and would give all features
-    one pattern. So a least value that many samples share stays the least.
+    one pattern. So where many samples share their cell's least rank, those of all cells become one least value.
     """
-    n = ranks.shape[1]
-    at_least_value = values.run_ends[:, :1]
-    is_on_floor = np.zeros(ranks.shape, bool)
-    is_first_run = (np.arange(n) < at_least_value) & (at_least_value >= _LEAST_FLOOR)
-    np.put_along_axis(is_on_floor, values.order, is_first_run, axis=1)
-    return Sorted.of(np.where(is_on_floor, -n, ranks), _RANK_TIE)
+    by_cell = np.argsort(cells, kind="stable")
+    sizes = np.bincount(cells)
+    starts = np.cumsum(sizes) - sizes
+    is_least = ranks == np.minimum.reduceat(ranks[:, by_cell], starts, axis=1)[:, cells]
+    is_shared = np.add.reduceat(is_least[:, by_cell], starts, axis=1, dtype=np.intp) > 1
+    is_on_floor = is_least & is_shared[:, cells]
+    is_on_floor &= is_on_floor.sum(axis=1, keepdims=True) >= _LEAST_FLOOR
+    return Sorted.of(np.where(is_on_floor, -len(cells), ranks), _RANK_TIE)
 
 
 class FixedSpearman(Correlation):
@@ -109,7 +111,7 @@ class FixedSpearman(Correlation):
         """Return what each arrangement deals out, and ranks anew. ``ranks`` are those of `rank`, if they are known."""
         if not self.deals_ranks:
             return features
-        return _sort_ranks(self.rank(features) if ranks is None else ranks, features)
+        return _sort_ranks(self.rank(features) if ranks is None else ranks, self.cells.codes)
 
     def standardise(self, features: Features) -> Array:
         return self.standardise_ranks(self.rank(_sort(features.values)))

@@ -40,8 +40,8 @@ class UnitCorrelation(UnitMeasure):
 
     def fill(self, x: Array) -> Array:
         layout = self.unit_layout
-        parts = [self._fill_unit(x[start:stop], layout.basis[start:stop]) for start, stop in pairwise(layout.bounds)]
-        return np.vstack(parts)
+        units = [slice(start, stop) for start, stop in pairwise(layout.bounds)]
+        return np.vstack([self._fill_unit(x[cells], layout.basis[cells]) for cells in units])
 
     def _fill_unit(self, x: Array, basis: Array) -> Array:
         return fill_by_regression(x, basis)

@@ -47,6 +47,11 @@ def _rank_run(row: Array, run: Array, cells: Array, places: Array, sizes: Array,
 
 
 @compiled
+def _spread(r: float) -> float:
+    return max(1 - r * r, LEAST_SPREAD)
+
+
+@compiled
 def t_of_two_groups(out: Array, sums: Array, own: Array, others: Array, u: Array, n: int) -> None:
     """Fill rows × columns with |t|, from each group's sums of products, which are 2 × rows × columns.
 
@@ -60,7 +65,8 @@ def t_of_two_groups(out: Array, sums: Array, own: Array, others: Array, u: Array
             first = sums[0, i, k] * of_first * others[0, k]
             second = sums[1, i, k] * of_second * others[1, k]
             r = (first + second) * (1 / n)
-            out[i, k] = abs(u[0] * first + u[1] * second) / max(1 - r * r, LEAST_SPREAD)
+            b = u[0] * first + u[1] * second
+            out[i, k] = abs(b) / _spread(r)
 
 
 @compiled
@@ -75,7 +81,7 @@ def t_of_any_design(out: Array, sums: Array, n: int) -> None:
                 out[i, k] += sums[contrast, i, k] ** 2
         for k in range(columns):
             r = sums[0, i, k] * (1 / n)
-            out[i, k] = np.sqrt(out[i, k]) / max(1 - r * r, LEAST_SPREAD)
+            out[i, k] = np.sqrt(out[i, k]) / _spread(r)
 
 
 @compiled

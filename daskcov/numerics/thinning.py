@@ -57,8 +57,10 @@ def binomial(key: np.uint64, count: float, share: float) -> float:
 def _search_from_mode(chance: float, n: float, share: float) -> float:
     """Return the outcome at which the probabilities add up to ``chance``: the mode, one above, one below, and so on."""
     mode = math.floor((n + 1) * share)
-    log_ways = math.lgamma(n + 1) - math.lgamma(mode + 1) - math.lgamma(n - mode + 1)
-    at_mode = math.exp(log_ways + mode * math.log(share) + (n - mode) * math.log1p(-share))
+    dropped = n - mode
+    log_ways = math.lgamma(n + 1) - math.lgamma(mode + 1) - math.lgamma(dropped + 1)
+    log_chance = mode * math.log(share) + dropped * math.log1p(-share)
+    at_mode = math.exp(log_ways + log_chance)
     odds = share / (1 - share)
     chance -= at_mode
     high = low = float(mode)

@@ -104,7 +104,8 @@ def check_inputs(
 
     named = None if y is None else named_columns(y, options)
     cohort = find_cohort(data.obs, pheno, named, options)
-    if y is None and purpose == "modules":
+    has_y_in_pheno = cohort.n_from_pheno == 1 and cohort.obs.columns[0] not in named_columns(None, options)
+    if y is None and purpose == "modules" and not has_y_in_pheno:
         variables = find_variables(cohort, None, options)
         study = study_without_y(variables, options)
     else:

@@ -49,7 +49,8 @@ def _of_pair_tests(staged: Staged, columns: Array, runner: Runner) -> _Matrices:
     second = np.searchsorted(columns, kept.targets)
     matrices = []
     for values in kept.changes:
-        matrix = np.full((p, p), np.nan) if values.dtype.kind == "f" else np.zeros((p, p), np.intp)
+        blank = np.nan if values.dtype.kind == "f" else 0
+        matrix = np.full((p, p), blank)
         matrix[first, second] = values
         matrix[second, first] = values
         matrices.append(matrix)

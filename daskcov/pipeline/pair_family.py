@@ -23,6 +23,7 @@ PERMUTATIONS = 999
 FEW_PERMUTATIONS = 199
 _MOST_WORK = 2e11  # in multiplications of samples, pairs and arrangements
 _PAIRS_A_FEATURE = 100  # what ranking a feature anew counts as
+_HELD_ENTRY = 50  # what an entry of the units' covariances counts as, since M holds them all
 _TIE = 1e-9
 
 
@@ -33,6 +34,8 @@ def family_model(model: Model, options: Options, *, n_pairs: int, n_features: in
         notes.note("With hidden factors, pairs have no family-wise p-values: those would be too small.")
         return None
     work = float(model.design.n) * (n_pairs + _PAIRS_A_FEATURE * n_features)
+    if measure.of_units and not measure.of_correlations:
+        work *= _HELD_ENTRY
     if "n_permutations" in options.given:
         count = options.n_permutations
     elif work * FEW_PERMUTATIONS > _MOST_WORK:

@@ -70,7 +70,9 @@ def draw_shares(detail: xr.Dataset, ax: Axes, n: int = 12) -> None:
     if is_shifted.any():
         legend_above(ax, [Patch(color=_SHIFTED, label="also differs in expression")])
     ax.set_yticks(np.arange(len(top)), [names[at] for at in top], fontsize=8.5, **PLAIN)
-    among = f"{detail.attrs['n_partners']:,} partners" if "n_partners" in detail.attrs else f"{len(names):,} genes"
+    among = f"{len(names):,} genes"
+    if "n_partners" in detail.attrs:
+        among = f"{detail.attrs['n_partners']:,} partners"
     ax.set_xlabel(f"share of the change, in % (of {among})")
     ax.invert_yaxis()
 

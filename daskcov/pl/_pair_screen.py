@@ -26,7 +26,7 @@ def draw_correlations(result: xr.Dataset, ax: Axes | None) -> Axes:
     is_hit = table["qvalue"] <= FDR
     rises = table["correlation_to"] > table["correlation_from"]
     kinds = {"no hit": (~is_hit, "#C4C4C4"), "falls": (is_hit & ~rises, FALLS), "rises": (is_hit & rises, RISES)}
-    for text, (chosen, colour) in kinds.items():
+    for chosen, colour in kinds.values():
         points = table[chosen]
         size = 18 if len(table) < 2000 else 4
         style = {"color": colour, "linewidths": 0, "alpha": 0.6, "rasterized": True}
@@ -83,4 +83,5 @@ def best_edges(result: xr.Dataset, n: int) -> tuple[Array, Array, Array, list[st
     table = table_of_pairs(result).head(n)
     ends, names = pd.factorize(pd.concat([table["source"], table["target"]]))
     signs = np.where(table["correlation_to"] > table["correlation_from"], 1, -1)
-    return ends[: len(table)], ends[len(table) :], signs * table["t"].abs().to_numpy(), list(names)
+    sources, targets = np.split(ends, 2)
+    return sources, targets, signs * table["t"].abs().to_numpy(), list(names)

@@ -107,9 +107,8 @@ def _collection(result: xr.Dataset) -> str:
         return f"none of {whole}"
     text = whole if n_tested == total else f"{n_tested:,} {question.noun}s from {whole}"
     sizes = result["n_features"].to_numpy()[is_tested.to_numpy()]
-    return (
-        f"{text}, with {sizes.min():,} to {sizes.max():,} usable {'partners' if question is GENES else 'features'} each"
-    )
+    members = "partners" if question is GENES else "features"
+    return f"{text}, with {sizes.min():,} to {sizes.max():,} usable {members} each"
 
 
 def _selection(options: Mapping[str, Any]) -> str:
@@ -152,11 +151,10 @@ def _opening(result: xr.Dataset) -> str:
 def _methods_of_pairs(result: xr.Dataset) -> str:
     options = result.attrs
     measure = measure_of(options)
-    sentences = [
-        f"We asked in which pairs of genes the {measure.noun} changes with {options['y']}, in {_material(options)}: "
-        f"{comparison(result)}.{_selection(options)} We tested {counted(options['n_pairs'], 'pair')} with daskcov "
-        f"{options['version']} (Zhou, 2019)."
-    ]
+    asked = f"We asked in which pairs of genes the {measure.noun} changes with {options['y']}"
+    compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}"
+    tested = f"We tested {counted(options['n_pairs'], 'pair')} with daskcov {options['version']} (Zhou, 2019)."
+    sentences = [f"{asked}, {compared} {tested}"]
     sentences += design_sentences(options)[0 if measure.of_units else 1 :]
     if not measure.of_units:
         done = "ranked" if measure.of_ranks else "standardised"

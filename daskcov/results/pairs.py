@@ -95,8 +95,8 @@ def pair_lines(result: xr.Dataset) -> list[str]:
     if about["max_qvalue"] not in (FDR, 1):
         lines.append(f"With a q-value of at most {about['max_qvalue']}: {counted(about['n_passed'], 'pair')}.")
     passing = table[table["qvalue"] <= FDR]
-    if len(passing) < len(table):
-        lines.append(f"The table has the best {len(table):,}, of which {len(table) - len(passing):,} are not hits.")
+    if n_others := len(table) - len(passing):
+        lines.append(f"The table has the best {len(table):,}, of which {n_others:,} are not hits.")
     if passing.empty:
         return lines
     which = "Among the hits" if len(passing) == n_hits else f"Among the {len(passing):,} hits that are kept"
@@ -104,5 +104,6 @@ def pair_lines(result: xr.Dataset) -> list[str]:
     lines.append(f"{which}, the correlation is {listed(kinds)}.")
     hubs = count_by_gene(passing).head(_MOST_HUBS)
     if hubs.iloc[0] > 1:
-        lines.append(f"The genes in most of them are {listed(f'{gene} ({count:,})' for gene, count in hubs.items())}.")
+        with_counts = [f"{gene} ({count:,})" for gene, count in hubs.items()]
+        lines.append(f"The genes in most of them are {listed(with_counts)}.")
     return lines

@@ -49,9 +49,9 @@ def about_explained_y(design: Design, name: str) -> None:
         )
 
 
-def about_cell_counts(model: Model, counts: Array, name: str) -> None:
-    """L and M on ranks reject too often at smaller differences than the other statistics do."""
-    if counts.min() == counts.max():
+def about_cell_counts(model: Model, counts: Array, name: str, question: str) -> None:
+    """L, M and single pairs reject too often at smaller differences than the other statistics do."""
+    if counts.min() == counts.max() or question == "modules":
         return
     logs = np.log(counts) - np.log(counts).mean()
     design = max(model.design.single_contrasts, key=lambda each: abs(each.u @ logs))
@@ -61,7 +61,7 @@ def about_cell_counts(model: Model, counts: Array, name: str) -> None:
     t = r * np.sqrt(freedom / (1 - r * r))
     chance = 2 * stdtr(freedom, -t)
     ratio = np.exp(along * design.span)
-    is_touchy = model.measure.takes_powers and model.measure.needs.pair_search
+    is_touchy = question == "pairs" or (model.measure.takes_powers and model.measure.needs.pair_search)
     if ratio >= (1.2 if is_touchy else 1.8) or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
             f"Cell counts track {name}: units at one end have {ratio:.1f} times the cells of those at the other, which "

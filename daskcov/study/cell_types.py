@@ -60,7 +60,8 @@ def _largest_change(column: pd.Series, owners: Array, design: Design) -> str | N
     if abs(gaps[contrast, largest]) < _LEAST_GAP:
         return None
     described = design.single_contrasts[contrast]
-    low, high = (shares[:, largest].mean() + described.ends * (described.u @ shares[:, largest])).clip(0, 1)
+    own = shares[:, largest]
+    low, high = np.clip(own.mean() + described.ends * (described.u @ own), 0, 1)
     return f"{str(types[largest])!r} goes from {low:.0%} to {high:.0%} of the cells"
 
 

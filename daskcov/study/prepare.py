@@ -155,7 +155,7 @@ def _compare(level: str | None, variables: Variables, rows: Array, options: Opti
         names = np.array(units.names, object)
         rows = np.concatenate(units.cells)
         cell_counts = np.array([len(cells) for cells in units.cells])
-        advice.about_cell_counts(model, cell_counts, variables.y.name)
+        advice.about_cell_counts(model, cell_counts, variables.y.name, options.question)
         owners = np.repeat(np.arange(len(heads)), cell_counts)
     else:
         noun = "sample"

@@ -58,6 +58,7 @@ def test_a_feature_that_is_constant_in_one_group_is_left_out(study, form):
     assert_same(found, study.screen(sets=without, measure="correlation"))
 
 
+@pytest.mark.usefixtures("unprepared")
 def test_it_settles_means_scale_and_the_diagonal(study):
     found = study.screen(measure="correlation", residualize="each", scale=True, diagonal=True)
     assert_same(found, study.screen(measure="correlation"))

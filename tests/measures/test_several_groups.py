@@ -86,6 +86,7 @@ def test_a_listing_is_exact(sizes):
 
 
 @pytest.mark.parametrize("measure", ["covariance", "counts"])
+@pytest.mark.usefixtures("unprepared")
 def test_units(measure):
     cells = make_counts(12, 8) if measure == "counts" else make_cells()
     x, donor = cells.X.astype(float), cells.obs["donor"].str[1:].astype(int).to_numpy()

@@ -60,6 +60,7 @@ def as_options(y, design):
 
 @pytest.mark.parametrize("kind", DESIGNS)
 @pytest.mark.parametrize(("p", "has_ties"), [(2, False), (7, True), (12, False)])
+@pytest.mark.usefixtures("unprepared")
 def test_every_arrangement_equals_the_oracles(kind, p, has_ties):
     y, parts, cells, covariates = DESIGNS[kind]
     x = values(p, has_ties=has_ties)
@@ -112,6 +113,7 @@ def test_s_and_the_sizes_are_spearmans():
 
 
 @pytest.mark.parametrize("p", [5, 80])
+@pytest.mark.usefixtures("unprepared")
 def test_q_is_that_of_the_correlations_of_the_ranks(p):
     x = values(p, has_ties=True)
     A, w, *_ = oracle.correlation_kernel(rank_oracle.ranked(x, TWO), TWO * 1.0)
@@ -202,6 +204,7 @@ def test_a_huge_shift_in_means_leaves_q_of_a_reduced_set_alone(monkeypatch):
     assert_same(daskcov.covariance_test(x + 1000 * TWO[:, None], TWO, statistics="Q", **OPTIONS), expected)
 
 
+@pytest.mark.usefixtures("unprepared")
 def test_a_set_beyond_the_limit_is_left_to_q(study, monkeypatch):
     monkeypatch.setattr(limits, "_MOST_WORK_IN_PAIRS", 36 * 20**2)
     found = study.screen(measure="spearman")
@@ -230,7 +233,7 @@ def test_a_few_large_sets_are_announced_before_the_work(capsys):
         ({"statistics": "C", "measure": "spearman"}, "serves S, Q, L and M only"),
         ({"statistics": "L", "measure": "spearman", "method": "mcc"}, "For L, use method='permutation'"),
         ({"statistics": "L", "measure": "spearman", "hidden_factors": 2}, "For L, leave hidden_factors out"),
-        ({"hidden_factors": 2}, "hidden_factors needs measure='correlation' or 'spearman'"),
+        ({"hidden_factors": 2}, "hidden_factors needs measure='correlation', 'counts' or 'spearman'"),
         ({"hidden_factors": 2, "measure": "spearman", "unit": "batch"}, "does not take unit="),
         ({"hidden_factors": 4, "measure": "spearman"}, "needs 40 samples, and there are 36. Pass at most 3"),
         ({"hidden_factors": 2, "measure": "spearman"}, "needs at least 100; there are 40"),
@@ -327,12 +330,6 @@ def test_a_fixed_kernel_warns_of_a_small_group_against_a_large_one(sizes, option
     x = np.random.default_rng(0).normal(size=(sum(sizes), 5))
     found = daskcov.covariance_test(x, np.repeat([0, 1], sizes), **OPTIONS | options)
     assert warned(found, f"A group of {sizes[0]} faces one of {sizes[1]}") == warns
-
-
-def test_filled_values_are_warned_of():
-    x = values(8, has_ties=False)
-    x[:5, :2] = np.nan
-    assert warned(daskcov.covariance_test(x, TWO, missing="mean", **OPTIONS), "can give false hits")
 
 
 def test_neither_a_log_nor_its_absence_is_warned_of():

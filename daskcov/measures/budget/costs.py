@@ -92,7 +92,8 @@ def star_costs(measure: "Measure", sizes: Array) -> Costs:
     if measure.of_units:
         cells = float(measure.unit_layout.bounds[-1])
         setup = 2e-3 + 4 * partners * (cells + n * n) / NOMINAL_FLOPS
-        largest_array = np.minimum(np.maximum(cells, n * n) * np.maximum(partners, 500), 2**23 + cells)
+        if_all_at_once = max(cells, n * n) * np.maximum(partners, 500)
+        largest_array = np.minimum(if_all_at_once, 2**23 + cells)
         memory = 6 * 8 * largest_array + 10 * 8 * n * n
     else:
         taken = np.minimum(partners, MOST_PARTNERS_TAKEN_WHOLE)

@@ -49,7 +49,8 @@ class UnitPairs(Pairs):
             return products_by_unit(self._sources[:, own], self._targets[:, others], self._bounds)[:, rows, columns]
         entries = np.empty((self.measure.design.n, len(sources)))
         for at, (source, target) in enumerate(zip(sources, targets, strict=True)):
-            entries[:, at] = np.add.reduceat(self._sources[:, source] * self._targets[:, target], self._bounds[:-1])
+            products = self._sources[:, source] * self._targets[:, target]
+            entries[:, at] = np.add.reduceat(products, self._bounds[:-1])
         return entries
 
     def magnitudes(self, batch: Batch) -> Iterator[Magnitudes]:
@@ -62,7 +63,8 @@ class UnitPairs(Pairs):
             step = max(_TILE_ENTRIES // (batch.width * columns.shape[1]), 1)
             for start in range(0, len(batch), step):
                 u = batch.stacked[start : start + step]
-                t = (u.reshape(-1, n) @ columns).reshape(len(u), batch.width, *entries.shape[1:])
+                t = u.reshape(-1, n) @ columns
+                t = t.reshape(len(u), batch.width, *entries.shape[1:])
                 values = np.abs(t[:, 0]) if batch.width == 1 else np.linalg.norm(t, axis=1)
                 yield Magnitudes(slice(start, start + len(u)), tile, without_repeats(values, tile))
 

@@ -56,7 +56,8 @@ def _star(measure: Correlation, fetch: Fetch, gene: int, z: Array, partners: _Pa
     size = (A.sum() - np.trace(A)) / (n * (n - 1))
 
     # `half` and its transpose give all the terms that are not symmetric by themselves.
-    half = np.outer(partners.Dq2 / 4 + partners.sum_q2 / 8 * d - z * partners.Zq / 2, d)
+    of_variances = partners.Dq2 / 4 + partners.sum_q2 / 8 * d
+    half = np.outer(of_variances - z * partners.Zq / 2, d)
     half -= (z / 2)[:, None] * partners.ZqD
     A += half
     A += half.T
@@ -156,7 +157,9 @@ class PoolSumming:
             row[:] = ((Z * loadings) @ D.T).ravel()
         for row, products in zip(DVVD, VV.T, strict=True):
             row[:] = ((D * products) @ D.T)[in_triangle]
-        sums = {"1V": V.sum(axis=0), "DV": V.T @ D.T, "DVV": VV.T @ D.T, "ZVD": ZVD, "DVVD": DVVD}
+        sums = {"ZVD": ZVD, "DVVD": DVVD, "1V": V.sum(axis=0)}
+        sums["DV"] = V.T @ D.T
+        sums["DVV"] = VV.T @ D.T
         return Sums({name: Term(0, value) for name, value in sums.items()})
 
 

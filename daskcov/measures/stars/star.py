@@ -66,7 +66,8 @@ class _StarMatrices(Matrices):
     def kernel(self) -> Kernel:
         star = self._star
         own = np.diag(star.plain)
-        ties = tie_widths(star.w, np.abs(star.A).sum(axis=1) + own, np.sqrt(own * star.n_partners))
+        row_sizes = np.abs(star.A).sum(axis=1) + own
+        ties = tie_widths(star.w, row_sizes, np.sqrt(own * star.n_partners))
         b = np.zeros(len(own))  # the rows of a U-centred matrix sum to 0
         return Kernel(star.w, b, lambda: SampleSpace(star.A), ties)
 

@@ -128,7 +128,8 @@ class Match(Step):
             return {}
         is_on_side = rows.sides == np.arange(len(rows.side_sizes))[:, None]
         shares = (is_on_side @ counts) / (is_on_side @ rows.depths)[:, None]
-        return {"share": Term(0, shares.mean(axis=0).sum()), "moved": Term(0, np.ptp(shares, axis=0).sum())}
+        moved = np.ptp(shares, axis=0).sum()
+        return {"share": Term(0, shares.mean(axis=0).sum()), "moved": Term(0, moved)}
 
     def learn(self, sums: Sums) -> Step:
         count_evidence.check_counts(sums)
