@@ -20,10 +20,10 @@ def machine():
         show("one core, GFLOPS in float64", 2 * 1024**3 / seconds(lambda: square @ square, 3) / 1e9)
 
 
-def time_all(path, y, n_pairs):
+def time_all(path, y, n_pairs, genes=None, permutations=200):
     calls = {
-        "genes": partial(daskcov.screen_genes, path, y, min_pvalue=1e-6, progress=False),
-        "pairs": partial(daskcov.screen_pairs, path, y, progress=False),
+        "genes": partial(daskcov.screen_genes, path, y, genes=genes, min_pvalue=1e-6, progress=False),
+        "pairs": partial(daskcov.screen_pairs, path, y, n_permutations=permutations, progress=False),
         "modules": partial(daskcov.find_modules, path, y, progress=False),
     }
     show("question", "wall time, s", "worker, MB", "client, MB", "core time of a pair and permutation, ns")
@@ -34,7 +34,7 @@ def time_all(path, y, n_pairs):
         for name, call in calls.items():
             with peak_memory(client) as memory:
                 wall = seconds(call)
-            per_pair = 2e9 * wall / (200 * n_pairs) if name == "pairs" else ""
+            per_pair = 2e9 * wall / (permutations * n_pairs) if name == "pairs" else ""
             show(name, wall, memory["worker"] // 10**6, memory["client"] // 10**6, per_pair)
 
 
@@ -44,13 +44,13 @@ def leukaemia(folder):
 
 
 def large(_):
-    """20,000 genes of 500 samples from Zarr, with 20 shared factors and no change."""
+    """20,000 genes × 500 samples from Zarr, with 20 shared factors: 1,000 of the genes, and 10 permutations of pairs."""
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 20_000)) + rng.normal(size=(500, 20)) @ rng.normal(0, 0.2, (20, 20_000))
     obs = pd.DataFrame({"group": np.arange(500) % 2}, index=np.arange(500).astype(str))
     with tempfile.TemporaryDirectory() as folder:
         path = daskcov.convert(anndata.AnnData(x.astype("f4"), obs), f"{folder}/a.zarr", progress=False)
-        time_all(path, "group", 20_000 * 19_999 // 2)
+        time_all(path, "group", 20_000 * 19_999 // 2, genes=range(1000), permutations=10)
 
 
 PARTS = {function.__name__: function for function in (leukaemia, large)}

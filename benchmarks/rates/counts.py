@@ -148,14 +148,17 @@ def pseudotime(folder):
 
 
 def count_seeds(folder):
-    """The hallmark sets between the two populations, with five seeds."""
+    """The hallmark sets of the lymphoblasts, with five seeds."""
     sets = daskcov.read_gene_sets(folder / "h.all.v7.0.symbols.gmt")
     data = read(folder / "montpick_counts.h5ad")
-    found = [screen(data, "population", sets, measure="counts", rng=seed, progress=False) for seed in range(5)]
-    are_hits = np.array([each["combined_qvalue"] <= 0.05 for each in found])
-    logs = np.log10([each["combined_pvalue"] for each in found])
-    show("hits with each seed", "with all", "with any", "median SD of log10 p")
-    show(str(are_hits.sum(axis=1)), are_hits.all(axis=0).sum(), are_hits.any(axis=0).sum(), np.median(logs.std(axis=0)))
+    options = OPTIONS | {"measure": "counts"}
+    designs = {"population": options, "sex": options | {"covariates": "population", "n_permutations": 10_000}}
+    show("y", "hits with each seed", "with all", "with any", "smallest q")
+    for y, options in designs.items():
+        qvalues = np.array([screen(data, y, sets, rng=seed, **options)["combined_qvalue"] for seed in range(5)])
+        are_hits = qvalues <= 0.05
+        counts = are_hits.all(axis=0).sum(), are_hits.any(axis=0).sum()
+        show(y, str(are_hits.sum(axis=1)), *counts, str(qvalues.min(axis=1).round(3)))
 
 
 PARTS = [matched_counts, matched_designs, given_depths, pseudotime, count_seeds]

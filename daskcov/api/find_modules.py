@@ -69,7 +69,8 @@ def find_modules(data: DataLike, y: Column | None = None, **options: Unpack[Modu
                 seed=checked.rng,
             )
         features = counted(len(one.usable), "feature")
-        notes.note(f"Found {counted(len(found), 'module')}, with {sum(map(len, found)):,} of {features}.")
+        n_members = sum(map(len, found))
+        notes.note(f"Found {counted(len(found), 'module')}, with {n_members:,} of {features}.")
     members = [[text_of(name) for name in selection.names[columns]] for columns in found]
     names = numbered([genes[0] for genes in members])
     modules = GeneSets({name: list(dict.fromkeys(genes)) for name, genes in zip(names, members, strict=True)})

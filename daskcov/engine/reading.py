@@ -1,9 +1,11 @@
 """The one scan of the user's matrix. What it reads serves any number of comparisons, and is not changed for any."""
 
 import operator
+from collections.abc import Callable
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
+from scipy import sparse
 
 from daskcov.arrays import Array, Values
 from daskcov.engine.chunks import ALL, Chunks, Index, as_index, cut, find_least
@@ -34,6 +36,20 @@ def _cut_panel(kept: list[Stage], rows: Index, columns: Array) -> Values:
     distinct, order = np.unique(columns, return_inverse=True)
     all_rows = join_arrays([stage.take(distinct) for stage in kept], axis=0)
     return cut(all_rows, rows, as_index(order))
+
+
+def _cut_for_survey(kept: list[Stage], rows: Index, columns: Array) -> Values:
+    """Do the same, but leave each sparse column's values in any order. Sorting them would be most of the work."""
+    values = _cut_panel(kept, ALL, columns)
+    if isinstance(rows, slice) or not sparse.issparse(values):
+        return cut(values, rows, ALL)
+    places = np.full(values.shape[0], -1, np.int32)
+    places[rows] = np.arange(len(rows))
+    indices = places[values.indices]
+    data = np.where(indices >= 0, values.data, 0)
+    taken = sparse.csc_array((data, indices.clip(0), values.indptr.copy()), shape=(len(rows), len(columns)))
+    taken.eliminate_zeros()
+    return taken
 
 
 class Source:
@@ -119,18 +135,22 @@ class Source:
             i = layout.row_chunks[0].chunk
             rows = self._chunks.index("samples", layout.rows_of(samples) - layout.matrix.row_bounds[i])
             return [self._chunks.take(cut, i, j, rows, columns) for j, columns in self._columns.items()]
-        return self._cut_panels(samples, [layout.columns_of_panel(panel) for panel in range(layout.n_panels)])
+        return self._cut_panels(
+            _cut_panel, samples, [layout.columns_of_panel(panel) for panel in range(layout.n_panels)]
+        )
 
     def surveyed_panels(self, samples: Array) -> list[Handle]:
         """Return the same for all columns of the data, if the layout keeps them for a survey."""
-        return self._cut_panels(samples, self.layout.surveyed_panels)
+        return self._cut_panels(_cut_for_survey, samples, self.layout.surveyed_panels)
 
-    def _cut_panels(self, samples: Array, columns_by_panel: list[Array]) -> list[Handle]:
+    def _cut_panels(
+        self, cutting: Callable[..., Values], samples: Array, columns_by_panel: list[Array]
+    ) -> list[Handle]:
         rows = self.runner.share("samples", as_index(self._places(samples)))
         panels = []
         for columns in columns_by_panel:
             places = np.searchsorted(self.layout.read_columns, columns)
-            panels.append(Task(None, _cut_panel, self._kept, rows, places))
+            panels.append(Task(None, cutting, self._kept, rows, places))
         return panels
 
 

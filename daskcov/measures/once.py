@@ -114,14 +114,10 @@ class Once(Covariance):
         return self._warning_of_unequal_groups(question, f"A group of {sizes.min()} faces one of {sizes.max():,}.")
 
     def _warning_of_unequal_groups(self, question: str, fact: str) -> str | None:
-        on_ranks = f"measure={self.name if self.of_ranks else 'spearman'!r}"
-        if question == "pairs":
-            return (
-                None if self.of_ranks else f"{fact} Outliers in the small one can give false hits. Prefer {on_ranks}."
-            )
         of_kernel = [name for name in self.statistics if name in self.from_kernel]
-        if not of_kernel:
+        if question == "pairs" or not of_kernel:  # those are fitted anew for each arrangement
             return None
+        on_ranks = f"measure={self.name if self.of_ranks else 'spearman'!r}"
         risk = f"small p-values of {listed(of_kernel)} may then come up to four times too often"
         if question == "genes":
             return f"{fact} For a gene whose partners are tightly correlated, {risk}. Check its hits with screen_pairs."

@@ -85,23 +85,29 @@ def thin(counts: Array, indices: Array, indptr: Array, keys: Array, groups: Grou
     depths = np.zeros(len(groups.of_rows))
     means = np.empty(len(groups.sizes))
     known = np.empty(len(groups.sizes))
+    shares = np.empty(len(groups.sizes))
+    weights = np.empty(len(groups.sizes))
     least = np.empty(len(groups.sizes))  # by level
     for column in range(len(keys)):
         stored = counts[indptr[column] : indptr[column + 1]]
         rows = indices[indptr[column] : indptr[column + 1]]
         _find_means(stored, rows, groups, means, known, least)
-        for at in range(len(stored)):
-            if not stored[at] > 0:
-                continue
-            row = rows[at]
-            group = groups.of_rows[row]
+        for group in range(len(means)):
             target = least[groups.levels[group]]
-            if target == 0:
-                stored[at] = 0
-            elif target < means[group]:
-                key = mixed(keys[column] + np.uint64(row + 1) * _STEP)
-                stored[at] = binomial(key, stored[at], target / means[group])
-            depths[row] += np.rint(stored[at] / (1 + target / _ABUNDANT) * _DEPTH_STEPS)
+            shares[group] = target / means[group] if target < means[group] else 1.0
+            weights[group] = _DEPTH_STEPS / (1 + target / _ABUNDANT)
+        for at in range(len(stored)):
+            count = stored[at]
+            if not count > 0:
+                continue
+            row = np.uint32(rows[at])  # a signed index would be checked for counting from the end
+            own = np.uint32(groups.of_rows[row])
+            if shares[own] == 0:
+                count = 0.0
+            elif shares[own] < 1:
+                count = binomial(mixed(keys[column] + np.uint64(row + 1) * _STEP), count, shares[own])
+            stored[at] = count
+            depths[row] += np.rint(count * weights[own])
     return depths / _DEPTH_STEPS
 
 

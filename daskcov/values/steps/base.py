@@ -31,7 +31,8 @@ class Step(ABC):
 
     since: ClassVar[int] = 1  # the format whose results first had it
     needs_survey: ClassVar[bool] = False
-    # Whether its survey takes the data's own columns, none of them averaged. Only those in sets are then prepared.
+    # Whether its survey takes the data's own columns, none of them averaged, and with their sparse values in any
+    # order. Only those in sets are then prepared.
     surveys_columns: ClassVar[bool] = False
     needs_floors: ClassVar[bool] = False  # whether its `rows` must have them
     widens: ClassVar[bool] = False  # whether its values may take twice the room of those that were read
