@@ -44,7 +44,7 @@ def leukaemia(folder):
 
 
 def large(_):
-    """20,000 genes × 500 samples from Zarr, with 20 shared factors: 1,000 of the genes, and 10 permutations of pairs."""
+    """20,000 genes × 500 samples from Zarr, with 20 shared factors: 1,000 genes, and pairs with 10 permutations."""
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 20_000)) + rng.normal(size=(500, 20)) @ rng.normal(0, 0.2, (20, 20_000))
     obs = pd.DataFrame({"group": np.arange(500) % 2}, index=np.arange(500).astype(str))
