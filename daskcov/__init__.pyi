@@ -11,6 +11,7 @@ from .api.results import open_result, summary, to_table, write_table
 from .api.screen import screen
 from .api.screen_genes import screen_genes
 from .api.screen_pairs import screen_pairs
+from .api.screen_variants import screen_variants
 from .engine.cluster import local_client
 from .inference.comparators import cai_liu_xia, li_chen
 from .io.gene_sets import read_gene_sets
@@ -36,6 +37,7 @@ __all__ = [
     "screen",
     "screen_genes",
     "screen_pairs",
+    "screen_variants",
     "simulate",
     "summary",
     "tl",

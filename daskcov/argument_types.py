@@ -15,4 +15,6 @@ Column: TypeAlias = str | ArrayLike | Mapping[str, object] | Sequence[object]
 GeneSetsLike: TypeAlias = PathLike | Mapping[str, Iterable[object]] | Mapping[int, Iterable[object]] | ArrayLike
 FeaturesLike: TypeAlias = PathLike | Iterable[object] | slice
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
+# A table, a file, or a mapping from each variant's name to its chromosome and position.
+PositionsLike: TypeAlias = PathLike | Mapping[Any, object] | ArrayLike
 NamesLike: TypeAlias = PathLike | Iterable[object]  # names, one name, or a file with one on each line

@@ -22,3 +22,10 @@ def stored_columns(values: Values) -> tuple[Array, Array, Array]:
 
 def dense(values: Values) -> Array:
     return values.toarray() if sparse.issparse(values) else np.asarray(values)
+
+
+def columns_of_features(bounds: Array, features: Array) -> tuple[Array, Array]:
+    """Return the columns of some features, and where each starts among them. ``bounds`` says that of all features."""
+    widths = np.diff(bounds)[features]
+    starts = np.append(0, np.cumsum(widths))
+    return np.arange(starts[-1]) + np.repeat(bounds[features] - starts[:-1], widths), starts

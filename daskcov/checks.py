@@ -176,6 +176,12 @@ def _groups(name: str, value: object) -> tuple[object, ...]:
     return levels
 
 
+def _level(name: str, value: object) -> object:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        raise TypeError(f"{name} must be one level of y, not {value!r}. To pool several, give them one label.")
+    return value
+
+
 def _mapping(name: str, value: object) -> dict[str, object]:
     if not isinstance(value, Mapping):
         raise TypeError(f"{name} must be a dict, not {type(value).__name__}.")
@@ -221,4 +227,5 @@ MISSING_VALUES = optional(
         _SEVERAL | {"metavar": "[COLUMN=]NUMBER"},
     )
 )
+LEVEL = optional(Kind("object", _level, {"metavar": "LEVEL"}, is_value=False))
 GROUPS = optional(Kind("Sequence[object]", _groups, {"nargs": "+", "metavar": "LEVEL"}, is_value=False))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
+OF_VARIANTS = "variants"  # in place of a column, it names the matrix of variants
 _FORMS = "Pass numbers for the matrix, such as [0], or a mapping from columns, such as {'age': -999}"
 
 

@@ -7,7 +7,7 @@ findings and keeps them for the result. Outside one, warnings are raised and not
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from daskcov.words import counted, examples, listed, printable
 
-KINDS = ("samples", "units", "features")
+KINDS = ("samples", "units", "features", "variants")
+_MOST_LEVELS = 12  # that one sentence names
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
@@ -28,6 +29,14 @@ class LeftOut(NamedTuple):
     kind: str
     reason: str
     names: list[str]
+
+
+class Said(NamedTuple):
+    """What was logged, as plain values. Each text comes with its topic."""
+
+    notes: Sequence[tuple[str, str]] = ()
+    warnings: Sequence[tuple[str, str]] = ()
+    left_out: Sequence[LeftOut] = ()
 
 
 class _Finding(NamedTuple):
@@ -43,6 +52,7 @@ class Record:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
+    topics: dict[str, str] = field(default_factory=dict)  # by text
 
 
 _record: ContextVar[Record | None] = ContextVar("record", default=None)
@@ -76,6 +86,16 @@ def recorded() -> Record:
     return _record.get() or Record()
 
 
+def said() -> Said:
+    """The same, to be sent elsewhere."""
+    record = recorded()
+    return Said(
+        notes=[(text, record.topics[text]) for text in record.notes],
+        warnings=[(text, record.topics[text]) for text in record.warnings],
+        left_out=record.left_out,
+    )
+
+
 @contextmanager
 def about(level: str | None) -> Iterator[None]:
     """What is logged within is about this level of ``by``."""
@@ -95,23 +115,29 @@ def across_levels() -> Iterator[None]:
         yield
     finally:
         _held.reset(token)
-        for (_, is_warning), findings in held.items():
+        for (topic, is_warning), findings in held.items():
             log = warn if is_warning else note
-            log(_merge_findings(findings))
+            log(_merge_findings(findings), topic=topic)
 
 
 def _merge_findings(findings: list[_Finding]) -> str:
     """Return the first text in full, with the levels that share it, and then the other levels in brief."""
     first = findings[0]
     alike = [each.level for each in findings if each.text == first.text]
-    text = f"{listed(alike)}: {first.text}"
+    text = f"{_list_levels(alike)}: {first.text}"
     others = []
     for each in findings:
         if each.text != first.text:
             others.append(f"{each.level} ({each.brief})" if each.brief else each.level)
     if others:
-        text += f" Likewise in {listed(others)}."
+        text += f" Likewise in {_list_levels(others)}."
     return text
+
+
+def _list_levels(levels: list[str]) -> str:
+    if len(levels) <= _MOST_LEVELS + 1:
+        return listed(levels)
+    return listed([*levels[:_MOST_LEVELS], f"{len(levels) - _MOST_LEVELS:,} other levels"])
 
 
 def _is_held(text: str, topic: str, brief: str, *, is_warning: bool) -> bool:
@@ -147,6 +173,7 @@ def note(text: str, *, topic: str = "", brief: str = "") -> None:
     """Texts that differ between levels in their figures share a ``topic``, and ``brief`` has those figures."""
     if not _is_held(text, topic, brief, is_warning=False) and prefixed(text) not in recorded().notes:
         recorded().notes.append(prefixed(text))
+        recorded().topics[prefixed(text)] = topic or text
         say(text)
 
 
@@ -157,6 +184,7 @@ def warn(text: str, *, topic: str = "", brief: str = "") -> None:
     text = prefixed(text)
     if text not in record.warnings:
         record.warnings.append(text)
+        record.topics[text] = topic or text
         if record.raises_warnings:
             warnings.warn(printable(text), DaskcovWarning, stacklevel=_callers_level())
 

@@ -93,10 +93,14 @@ class Options:
     max_pairs: int = _option(1_000_000, at_least(1), "test", "Keep no more than so many of them.", "pairs", 5)
     module_size: int = _option(30, at_least(3), "test",
         "The features for each module that is sought. A module has at most twice as many.", "modules", 5)
+    min_carriers: int = _option(10, at_least(2), "test",
+        "Leave out a variant that has fewer samples or donors off its commonest value.", "variants", 5)
     rng: int = _option(0, checks.SEED, "test", "The seed. In Python it may be a Generator to draw one from.", _STUDY)
 
     groups: tuple[object, ...] | None = _option(None, checks.GROUPS, "design",
         "Compare these levels of y, and leave out the rest. Of two, the first is the reference; more are unordered.")
+    reference: object = _option(None, checks.LEVEL, "design",
+        "Compare every other level of y, or each one in groups, with this one, such as the controls.", "screen", 5)
     covariates: "Column | None" = _option(None, checks.COLUMNS, "design", "Adjust for these variables.")
     categorical: tuple[str, ...] = _option(None, checks.NAMES, "design",
         "Read y or these covariates as labels, although they hold numbers.")
@@ -136,7 +140,7 @@ class Options:
 
     given: frozenset[str] = frozenset()  # the options that the user set
     measure_type: "type[Measure]"
-    question: str = "sets"  # or "genes", "pairs" or "modules"
+    question: str = "sets"  # or "genes", "pairs", "modules" or "variants"
 
     def deciding(self) -> dict[str, object]:
         """Return the options that decide the result. They are plain values, and so can go to the workers."""
@@ -150,11 +154,12 @@ OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fie
 # The options of a screen of sets that make no sense for each other question.
 _NOT_OF_GENES = {"competitive", "residualize", "scale", "diagonal"}
 _NOT_OF_PAIRS = _NOT_OF_GENES | {"statistics", "hidden_factors", "fwer", "method", "stop_after", "min_pvalue"}
-_NOT_OF_PAIRS |= {"min_size", "max_size", "by"}
+_NOT_OF_PAIRS |= {"min_size", "max_size", "by", "reference"}
 _NOT_OF = {
     "genes": _NOT_OF_GENES,
     "pairs": _NOT_OF_PAIRS,
     "modules": _NOT_OF_PAIRS | {"n_permutations", "out", "overwrite"},
+    "variants": _NOT_OF_GENES | {"hidden_factors", "fwer", "method", "by", "groups", "reference"},
 }
 # Where a question's defaults differ from those above. For an option that it does not take, that is the value it has.
 _OF_PAIRS: dict[str, object] = {
@@ -168,9 +173,11 @@ DEFAULTS: dict[str, dict[str, object]] = {
     "genes": {"measure": "spearman", "min_size": 1},
     "pairs": _OF_PAIRS | {"n_permutations": 200},
     "modules": _OF_PAIRS,
+    "variants": {"measure": "spearman"},
 }
 _WHY_NOT = {
     "by": " Run it once for each level, with mask_obs.",
+    "reference": " Run it once for each level, with groups.",
     "hidden_factors": " Only tests of many pairs together hold their level with it: use screen() or screen_genes().",
 }
 
@@ -195,10 +202,19 @@ def _hint(name: str, call: str) -> str:
         return " Pass the seed as rng=."
     if name not in OPTIONS:
         return did_you_mean(name, options_of(call))
-    if call in _NOT_OF and name in _WHY_NOT:
+    if call in _NOT_OF and name in _WHY_NOT and (call != "variants" or name == "by"):
         return _WHY_NOT[name]
-    owner = {"pairs": "screen_pairs", "modules": "find_modules"}.get(OPTIONS[name].calls, "screen")
+    owners = {"pairs": "screen_pairs", "modules": "find_modules", "variants": "screen_variants"}
+    owner = owners.get(OPTIONS[name].calls, "screen")
     return f" It is an option of {owner}()."
+
+
+def _with_reference_in_groups(given: Mapping[str, object]) -> dict[str, object]:
+    """Beside a reference, one level is enough for groups."""
+    groups = given.get("groups")
+    if given.get("reference") is not None and isinstance(groups, list | tuple) and len(groups) == 1:
+        return {**given, "groups": [given["reference"], *groups]}
+    return dict(given)
 
 
 def check_options(function: str, call: str, given: Mapping[str, object]) -> Options:
@@ -208,9 +224,8 @@ def check_options(function: str, call: str, given: Mapping[str, object]) -> Opti
     for name in given.keys() - allowed:
         raise TypeError(f"{function}() has no option {name!r}.{_hint(name, call)}")
     defaults = {name: each.default for name, each in OPTIONS.items()} | DEFAULTS.get(call, {})
-    values: dict[str, Any] = {
-        name: OPTIONS[name].kind.check(name, each) for name, each in (defaults | dict(given)).items()
-    }
+    unchecked = defaults | _with_reference_in_groups(given)
+    values: dict[str, Any] = {name: OPTIONS[name].kind.check(name, each) for name, each in unchecked.items()}
     values["question"] = call if call in _NOT_OF else "sets"
     unit = values["unit"]
     has_units = unit is not None and not (isinstance(unit, list | tuple) and not unit)

@@ -7,16 +7,17 @@ import anndata
 import pandas as pd
 
 from daskcov.api.find_modules import find_modules as _find_modules
-from daskcov.api.keywords import GeneOptions, ModuleOptions, PairOptions, ScreenOptions
+from daskcov.api.keywords import GeneOptions, ModuleOptions, PairOptions, ScreenOptions, VariantOptions
 from daskcov.api.screen import screen as _screen
 from daskcov.api.screen_genes import screen_genes as _screen_genes
 from daskcov.api.screen_pairs import screen_pairs as _screen_pairs
+from daskcov.api.screen_variants import screen_variants as _screen_variants
 from daskcov.api.signatures import with_options
-from daskcov.argument_types import Column, GeneSetsLike, NamesLike
+from daskcov.argument_types import Column, DataLike, GeneSetsLike, NamesLike, PositionsLike
 from daskcov.options import DEFAULTS
 from daskcov.results.uns import entry_of
 
-__all__ = ["find_modules", "screen", "screen_genes", "screen_pairs"]
+__all__ = ["find_modules", "screen", "screen_genes", "screen_pairs", "screen_variants"]
 
 
 def _store(
@@ -128,6 +129,34 @@ def screen_pairs(
         return entry_of(_screen_pairs(adata, y, genes=genes, partners=partners, **options))
 
     return _store("screen_pairs", adata, key_added, make_entry, copy=copy)
+
+
+@with_options(DEFAULTS["variants"])
+def screen_variants(
+    adata: anndata.AnnData,
+    variants: DataLike,
+    gene_sets: GeneSetsLike,
+    *,
+    positions: PositionsLike | None = None,
+    key_added: str = "daskcov_variants",
+    copy: bool = False,
+    **options: Unpack[VariantOptions],
+) -> anndata.AnnData | None:
+    """Run `daskcov.screen_variants`, and store its result in ``adata.uns[key_added]``.
+
+    Parameters
+    ----------
+    adata, key_added, copy
+        As in `daskcov.tl.screen`.
+    variants, gene_sets, positions
+        As in `daskcov.screen_variants`.
+    **options
+    """
+
+    def make_entry() -> object:
+        return entry_of(_screen_variants(adata, variants, gene_sets, positions=positions, **options))
+
+    return _store("screen_variants", adata, key_added, make_entry, copy=copy)
 
 
 @with_options(DEFAULTS["modules"])

@@ -36,7 +36,9 @@ def test_signatures_and_help_show_every_option(call, function):
 
 
 def test_the_defaults_in_the_signature_are_those_that_run(study):
-    defaults = {name: inspect.signature(daskcov.screen).parameters[name].default for name in OPTIONS}
+    defaults = {
+        name: each.default for name, each in inspect.signature(daskcov.screen).parameters.items() if name in OPTIONS
+    }
     assert_same(daskcov.screen(study.x, study.y, study.sets, **defaults), daskcov.screen(study.x, study.y, study.sets))
 
 
@@ -92,7 +94,7 @@ def test_options_with_an_effect_are_recorded_without_a_note(study):
 
 
 def test_calls_that_make_no_pvalue_say_what_they_ignore(study):
-    assert said(daskcov.explain(study.x, study.y, study.sets["hit"], **QUICK), "n_permutations and min_pvalue have no")
+    assert said(daskcov.explain(study.x, study.y, study.sets["hit"], **QUICK), "min_pvalue has no effect")
     null = daskcov.null_distribution(study.x, study.y, stop_after=5, **QUICK)
     assert (null.attrs["stop_after"], null.attrs["n_permutations"]) == (None, 300)
     rates = daskcov.simulate.study(1, 10, 5, methods=["Cai"], n_datasets=2, residualize="once")

@@ -10,7 +10,7 @@ from daskcov.inference import methods
 from daskcov.inference.combinations import table
 from daskcov.options import OPTIONS, options_of
 from daskcov.results.references import REFERENCES
-from daskcov.results.variables import PAIR_VARIABLES, VARIABLES
+from daskcov.results.variables import OF_BEST_VARIANT, PAIR_VARIABLES, VARIABLES
 
 ROOT = Path(__file__).parent.parent
 # Each class has the options of its call, less those of the class that it extends.
@@ -20,6 +20,7 @@ KEYWORDS = [
     ("GeneOptions", "genes", None),
     ("PairOptions", "pairs", None),
     ("ModuleOptions", "modules", None),
+    ("VariantOptions", "variants", None),
     ("KernelOptions", "kernel", None),
     ("ConvertOptions", "convert", None),
     ("StudyOptions", "study", None),
@@ -80,6 +81,7 @@ def tables():
             ],
         ),
         "pair variables": markdown(["Variable", "Meaning"], [[f"`{v.name}`", v.meaning] for v in PAIR_VARIABLES]),
+        "variant variables": markdown(["Variable", "Meaning"], [[f"`{v.name}`", v.meaning] for v in OF_BEST_VARIANT]),
         "combinations": markdown(
             ["With", *(f'`method="{method}"`' for method in methods())],
             [[options, *(names or "refused" for names in row.values())] for options, row in served.items()],

@@ -8,13 +8,13 @@ from daskcov.api.keywords import OneSetOptions
 from daskcov.api.signatures import with_options
 from daskcov.argument_types import Column, DataLike, FeaturesLike, GeneSetsLike
 from daskcov.pipeline import planning
+from daskcov.pipeline.details import Revisit
 from daskcov.pipeline.explaining import Explainer, check_pairs_fit
 from daskcov.pipeline.inputs import Inputs, call, check_inputs
 from daskcov.pipeline.preparing import check_testable, staged
-from daskcov.pipeline.revisiting import explain_again, row_of
-from daskcov.pipeline.revisiting_genes import explain_genes_again, explain_pairs_again
+from daskcov.pipeline.revisiting import row_of
+from daskcov.pipeline.revisiting_genes import explain_pairs_again
 from daskcov.results.pairs import is_of_pairs
-from daskcov.results.questions import GENES, question_of
 
 
 @with_options()
@@ -24,7 +24,9 @@ def explain(
     features: FeaturesLike | None,
     *,
     level: str | None = None,
+    comparison: str | None = None,
     variable: Column | None = None,
+    variants: DataLike = None,
     gene_sets: GeneSetsLike | None = None,
     **options: Unpack[OneSetOptions],
 ) -> xr.Dataset:
@@ -46,6 +48,10 @@ def explain(
         With a result, the name or the description of one of its sets, or a gene. Otherwise, the members.
     level
         The level of ``by``, if the screen had several.
+    comparison
+        The trait, or the level that was compared with the reference, if the screen had several.
+    variants
+        Those of `screen_variants`, unless it read them from a file that is still there. The set's best one is y.
     variable
         The screen's y, if it was given as values. A result keeps only the names of variables, so any option that
         was given as values must be passed again too.
@@ -87,16 +93,16 @@ def explain(
     if isinstance(y, xr.Dataset) and is_of_pairs(y):
         return explain_pairs_again(y, features, data=data, y=variable, given=options)
     if isinstance(y, xr.Dataset):
-        row = row_of(y, features, level)
-        if question_of(y) is GENES:
-            (detail,) = explain_genes_again(y, row, data=data, y=variable, given=options, has_pvalues=True)
-        else:
-            (detail,) = explain_again(
-                y, row, data=data, y=variable, gene_sets=gene_sets, given=options, has_pvalues=True
-            )
+        revisit = Revisit(
+            data=data, y=variable, gene_sets=gene_sets, variants=variants, given=options, has_pvalues=True
+        )
+        (detail,) = revisit.details(y, row_of(y, features, level, comparison))
         return detail
-    if any(each is not None for each in (level, variable, gene_sets)):
-        raise TypeError("level, variable and gene_sets go with a screen's result, as in explain(data, result, name).")
+    if any(each is not None for each in (level, comparison, variable, variants, gene_sets)):
+        raise TypeError(
+            "level, comparison, variable, variants and gene_sets go with a screen's result, as in "
+            "explain(data, result, name)."
+        )
     with call("explain", "set", options) as checked:
         return _explain_features(check_inputs(data, y, checked, purpose="pairs", features=features))
 

@@ -53,6 +53,7 @@ class ScreenOptions(OneSetOptions, total=False):
     fwer: bool
     min_size: int
     max_size: int | None
+    reference: object | None
     by: Column | None
     out: PathLike | None
     overwrite: bool
@@ -75,6 +76,7 @@ class GeneOptions(TypedDict, total=False):
     missing_values: float | Sequence[float] | Mapping[str, float | Sequence[float]] | None
     rng: Seed | None
     groups: Sequence[object] | None
+    reference: object | None
     covariates: Column | None
     categorical: str | Sequence[str] | None
     strata: Column | None
@@ -163,6 +165,44 @@ class ModuleOptions(TypedDict, total=False):
     client: "Client | None"
     scratch: PathLike | None
     storage_options: Mapping[str, object] | None
+    progress: bool
+
+
+class VariantOptions(TypedDict, total=False):
+    statistics: Sequence[str] | None
+    measure: Literal["covariance", "correlation", "counts", "spearman"]
+    n_permutations: int
+    stop_after: int | None
+    min_pvalue: float | None
+    log: bool
+    min_size: int
+    max_size: int | None
+    collapse: Literal["mean"] | None
+    missing: Literal["drop", "mean", "raise"]
+    missing_values: float | Sequence[float] | Mapping[str, float | Sequence[float]] | None
+    min_carriers: int
+    rng: Seed | None
+    covariates: Column | None
+    categorical: str | Sequence[str] | None
+    strata: Column | None
+    unit: Column | None
+    min_cells: int
+    cells_per_unit: int | None
+    depth: Column | None
+    mask_obs: Column | None
+    layer: str | None
+    use_raw: bool | None
+    modality: str | None
+    gene_symbols: str | None
+    pheno: Column | PathLike | None
+    genes_in: Literal["rows", "columns"] | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    client: "Client | None"
+    scratch: PathLike | None
+    storage_options: Mapping[str, object] | None
+    out: PathLike | None
+    overwrite: bool
     progress: bool
 
 

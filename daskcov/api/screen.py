@@ -23,7 +23,7 @@ def screen(data: DataLike, y: Column | None, gene_sets: GeneSetsLike, **options:
         or the path or URL of an h5ad, Zarr, CSV, TSV or GCT file.
     y
         A column's name, or values: two groups, ordered levels or numbers. Labelled values are matched to
-        samples by name. None takes the only variable of ``pheno``.
+        samples by name. None takes the only variable of ``pheno``. A list of columns, or a table, is several traits.
     gene_sets
         A path, a mapping from names to members, or a long table with ``source`` and ``target``.
     **options
@@ -31,8 +31,9 @@ def screen(data: DataLike, y: Column | None, gene_sets: GeneSetsLike, **options:
     Returns
     -------
     xarray.Dataset
-        Over ``gene_set`` and ``statistic``. A set that was not tested has NaN p-values, and its ``status``
-        says why. The attributes hold the options, the contrast, the warnings and what was left out.
+        Over ``gene_set`` and ``statistic``; with several traits or a ``reference``, over ``comparison`` too.
+        A set that was not tested has NaN p-values, and its ``status`` says why.
+        The attributes hold the options, the contrast, the warnings and what was left out.
 
     Examples
     --------

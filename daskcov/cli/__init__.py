@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from daskcov._version import __version__
-from daskcov.cli import convert, demo, explain, genes, modules, pairs, report, screen, simulate, test
+from daskcov.cli import convert, demo, explain, genes, modules, pairs, report, screen, simulate, test, variants
 from daskcov.cli.flags import with_data
 from daskcov.cli.messages import as_flags, error_text, say
 from daskcov.notes import DaskcovWarning, spelled
 
-__all__ = ["main"]
+__all__ = ["check", "main"]
 
 
 class _Store(argparse.Action):
@@ -41,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="daskcov", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"daskcov {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (screen, genes, pairs, modules, explain, report, test, demo, convert, simulate):
+    for module in (screen, genes, pairs, modules, variants, explain, report, test, demo, convert, simulate):
         name = module.__name__.rpartition(".")[2]
         about = str(module.__doc__)
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
@@ -53,6 +53,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
+
+
+def check(argv: Sequence[str]) -> int:
+    """Read a command's flags without running it. A wrong one ends the program, as it does in `main`."""
+    arguments = vars(_parser().parse_args(argv))
+    with_data(arguments, arguments["parser"])
+    return 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

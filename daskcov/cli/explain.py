@@ -6,7 +6,7 @@ from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import print_table, say
-from daskcov.cli.running import check_output_of
+from daskcov.cli.running import check_output_of, cluster
 
 _KINDS = ("png", "pdf", "svg")
 
@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.zarr", help="What screen --out wrote.")
     parser.add_argument("name", metavar="NAME", help="The name or the description of one of its sets; or a gene.")
     parser.add_argument("--level", metavar="LEVEL", help="The level of --by, if the screen had several.")
+    parser.add_argument("--comparison", metavar="NAME", help="One of --traits, or a level against --reference.")
     parser.add_argument("--out", "-o", metavar="FILE.png", help="Draw the set's pictures, as PNG, PDF or SVG.")
     parser.add_argument("--table", metavar="FILE.tsv", help="Write all its pairs as TSV, CSV or xlsx.")
     parser.add_argument("--top", type=count, default=10, metavar="N", help="How many pairs to print. Default: 10.")
@@ -41,7 +42,8 @@ def run(arguments: Arguments) -> None:
         raise ValueError(f"A picture cannot be written as {out!r}. End its name with .png, .pdf or .svg.")
     result = daskcov.open_result(source)
     check_output_of(result, source, arguments, out, table)
-    detail = daskcov.explain(arguments.pop("data", None), result, name, **arguments)
+    with cluster(arguments, by_default=False):
+        detail = daskcov.explain(arguments.pop("data", None), result, name, **arguments)
     shares = detail["share"].to_series().nlargest(5)
     for line in (*title_lines(detail), detail.attrs["contrast"]):
         say(line)

@@ -57,6 +57,8 @@ def add_moved(parser: ArgumentParser) -> None:
     add("--data", metavar="DATA", help="Its data.")
     add("--sets", dest="gene_sets", action="append", metavar="FILE", help="Its sets, if the result lacks members.")
     add("--pheno", metavar="FILE", help="Its phenotypes.")
+    add("--variants", metavar="FILE", help="Its variants.")
+    add_cluster(group(parser, "running"))
     add_storage(add)
 
 
@@ -65,12 +67,14 @@ def add_storage(add: Adder) -> None:
 
 
 def with_data(arguments: Arguments, parser: ArgumentParser) -> None:
-    """In `--groups a b data.h5ad`, the last word is no level."""
+    """In `--groups a b data.h5ad`, the last word is no level. The same goes for --traits."""
     if arguments.get("data", "") is None and len(arguments.get("groups", ())) > 2:
         arguments["data"] = arguments["groups"].pop()
+    if arguments.get("data", "") is None and isinstance(arguments.get("y"), list) and len(arguments["y"]) > 1:
+        arguments["data"] = arguments["y"].pop()
     if arguments.get("data", "") is None:
         parser.error("the following arguments are required: DATA")
-    if "groups" in arguments and len(arguments["groups"]) < 2:
+    if "groups" in arguments and len(arguments["groups"]) < 2 and "reference" not in arguments:
         parser.error("argument --groups: expected at least 2 arguments")
 
 
@@ -83,7 +87,12 @@ def add_data(parser: ArgumentParser) -> Action:
 def add_design(parser: ArgumentParser, call: str, of_y: str) -> dict[str, Adder]:
     """The data, y and the options of a call. Returns what adds to each group of flags."""
     add_data(parser).required = False  # --groups may have taken it; see `with_data`
-    parser.add_argument("--y", metavar="COLUMN", help=of_y)
+    variables = parser.add_mutually_exclusive_group() if call in ("screen", "genes") else parser
+    if call != "variants":
+        variables.add_argument("--y", metavar="COLUMN", help=of_y)
+    if variables is not parser:
+        of_traits = "Several variables in place of --y, each a comparison of its own."
+        variables.add_argument("--traits", dest="y", nargs="+", action="extend", metavar="COLUMN", help=of_traits)
     groups = add_options(parser, call, DEFAULTS.get(call))
     groups["design"](
         "--where",

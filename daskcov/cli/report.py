@@ -7,7 +7,7 @@ from daskcov.checks import count
 from daskcov.cli import flags
 from daskcov.cli.flags import Arguments
 from daskcov.cli.messages import say
-from daskcov.cli.running import check_output_of
+from daskcov.cli.running import check_output_of, cluster
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,5 +33,6 @@ def run(arguments: Arguments) -> None:
         folder = "" if place.is_remote else place.parent.address
         out = str(Path(folder, place.name).absolute().with_suffix(".html"))
     check_output_of(result, source, arguments, out)
-    daskcov.pl.report(result, out, **arguments)
+    with cluster(arguments, by_default=False):
+        daskcov.pl.report(result, out, **arguments)
     say(f"Wrote {place_of(out)}.")

@@ -18,8 +18,11 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def cluster(arguments: Arguments, *, on_demand: bool = True) -> Iterator[None]:
-    """Takes its flags out of ``arguments``, and puts the client in. Small work gets a cluster only on request."""
+def cluster(arguments: Arguments, *, on_demand: bool = True, by_default: bool = True) -> Iterator[None]:
+    """Takes its flags out of ``arguments``, and puts the client in. Small work gets a cluster only on request.
+
+    Unless it is to have one ``by_default``, so does any work.
+    """
     address = arguments.pop("scheduler", None)
     local: Arguments = {
         name: arguments.pop(name) for name in ("workers", "memory_limit", "dashboard_port") if name in arguments
@@ -28,7 +31,7 @@ def cluster(arguments: Arguments, *, on_demand: bool = True) -> Iterator[None]:
         raise ValueError(
             "--workers, --memory-limit and --dashboard-port are for a local cluster. Leave them out with --scheduler."
         )
-    if local.get("workers") == 0:
+    if local.get("workers") == 0 or not (by_default or local or address):
         if len(local) > 1:
             raise ValueError("--workers 0 starts no cluster. Leave out --memory-limit and --dashboard-port.")
         yield
@@ -117,8 +120,9 @@ def check_output_of(
     result: "xr.Dataset", source: str, arguments: Arguments, out: str | None, table: str | None = None
 ) -> None:
     """As `check_paths`, for a command on a stored result. The files that its screen read count as inputs too."""
-    given = [source, arguments.get("data"), arguments.get("pheno"), *arguments.get("gene_sets", ())]
-    recorded = [result.attrs.get(f"{name}_path") or [] for name in ("data", "pheno", "gene_sets", "genes", "partners")]
+    given = [source, arguments.get("data"), arguments.get("pheno"), arguments.get("variants")]
+    given += arguments.get("gene_sets", ())
+    recorded = [value or [] for name, value in result.attrs.items() if name.endswith("_path")]
     paths = [path for each in recorded for path in ([each] if isinstance(each, str) else each)]
     check_paths([*given, *(path for path in paths if "://" in path or Path(path).exists())], report=out, table=table)
 

@@ -30,6 +30,8 @@ def run(arguments: Arguments) -> None:
             raise ValueError("--module-size goes with --find-modules.")
         screening.run(arguments, "sets", sets, lambda *_: {"gene_sets": sets})
         return
+    if isinstance(arguments["y"], list) or "reference" in arguments:
+        raise ValueError("Modules are found for one y. Run daskcov modules without --y, and pass its file as --sets.")
     arguments.setdefault("measure", "spearman")
 
     def with_modules(data: str, y: str | None, options: Arguments) -> Arguments:

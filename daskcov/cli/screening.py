@@ -41,12 +41,12 @@ def _is_file(word: str) -> bool:
 
 
 def run(arguments: Arguments, question: str, files: list[str], ask: Question) -> None:
-    """Run a screen of "sets", "genes" or "pairs". ``files`` are its inputs besides the data and pheno."""
+    """Run a screen of sets, genes, pairs or variants. ``files`` are its inputs besides the data and pheno."""
     import daskcov
     from daskcov.io.paths import check_store_name
 
     data = arguments.pop("data")
-    y = arguments.pop("y")
+    y = arguments.pop("y", None)
     table = arguments.pop("table", None)
     report = arguments.pop("report", None)
     top = arguments.pop("top", None)
@@ -63,12 +63,13 @@ def run(arguments: Arguments, question: str, files: list[str], ask: Question) ->
             sys.stdout.write(f"{daskcov.plan(data, y, question=question, **asked, **arguments)}\n")
             return
         screen = daskcov.screen if question == "sets" else getattr(daskcov, f"screen_{question}")
-        result = screen(data, y, **asked, **arguments)
+        variable = {} if question == "variants" else {"y": y}
+        result = screen(data, **variable, **asked, **arguments)
         if table:
             daskcov.write_table(result, table)
         if report:
             sources = {name: arguments[name] for name in ("pheno", "client", "progress") if name in arguments}
-            daskcov.pl.report(result, report, data=data, **sources)
+            daskcov.pl.report(result, report, data=data, variants=asked.get("variants"), **sources)
     _say_outcome(result, says_contrast=not arguments.get("progress", True))
     if written := [path for path in (out, table, report) if path]:
         say(f"Wrote {', '.join(written)}.")
@@ -93,6 +94,7 @@ def _for_a_terminal(rows: "pd.DataFrame") -> "pd.DataFrame":
     from daskcov.results.variables import leading_qvalue
 
     shown = [
+        "variant",
         "n_features",
         leading_qvalue(rows),
         "change",

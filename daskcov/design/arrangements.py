@@ -47,6 +47,7 @@ class Stream(IntEnum):
     FAMILY = 7
     COUNTS = 8
     MODULES = 9
+    VARIANTS = 10
 
 
 class _KeptRange(NamedTuple):

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from daskcov import notes
 from daskcov.inference.family import Family
+from daskcov.inference.picks import Scan
 from daskcov.inference.pooled_pairs import PairCounts
 from daskcov.inference.tally import Tally
 from daskcov.results.store import ResultStore
@@ -14,14 +15,17 @@ from daskcov.words import counted
 LEAST_SECONDS = 1.0  # between two checkpoints
 _SAVING_SHARE = 1 / 20  # of the client's time, at most
 
-Saved = Tally | Family | PairCounts
+Saved = Tally | Family | PairCounts | Scan
 
 
 class Checkpoints:
     """Entering restores the tally, and leaving saves it. Without a store, nothing is done."""
 
-    def __init__(self, store: ResultStore | None, name: int | str, tally: Saved, noun: str) -> None:
-        """``name`` tells this tally from the others in the store, and ``noun`` is what it counts for."""
+    def __init__(
+        self, store: ResultStore | None, name: int | str, tally: Saved, noun: str, work: str = "permutations"
+    ) -> None:
+        """``name`` tells this tally from the others in the store, ``noun`` is what it counts for, and ``work`` what."""
+        self._work = work
         self._noun = noun
         self._store = store
         self._name = name
@@ -41,7 +45,7 @@ class Checkpoints:
             self._tally.restore(saved)
             total = len(self._tally)
             finished = total - len(self._tally.undecided())
-            notes.say(f"Resuming: {finished:,} of {counted(total, self._noun)} have all their permutations.")
+            notes.say(f"Resuming: {finished:,} of {counted(total, self._noun)} have all their {self._work}.")
         return self
 
     def __exit__(self, earlier_error: type[BaseException] | None, *_: object) -> None:

@@ -5,13 +5,13 @@ needs the values, its wanted columns are a panel as they stand: the layout is di
 every chunk is kept as it was read, and each comparison cuts its panels from those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from daskcov.arrays import Array
+from daskcov.arrays import Array, columns_of_features
 from daskcov.io.data import Data
 from daskcov.io.matrices import matrix as matrices
 from daskcov.io.matrices.matrix import Matrix
@@ -42,6 +42,17 @@ class Layout:
         if data.columns is not None:
             columns = data.columns[columns]
         return cls(matrix=data.matrix, row_of_sample=data.rows, samples=samples, columns=columns, bounds=bounds)
+
+    def of_features(self, features: Array) -> "Layout":
+        """Return the layout whose panels have only some of these features."""
+        if self.bounds is None:
+            return replace(self, columns=self.columns[features])
+        places, bounds = columns_of_features(self.bounds, features)
+        return replace(self, columns=self.columns[places], bounds=bounds)
+
+    def without_matrix(self) -> "Layout":
+        """Return the layout for values that have been read. It can go to a worker, as it holds none of them."""
+        return replace(self, matrix=replace(self.matrix, chunk=_already_read, graph={}))
 
     def rows_of(self, samples: Array) -> Array:
         """Return the rows of the matrix that hold these samples."""
@@ -167,6 +178,10 @@ class Layout:
         """What a task that reads needs: a chunk as stored and as decoded, and the copies that are cut from it."""
         column_bytes = len(self.read_rows) * self.entry_bytes
         return 4 * max(self.matrix.chunk_bytes, column_bytes)
+
+
+def _already_read(i: int, j: int) -> NoReturn:
+    raise RuntimeError("This layout is for values that have been read")
 
 
 def _split_by_chunk(positions: Array, bounds: Array) -> list[Wanted]:

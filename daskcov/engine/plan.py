@@ -117,7 +117,8 @@ def _model_seconds(model: Model, sizes: Array, entry_bytes: float, fwer: bool) -
 def _testing_seconds(layout: Layout, models: Sequence[Model], sizes: Array, fwer: bool) -> _Seconds:
     if not len(sizes):
         return _Seconds(0.0, 0.0)
-    each = [_model_seconds(model, sizes, layout.entry_bytes, fwer) for model in models]
+    distinct = {model: _model_seconds(model, sizes, layout.entry_bytes, fwer) for model in set(models)}
+    each = [distinct[model] for model in models]
     return _Seconds(*np.sum(each, axis=0).tolist())
 
 
@@ -160,15 +161,14 @@ def make_plan(
     fwer: bool,
     other_seconds: float = 0.0,
     other_bytes: float = 0.0,
-    work: str = "",
+    work: str,
 ) -> Plan:
     """Return the plan for the sets of these names and sizes. Its times are scaled by the speed of one worker.
 
-    ``other_seconds`` and ``other_bytes`` are those of the work that is no set's own. ``work`` says what is tested, if
-    it is not sets.
+    ``other_seconds`` and ``other_bytes`` are those of the work that is no set's own. ``work`` says what is tested.
     """
     resources = runner.resources
-    task_memory = max(check_memory(layout, models, sizes, resources), other_bytes)
+    task_memory = max(check_memory(layout, list(dict.fromkeys(models)), sizes, resources), other_bytes)
     (flops,) = runner.results([runner.task("time", _measure_flops)])
     slowness = NOMINAL_FLOPS / flops
     read_bytes = _read_bytes(layout)
@@ -178,7 +178,7 @@ def make_plan(
         n_samples=len(layout.read_rows),
         n_features=layout.n_features,
         n_sets=len(sizes),
-        work=work or counted(len(sizes), "set"),
+        work=work,
         n_workers=resources.workers,
         n_threads=resources.slots,
         worker_memory=resources.memory,

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from dask.task_spec import Task, TaskRef
@@ -15,6 +16,7 @@ from daskcov.engine.runner import Graph, Handle, Runner, add_tasks
 from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.places import Place
 from daskcov.values.appearance import Appearance
+from daskcov.values.digests import column_digests
 from daskcov.values.floors import Least
 from daskcov.values.recipe import Recipe
 
@@ -31,7 +33,7 @@ def _arrange_in_rows(bounds: Array, width: int, *chunks: Panel) -> list[Stage]:
     return [Stage(bounds, chunks[start : start + width]) for start in range(0, len(chunks), width)]
 
 
-def _cut_panel(kept: list[Stage], rows: Index, columns: Array) -> Values:
+def cut_kept(kept: list[Stage], rows: Index, columns: Array) -> Values:
     """Return these rows and columns of the kept values. The columns may come in any order."""
     distinct, order = np.unique(columns, return_inverse=True)
     all_rows = join_arrays([stage.take(distinct) for stage in kept], axis=0)
@@ -40,7 +42,7 @@ def _cut_panel(kept: list[Stage], rows: Index, columns: Array) -> Values:
 
 def _cut_for_survey(kept: list[Stage], rows: Index, columns: Array) -> Values:
     """Do the same, but leave each sparse column's values in any order. Sorting them would be most of the work."""
-    values = _cut_panel(kept, ALL, columns)
+    values = cut_kept(kept, ALL, columns)
     if isinstance(rows, slice) or not sparse.issparse(values):
         return cut(values, rows, ALL)
     places = np.full(values.shape[0], -1, np.int32)
@@ -52,28 +54,80 @@ def _cut_for_survey(kept: list[Stage], rows: Index, columns: Array) -> Values:
     return taken
 
 
-class Source:
-    """The wanted values as they are read, from which each comparison takes panels of its own samples.
+class Places(NamedTuple):
+    """Which of the matrix's values are kept."""
+
+    rows: Array  # in rising order
+    columns: Array  # in rising order
+    floors: Array | None = None  # of those rows, if the layout asks for them
+
+
+class KeptSource:
+    """The wanted values as they were read, from which each comparison takes panels of its own samples."""
+
+    def __init__(self, layout: Layout, runner: Runner, kept: Handle, places: Places) -> None:
+        self.layout = layout
+        self.runner = runner
+        self.kept = kept  # what `cut_kept` takes
+        self.places = places
+        self.graph: Graph = {}  # the tasks that the panels need
+
+    def _rows(self, samples: Array) -> Array:
+        """Return where these samples are among the rows that are kept."""
+        return np.searchsorted(self.places.rows, self.layout.rows_of(samples))
+
+    def floors(self, samples: Array) -> Array | None:
+        """Return these samples' floors, if the layout asks for them."""
+        return None if self.places.floors is None else self.places.floors[self._rows(samples)]
+
+    def panels(self, samples: Array) -> list[Handle]:
+        """Return a task's argument for each panel, which stands for its values: these samples × its columns."""
+        layout = self.layout
+        return self._cut_panels(cut_kept, samples, [layout.columns_of_panel(at) for at in range(layout.n_panels)])
+
+    def surveyed_panels(self, samples: Array) -> list[Handle]:
+        """Return the same for all columns of the data, if the layout keeps them for a survey."""
+        return self._cut_panels(_cut_for_survey, samples, self.layout.surveyed_panels)
+
+    def _cut_panels(
+        self, cutting: Callable[..., Values], samples: Array, columns_by_panel: list[Array]
+    ) -> list[Handle]:
+        rows = self.runner.share("samples", as_index(self._rows(samples)))
+        panels = []
+        for columns in columns_by_panel:
+            places = np.searchsorted(self.places.columns, columns)
+            panels.append(Task(None, cutting, self.kept, rows, places))
+        return panels
+
+    def digests(self) -> list[Array]:
+        """Return the numbers by which a store knows all that is kept, whichever comparisons it serves."""
+        samples = self.layout.samples
+        panels = self.panels(samples) if self.layout.surveyed is None else self.surveyed_panels(samples)
+        of_panels = self.runner.results([self.runner.task("check", column_digests, panel) for panel in panels])
+        floors = self.floors(samples)
+        return [np.concatenate(of_panels), np.zeros(0) if floors is None else np.nan_to_num(floors)]
+
+
+class Source(KeptSource):
+    """The same, with the tasks that read those values.
 
     Until `load` is called, this only builds tasks, and `graph` holds those that the panels need.
     """
 
     def __init__(self, layout: Layout, runner: Runner, folder: Place | TaskRef | None = None) -> None:
         """The values are kept in ``folder``, or in memory if there is none."""
-        self.layout = layout
-        self.runner = runner
-        self.graph: Graph = dict(layout.matrix.graph)
+        super().__init__(layout, runner, None, Places(layout.read_rows, layout.read_columns))
+        self.graph.update(layout.matrix.graph)
         self._chunks = Chunks(layout.matrix, runner, self.graph, is_shared=layout.floored is not None)
         self._columns = {}
         for j, positions in layout.column_chunks:
             self._columns[j] = self._chunks.index("features", positions, is_reused=len(layout.row_chunks) > 1)
-        self._floors: Array | None = None
         if not layout.is_direct:
             self._reading = self._reading_tasks(folder)
             chunks = add_tasks(self.graph, self._reading)
             width = len(self._columns)
             self._gathering = runner.task("gather-chunks", _arrange_in_rows, layout.chunk_bounds, width, *chunks)
-            (self._kept,) = add_tasks(self.graph, [self._gathering])
+            (self.kept,) = add_tasks(self.graph, [self._gathering])
 
     def _reading_tasks(self, folder: Place | TaskRef | None) -> list[Task]:
         """Return the tasks that keep the wanted part of each chunk, row after row of the grid."""
@@ -108,50 +162,26 @@ class Source:
         signs = []
         if self.runner.shows_progress:
             signs = [self.runner.task("check", bool, TaskRef(task.key)) for task in self._reading]
-        *found, self._kept = self.runner.results(
+        *found, self.kept = self.runner.results(
             least + signs,
             hold=[self._gathering],
             needs=self.graph,
             title="Reading",
         )
         if least:
-            self._floors = np.concatenate([each.floors() for each in found[: len(least)]])
+            floors = np.concatenate([each.floors() for each in found[: len(least)]])
+            self.places = self.places._replace(floors=floors)
         # Data that the client sent stays on the workers for as long as one of our tasks refers to it.
         self.graph.clear()
         self._reading.clear()
 
-    def _places(self, samples: Array) -> Array:
-        """Return where these samples are among the rows that are read."""
-        return np.searchsorted(self.layout.read_rows, self.layout.rows_of(samples))
-
-    def floors(self, samples: Array) -> Array | None:
-        """Return these samples' floors, if the layout asks for them. They are known after `load`."""
-        return None if self._floors is None else self._floors[self._places(samples)]
-
     def panels(self, samples: Array) -> list[Handle]:
-        """Return a task's argument for each panel, which stands for its values: these samples × its columns."""
         layout = self.layout
-        if layout.is_direct:
-            i = layout.row_chunks[0].chunk
-            rows = self._chunks.index("samples", layout.rows_of(samples) - layout.matrix.row_bounds[i])
-            return [self._chunks.take(cut, i, j, rows, columns) for j, columns in self._columns.items()]
-        return self._cut_panels(
-            _cut_panel, samples, [layout.columns_of_panel(panel) for panel in range(layout.n_panels)]
-        )
-
-    def surveyed_panels(self, samples: Array) -> list[Handle]:
-        """Return the same for all columns of the data, if the layout keeps them for a survey."""
-        return self._cut_panels(_cut_for_survey, samples, self.layout.surveyed_panels)
-
-    def _cut_panels(
-        self, cutting: Callable[..., Values], samples: Array, columns_by_panel: list[Array]
-    ) -> list[Handle]:
-        rows = self.runner.share("samples", as_index(self._places(samples)))
-        panels = []
-        for columns in columns_by_panel:
-            places = np.searchsorted(self.layout.read_columns, columns)
-            panels.append(Task(None, cutting, self._kept, rows, places))
-        return panels
+        if not layout.is_direct:
+            return super().panels(samples)
+        i = layout.row_chunks[0].chunk
+        rows = self._chunks.index("samples", layout.rows_of(samples) - layout.matrix.row_bounds[i])
+        return [self._chunks.take(cut, i, j, rows, columns) for j, columns in self._columns.items()]
 
 
 def _appearance(values: Values) -> Appearance:

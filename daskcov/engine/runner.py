@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
+from dataclasses import replace
 from functools import cache, partial
 from itertools import count, cycle
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -57,10 +58,25 @@ class Runner:
     """Values that tasks need in common are shared or held; either gives a handle to pass to later tasks."""
 
     def __init__(self, client: "Client | None", *, progress: bool = False) -> None:
+        client = _find_client(client)
+        if client is None:
+            self._start(None, _own_resources(), progress=progress)
+        else:
+            watch = Watch(client)
+            self._start(watch, cluster_resources(watch), progress=progress)
+
+    @classmethod
+    def within_a_task(cls, resources: Resources) -> "Runner":
+        """Return a runner that works through its graphs in the calling thread, on a worker with these resources."""
+        runner = cls.__new__(cls)
+        runner._start(None, replace(resources, workers=1, slots=1), progress=False)
+        return runner
+
+    def _start(self, watch: Watch | None, resources: Resources, *, progress: bool) -> None:
         self.shows_progress = progress
-        self.client = _find_client(client)
-        self._watch = None if self.client is None else Watch(self.client)
-        self.resources = _own_resources() if self._watch is None else cluster_resources(self._watch)
+        self.client = None if watch is None else watch.client
+        self._watch = watch
+        self.resources = resources
         # Two tasks with one key return the first one's result, so no key is ever used twice.
         self._token = uuid.uuid4().hex
         self._numbers = count(10**9 - 1, -1)

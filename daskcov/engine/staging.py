@@ -13,7 +13,7 @@ from scipy import sparse
 
 from daskcov.arrays import Array, Values
 from daskcov.engine.panels import Panel, Stage, in_column_order, make_panel
-from daskcov.engine.reading import Source, file_in
+from daskcov.engine.reading import KeptSource, file_in
 from daskcov.engine.runner import Graph, Handle, add_tasks
 from daskcov.engine.summing import add_sums, sum_as_tree
 from daskcov.io.places import Place
@@ -78,11 +78,11 @@ def _add_contents(*made: _Made) -> Sums:
     return add_sums(*(each.content for each in made))
 
 
-def _finding_tasks(source: Source, made: Sequence[Handle]) -> list[Task]:
+def _finding_tasks(source: KeptSource, made: Sequence[Handle]) -> list[Task]:
     return [source.runner.task("check", getattr, each, "findings") for each in made]
 
 
-def keeping_tasks(source: Source, request: Request, graph: Graph, folder: Place | None, name: str) -> StagingTasks:
+def keeping_tasks(source: KeptSource, request: Request, graph: Graph, folder: Place | None, name: str) -> StagingTasks:
     """Return the tasks that make a stage, in memory or in files of this name. What they need goes into ``graph``."""
     runner = source.runner
     layout = source.layout
@@ -97,7 +97,7 @@ def keeping_tasks(source: Source, request: Request, graph: Graph, folder: Place 
     return StagingTasks(findings, runner.task("gather-stage", _gather_stage, layout.panel_bounds, *made))
 
 
-def reducing_tasks(source: Source, request: Request, graph: Graph, reducer: Reducer) -> StagingTasks:
+def reducing_tasks(source: KeptSource, request: Request, graph: Graph, reducer: Reducer) -> StagingTasks:
     """Return the tasks that reduce all usable features to sums. Those that they need go into ``graph``."""
     runner = source.runner
     recipe = runner.share("recipe", request.recipe)
@@ -110,7 +110,7 @@ def reducing_tasks(source: Source, request: Request, graph: Graph, reducer: Redu
     return StagingTasks(findings, sum_as_tree(runner, tasks, graph, _add_contents))
 
 
-def _survey_task(source: Source, request: Request, position: int, graph: Graph) -> Task:
+def _survey_task(source: KeptSource, request: Request, position: int, graph: Graph) -> Task:
     """Return the task that gives the recipe once the step at this position has learned from all features."""
     runner = source.runner
     layout = source.layout
@@ -125,7 +125,7 @@ def _survey_task(source: Source, request: Request, position: int, graph: Graph) 
     return runner.task("learn", Recipe.after_survey, recipe, position, total)
 
 
-def _survey(source: Source, requests: Sequence[Request]) -> Sequence[Request]:
+def _survey(source: KeptSource, requests: Sequence[Request]) -> Sequence[Request]:
     """Make a pass over all features for each step that needs one, and return the requests with what they learned."""
     for position in requests[0].recipe.surveying:  # all comparisons have the same steps
         graph = dict(source.graph)
@@ -136,7 +136,7 @@ def _survey(source: Source, requests: Sequence[Request]) -> Sequence[Request]:
 
 
 def prepare_values(
-    source: Source,
+    source: KeptSource,
     requests: Sequence[Request],
     *,
     folder: Place | None = None,

@@ -54,6 +54,7 @@ class Hints:
     id_columns: Collection[str] = ()  # those of pheno that name the samples
     n_samples: int | None = None
     by_position: bool = False  # whether the call chooses features by their places, which must then stay
+    noun: str = "genes"  # what its features are
 
 
 def check_no_layer(options: Options) -> None:

@@ -35,6 +35,12 @@ class GeneSets(dict[str, list[str]]):
         super().__init__(members or {})
         self.descriptions: dict[str, str] = {}
 
+    def only(self, names: Iterable[str]) -> "GeneSets":
+        """Return these sets with their descriptions, and without the other ways to read their files."""
+        chosen = GeneSets({name: self[name] for name in names})
+        chosen.descriptions = {name: self.descriptions[name] for name in chosen if name in self.descriptions}
+        return chosen
+
 
 def read_gene_sets(
     path: GeneSetsLike, *, encoding: str | None = None, storage_options: Mapping[str, object] | None = None

@@ -28,6 +28,8 @@ _DATE = re.compile(
     rf"|\d{{4}}-\d\d-\d\d( .*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
     re.IGNORECASE,
 )
+CHROMOSOME_LABEL = re.compile(r"#?(variant_)?(chr|chrom|chromosome|contig|seqnames?)", re.IGNORECASE)
+POSITION_LABEL = re.compile(r"(variant_|bp_)?(pos|position|bp|start)", re.IGNORECASE)
 
 
 def text_of(name: object) -> str:

@@ -61,7 +61,7 @@ def _unused_by_inference(options: Options, models: Sequence[Model], purpose: Pur
     if are_listed and purpose in ("pvalues", "null"):
         why = "all arrangements are listed"
     has_draws = options.cells_per_unit is not None or options.competitive or options.measure_type.of_counts
-    if has_draws or purpose == "modules":
+    if has_draws or options.question in ("modules", "variants"):
         used.add("rng")
     return {name: why for kind in INFERENCES for name in kind.uses if name not in used}
 

@@ -38,7 +38,7 @@ def family_pvalues(
     work: Work,
     *,
     store: ResultStore | None,
-    number: int,
+    name: str,
     n_levels: int,
     background: Array | None,
 ) -> Array:
@@ -50,7 +50,7 @@ def family_pvalues(
     costs = work.costs
     seconds = costs.setup + FAMILY_COST * model.total * costs.permutation
     family = Family(len(seconds), model)
-    with Checkpoints(store, f"{number}-family", family, work.noun) as checkpoints:
+    with Checkpoints(store, f"{name}-family", family, work.noun) as checkpoints:
 
         def collect(group: Array, found: _Maxima) -> None:
             with checkpoints.updating():

@@ -1,9 +1,9 @@
 """Which features a call wants: its gene sets or its one set, matched to the data."""
 
 from collections.abc import Mapping, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,17 @@ class ChosenSets:
 
     def are_within_limits(self, sizes: Array) -> Array:
         return (sizes >= self.least) & (sizes <= (self.most or np.inf))
+
+    def only(self, sets: Array) -> tuple["ChosenSets", Array]:
+        """Return some of the sets, and the positions here of the features that they have."""
+        names = list(self.listed)
+        listed = self.listed.only([names[at] for at in sets])
+        selection, features = self.selection.only(sets)
+        return replace(self, listed=listed, selection=selection), features
+
+    def without_files(self) -> Self:
+        """Return them with no more than the workers need of the sets as they were listed."""
+        return replace(self, listed=self.listed.only(list(self.listed)))
 
     @property
     def sizes_as_read(self) -> Array:

@@ -41,15 +41,15 @@ class GeneTester(Tester):
     def _lists_members(self) -> bool:
         return self.sets.shared is None
 
-    def test_level(self, staged: Staged, number: int) -> Columns:
+    def test_level(self, staged: Staged, name: str) -> Columns:
         sizes = count_partners(self.sets, staged)
         is_usable = np.isin(self.sets.genes, staged.usable)
         is_tested = self.sets.are_within_limits(sizes) & is_usable
-        columns = self._with_statuses(sizes, is_tested)
+        columns = self.with_statuses(sizes, is_tested)
         columns.fill({"status": "left out"}, rows=~is_usable)
         columns.fill({"status": "not in the data"}, rows=self.sets.genes == NOT_IN_THE_DATA)
         if is_tested.any():
-            columns.fill(self._test(staged, np.flatnonzero(is_tested), number), rows=is_tested)
+            columns.fill(self._test(staged, np.flatnonzero(is_tested), name), rows=is_tested)
         else:
             notes.warn("No gene was tested: each was left out, or has too few or too many partners. See its status.")
         return columns

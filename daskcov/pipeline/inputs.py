@@ -29,11 +29,13 @@ from daskcov.pipeline.features import (
     select_features,
 )
 from daskcov.pipeline.gene_lists import GeneLists
-from daskcov.study.cohort import find_cohort, named_columns
+from daskcov.study.cohort import Cohort, find_cohort, named_columns
 from daskcov.study.partners import note_regulons
 from daskcov.study.prepare import Study, prepare_study, study_without_y
 from daskcov.study.sets import Selection
+from daskcov.study.several import Named, Several, find_several
 from daskcov.study.variables import find_variables, find_y
+from daskcov.study.variants import Variants, match_variants
 from daskcov.values.floors import searched_features
 from daskcov.values.recipe import Recipe
 from daskcov.values.steps import steps_asked
@@ -64,6 +66,13 @@ class Inputs:
     sets: ChosenSets
     values: ValuesToRead
     origin: Origin
+    several: Several | None = None  # if there are many comparisons; the study is then one that stands for them
+    variants: Variants | None = None
+
+    @property
+    def n_screens(self) -> int:
+        """The number of comparisons over which hits are judged, besides the levels of ``by``."""
+        return len(self.several.names) if isinstance(self.several, Named) else 1
 
 
 @contextmanager
@@ -84,10 +93,12 @@ def check_inputs(
     features: FeaturesLike | None = None,
     only: Sequence[str] | None = None,
     lists: GeneLists | None = None,
+    variants: DataLike = None,
+    positions: object = None,
 ) -> Inputs:
     """Return the inputs of a screen if there are gene sets or ``lists`` of genes, and else those of one set.
 
-    ``only`` names some of the gene sets, and the others are then ignored.
+    ``only`` names some of the gene sets, and the others are then ignored. ``variants`` take the place of y.
     """
     wanted: Wanted
     if lists is not None:
@@ -102,15 +113,16 @@ def check_inputs(
     if only is not None and isinstance(wanted, GeneSets):
         wanted = _only_these_sets(wanted, only)
 
-    named = None if y is None else named_columns(y, options)
+    named = None if y is None and variants is None else named_columns(y, options)
     cohort = find_cohort(data.obs, pheno, named, options)
-    has_y_in_pheno = cohort.n_from_pheno == 1 and cohort.obs.columns[0] not in named_columns(None, options)
-    if y is None and purpose == "modules" and not has_y_in_pheno:
-        variables = find_variables(cohort, None, options)
-        study = study_without_y(variables, options)
+    matched = None if variants is None else match_variants(variants, positions, cohort, options)
+    several: Several | None
+    if matched is None:
+        is_screen = options.question == "genes" or gene_sets is not None
+        study, several = _find_study(cohort, y, options, takes_several=is_screen and purpose == "pvalues")
     else:
-        variables = find_variables(cohort, find_y(cohort, y, options), options)
-        study = prepare_study(variables, options)
+        several = matched.genotyped
+        study = matched.genotyped.stand_in(options)
     sets: ChosenSets
     if lists is None:
         sets = _choose_sets(data, wanted, options, is_screen=gene_sets is not None)
@@ -119,18 +131,38 @@ def check_inputs(
     for step in Recipe.of(options.deciding()).steps:
         step.check_features(len(sets.selection.names))
 
-    unused = effects.unused_in_reading(options, data, [gene_sets, features], has_text=variables.has_text)
+    unused = effects.unused_in_reading(
+        options, data, [gene_sets, features, variants], has_text=study.variables.has_text
+    )
     unused |= effects.unused_in_test(options, study.models, purpose)
     effects.report(options, unused)
     of_sets = {"gene_sets": recorded_paths(gene_sets)} if lists is None else lists.paths
     paths = {"data": data.path, **of_sets, "pheno": recorded_path(options.pheno)}
+    if matched is not None:
+        paths |= {"variants": matched.data.path, "positions": recorded_path(positions)}
+    layout = _study_layout(data, study, several, sets.selection, options)
     return Inputs(
         options=options,
         study=study,
         sets=sets,
-        values=ValuesToRead(layout=_study_layout(data, study, sets.selection, options), alternatives=data.alternatives),
+        values=ValuesToRead(layout=layout, alternatives=data.alternatives),
         origin=Origin(paths=paths, of_sets=sets.attributes, unused=unused),
+        several=several,
+        variants=matched,
     )
+
+
+def _find_study(cohort: Cohort, y: object, options: Options, *, takes_several: bool) -> tuple[Study, Several | None]:
+    has_y_in_pheno = cohort.n_from_pheno == 1 and cohort.obs.columns[0] not in named_columns(None, options)
+    if y is None and options.question == "modules" and not has_y_in_pheno:
+        return study_without_y(find_variables(cohort, None, options), options), None
+    columns = find_y(cohort, y, options)
+    if len(columns) > 1 and not takes_several:
+        raise ValueError(f"y must be one variable here, not {len(columns)}. A screen of sets or genes takes several.")
+    several = find_several(cohort, columns, options)
+    if several is not None:
+        return several.largest_study(options), several
+    return prepare_study(find_variables(cohort, columns[0], options), options), None
 
 
 def _only_these_sets(sets: GeneSets, names: Sequence[str]) -> GeneSets:
@@ -162,9 +194,15 @@ def layout_of(data: Data, samples: Array, selection: Selection, options: Options
     return replace(layout, is_reused=has_survey(options))
 
 
-def _study_layout(data: Data, study: Study, selection: Selection, options: Options) -> Layout:
-    layout = layout_of(data, study.rows, selection, options)
-    if len(study.comparisons) > 1:
+def layout_of_variants(variants: Variants) -> Layout:
+    """Return the layout that reads all variants, of the study's samples or units in their order."""
+    layout = Layout.of(variants.data, variants.rows, np.arange(len(variants.names)))
+    return replace(layout, is_reused=True)
+
+
+def _study_layout(data: Data, study: Study, several: Several | None, selection: Selection, options: Options) -> Layout:
+    layout = layout_of(data, study.rows if several is None else several.samples, selection, options)
+    if len(study.comparisons) > 1 or several is not None:
         layout = replace(layout, is_reused=True)
     steps = steps_asked(options.deciding())
     all_columns = np.arange(data.matrix.shape[1]) if data.columns is None else data.columns

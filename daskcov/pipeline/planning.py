@@ -7,31 +7,40 @@ import numpy as np
 
 from daskcov import notes
 from daskcov.engine.cluster import OnDemand, Resources
+from daskcov.engine.layout import Layout
 from daskcov.engine.memory import check_memory, check_need, fit_to_memory
 from daskcov.engine.pairs import block_bytes
 from daskcov.engine.plan import likely_seconds, mark_if_brief
 from daskcov.engine.runner import Runner
+from daskcov.engine.variants import SETS_A_GROUP
+from daskcov.inference.model import Model
+from daskcov.inference.picks import BLOCK
 from daskcov.measures import modules
-from daskcov.measures.budget.costs import NOMINAL_FLOPS, seconds_of_a_pair
+from daskcov.measures.budget.costs import NOMINAL_FLOPS, first_pass_costs, seconds_of_a_pair
 from daskcov.options import Options
 from daskcov.pipeline import competing, large_sets
-from daskcov.pipeline.features import ChosenSets, has_survey
+from daskcov.pipeline.features import ChosenSets
 from daskcov.pipeline.gene_lists import ChosenGenes
 from daskcov.pipeline.inputs import Inputs
 from daskcov.pipeline.pair_testing import blocks_of
-from daskcov.results.questions import SETS, question_named
+from daskcov.results.questions import question_named
 from daskcov.study import advice
 from daskcov.study.prepare import Study
+from daskcov.study.several import Named
 from daskcov.words import counted
+
+_TESTED_PICKS = 2  # of a typical set
+_SECONDS_A_GENOTYPE = 1.5e-8  # to fetch and code it
 
 
 class Workload(NamedTuple):
     """What a call tests, as far as is known before its values are read."""
 
     sizes: dict[str, int]  # of the sets, or of the genes' partners
-    words: str = ""  # for what is tested, if it is not sets
+    words: str = ""  # for what is tested
     other_seconds: float = 0.0  # on one core, of the work that is no set's own
     other_bytes: float = 0.0  # that a task of that work needs
+    screens: int = 1  # how often each set is tested
 
 
 def workload_of(inputs: Inputs) -> Workload:
@@ -49,17 +58,40 @@ def workload_of(inputs: Inputs) -> Workload:
         products = modules.ROUNDS * n_features / inputs.options.module_size + rows
         return Workload({}, "modules", 2 * rows * n_features * products / NOMINAL_FLOPS)
     sizes = sets.sizes
-    return Workload(sizes, counted(len(sizes), "gene") if question == "genes" else "")
+    words = counted(len(sizes), "gene" if question == "genes" else "set")
+    if inputs.variants is not None:
+        return _workload_of_variants(sizes, model, len(inputs.variants.names))
+    if isinstance(inputs.several, Named):
+        count = len(inputs.several.names)
+        return Workload(sizes, f"{words} in each of {counted(count, 'comparison')}", screens=count)
+    return Workload(sizes, words)
+
+
+def _workload_of_variants(sizes: dict[str, int], model: Model, n_variants: int) -> Workload:
+    """Being the best of many, a pick takes all its permutations even where nothing changes."""
+    counts = np.fromiter(sizes.values(), int)
+    counts = counts[model.measure.can_test(counts)]
+    costs = first_pass_costs(model.measure, counts)
+    scoring = 2 * costs.setup.sum() + (n_variants + BLOCK) * costs.variant.sum()
+    evaluations = model.total + (model.estimating.evaluations if model.estimating else 0)
+    judging = _TESTED_PICKS * evaluations * model.costs(counts).permutation.sum()
+    reading = _SECONDS_A_GENOTYPE * model.design.n * n_variants * (1 + len(counts) / SETS_A_GROUP)
+    words = f"{counted(len(sizes), 'set')}, {counted(n_variants, 'variant')}"
+    return Workload(sizes, words, scoring + judging + reading, costs.memory.max(initial=0), _TESTED_PICKS)
+
+
+def seconds_of_one_screen(inputs: Inputs) -> float:
+    """Return about how long one core would take to test all sets, in one of the call's comparisons."""
+    options = inputs.options
+    sizes = np.fromiter(workload_of(inputs).sizes.values(), int)
+    layout = inputs.values.layout
+    return likely_seconds(layout, inputs.study.models, sizes, fwer=options.fwer, competitive=options.competitive)
 
 
 def estimate_seconds(inputs: Inputs) -> float:
     """Return about how long the run would take on one core."""
-    options = inputs.options
     workload = workload_of(inputs)
-    sizes = np.fromiter(workload.sizes.values(), int)
-    layout = inputs.values.layout
-    of_sets = likely_seconds(layout, inputs.study.models, sizes, fwer=options.fwer, competitive=options.competitive)
-    return of_sets + workload.other_seconds
+    return workload.screens * seconds_of_one_screen(inputs) + workload.other_seconds
 
 
 def connect(options: Options, seconds: float) -> Runner:
@@ -89,36 +121,41 @@ def check_fits(inputs: Inputs, resources: Resources) -> None:
     layout = inputs.values.layout
     models = inputs.study.models
     check_memory(layout, models, workload.sizes, resources)
-    check_need(workload.other_bytes, "A block of pairs", "Test fewer genes or samples", resources)
+    block = "A block of pairs" if inputs.variants is None else "Scoring the variants for one set"
+    check_need(workload.other_bytes, block, "Test fewer genes or samples", resources)
     if inputs.options.competitive:
         competing.check_background(models, workload.sizes, layout, resources)
 
 
 def advise(inputs: Inputs) -> None:
-    """Warn of each comparison that is too small to give a lone hit, and say if a few sets would take most time."""
+    """Say if a few sets would take most time, and warn if the study is too small. Jobs do the latter themselves."""
     study = inputs.study
     sizes = np.fromiter(workload_of(inputs).sizes.values(), int)
-    n_sets = len(sizes)
+    if len(sizes) and inputs.options.question in ("sets", "variants"):
+        large_sets.note_dear_sets(max(study.models, key=lambda model: model.design.n), sizes)
+    if inputs.several is None:
+        warn_of_floors(study, inputs.options, len(sizes))
+
+
+def warn_of_floors(study: Study, options: Options, n_sets: int, *, n_screens: int = 1) -> None:
+    """Warn of each comparison that is too small to give a lone hit, among so many screens like this one."""
     if not n_sets:
         return
-    question = question_named(inputs.options.question)
-    if question is SETS:
-        large_sets.note_dear_sets(max(study.models, key=lambda model: model.design.n), sizes)
-    comparisons = study.comparisons
+    noun = question_named(options.question).noun
+    n_levels = len(study.comparisons) * n_screens
     with notes.across_levels():
-        for comparison in comparisons:
+        for comparison in study.comparisons:
             with notes.about(comparison.level):
-                tests = n_sets * len(comparisons)
-                advice.about_floor(comparison.model, tests, across_levels=len(comparisons) > 1, noun=question.noun)
+                advice.about_floor(comparison.model, n_sets * n_levels, across_levels=n_levels > 1, noun=noun)
 
 
-def reduces_as_read(study: Study, sets: ChosenSets, options: Options) -> bool:
+def reduces_as_read(study: Study, sets: ChosenSets, layout: Layout, options: Options) -> bool:
     """Return whether there is one set, so large that its chunks are reduced as they are read, and never staged."""
     selection = sets.selection
-    if options.question != "sets":
+    if options.question != "sets" or layout.is_reused:
         return False
     is_all_that_is_read = selection.sizes.tolist() == [len(selection.names)]
-    if not is_all_that_is_read or len(study.comparisons) > 1 or options.competitive or has_survey(options):
+    if not is_all_that_is_read or options.competitive:
         return False
     (model,) = study.models
     return model.measure.passes == 1 and bool(model.costs(selection.sizes).reduced[0])

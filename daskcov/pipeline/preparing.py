@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from daskcov.arrays import Array
 from daskcov.engine.cluster import Resources
 from daskcov.engine.layout import Layout
 from daskcov.engine.memory import check_need, scratch_need
-from daskcov.engine.reading import Source
+from daskcov.engine.reading import KeptSource, Source
 from daskcov.engine.runner import Handle, Runner
 from daskcov.engine.scratch import scratch_folder, scratch_parent
 from daskcov.engine.staging import Prepared, Request, prepare_values
@@ -64,6 +65,27 @@ def stage_bytes(study: Study, layout: Layout, options: Options) -> float:
     return layout.stage_bytes(len(study.rows), is_widened=is_widened)
 
 
+class Folders(NamedTuple):
+    """Where scratch files go. Each is None if its values stay in memory."""
+
+    as_read: Place | None
+    stages: Place | None
+
+
+@contextmanager
+def scratch_for(
+    study: Study, layout: Layout, options: Options, runner: Runner, *, scratch: Place | None, has_stages: bool = True
+) -> Iterator[Folders]:
+    """Yield the folders for what the workers cannot hold. ``scratch`` is where they go if the options name no place."""
+    for model in study.models:
+        _check_surveys(Recipe.of(options.deciding(), model.measure), runner.resources)
+    need = scratch_need(layout, stage_bytes(study, layout, options) if has_stages else 0, runner.resources)
+    if options.scratch or scratch is None:
+        scratch = scratch_parent(options.scratch)
+    with scratch_folder(scratch, need.total, runner) as folder:
+        yield Folders(as_read=folder if need.as_read else None, stages=folder if need.stages else None)
+
+
 @contextmanager
 def staged(
     study: Study,
@@ -78,43 +100,54 @@ def staged(
 ) -> Iterator[list[Staged]]:
     """Yield each comparison with its values, which stay on the workers or in scratch files until the end.
 
-    With ``reduces``, the one set's values are reduced as they are read. ``scratch`` is where files go if the options
-    name no place. ``digests`` are the kinds that a store needs.
+    With ``reduces``, the one set's values are reduced as they are read. ``digests`` are the kinds that a store needs.
     """
     layout = values.layout
     if not layout.n_features:
         yield [_with_nothing_read(each, selection, digests) for each in study.comparisons]
         return
-    for model in study.models:
-        _check_surveys(Recipe.of(options.deciding(), model.measure), runner.resources)
-    need = scratch_need(layout, 0 if reduces else stage_bytes(study, layout, options), runner.resources)
-    if options.scratch or scratch is None:
-        scratch = scratch_parent(options.scratch)
-    with scratch_folder(scratch, need.total, runner) as folder:
-        source = Source(layout, runner, folder if need.as_read else None)
+    with scratch_for(study, layout, options, runner, scratch=scratch, has_stages=not reduces) as folders:
+        source = Source(layout, runner, folders.as_read)
         source.load()
-        requests = []
-        for comparison in study.comparisons:
-            rows = _rows_of(comparison, study.variables, source)
-            recipe = Recipe.of(options.deciding(), comparison.model.measure, rows, digests)
-            requests.append(Request(comparison.rows, recipe))
-        reducer = study.models[0].measure.reduce if reduces else None
         try:
-            prepared = prepare_values(source, requests, folder=folder if need.stages else None, reducer=reducer)
+            found, appearance = stage_study(
+                study, selection, source, options, folder=folders.stages, reduces=reduces, digests=digests
+            )
         except NotCountsError as error:
             raise value_advice.not_counts(error.args[0], values.alternatives, runner) from None
-
-        found = []
-        with notes.across_levels():
-            for comparison, own in zip(study.comparisons, prepared, strict=True):
-                names = selection.reported_names(study.variables.obs.index[comparison.rows])
-                with notes.about(comparison.level):
-                    own.recipe.report(own.findings, names)
-                found.append(_staged(comparison, own, selection.members, is_reduced=reduces))
         del source  # so that the workers may forget the values as they were read
-        appearance = Appearance.joined([each.findings.appearance for each in prepared])
         value_advice.advise(appearance, options, values.alternatives, runner)
         yield found
+
+
+def stage_study(
+    study: Study,
+    selection: Selection,
+    source: KeptSource,
+    options: Options,
+    *,
+    folder: Place | None,
+    reduces: bool = False,
+    digests: Collection[str] = (),
+) -> tuple[list[Staged], Appearance]:
+    """Return each comparison with its values, and what those seem to be. The stages go to ``folder``, if any."""
+    requests = []
+    for comparison in study.comparisons:
+        samples = comparison.rows if study.samples is None else study.samples[comparison.rows]
+        rows = _rows_of(comparison, study.variables, source.floors(samples))
+        recipe = Recipe.of(options.deciding(), comparison.model.measure, rows, digests)
+        requests.append(Request(samples, recipe))
+    reducer = study.models[0].measure.reduce if reduces else None
+    prepared = prepare_values(source, requests, folder=folder, reducer=reducer)
+
+    found = []
+    with notes.across_levels():
+        for comparison, own in zip(study.comparisons, prepared, strict=True):
+            names = selection.reported_names(study.variables.obs.index[comparison.rows])
+            with notes.about(comparison.level):
+                own.recipe.report(own.findings, names)
+            found.append(_staged(comparison, own, selection.members, is_reduced=reduces))
+    return found, Appearance.joined([each.findings.appearance for each in prepared])
 
 
 def _check_surveys(recipe: Recipe, resources: Resources) -> None:
@@ -133,14 +166,14 @@ def _with_nothing_read(comparison: Comparison, selection: Selection, digests: Co
     )
 
 
-def _rows_of(comparison: Comparison, variables: Variables, source: Source) -> Rows:
+def _rows_of(comparison: Comparison, variables: Variables, floors: Array | None) -> Rows:
     rows = comparison.rows
     return Rows(
         design=comparison.model.design,
         owners=comparison.owners,
         factors=tuple(each.codes(rows) for each in variables.covariates if each.levels),
         depths=variables.depth.values[rows] if variables.depth else None,
-        floors=source.floors(rows),
+        floors=floors,
     )
 
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Collection
 
+import numpy as np
+import pandas as pd
+
 from daskcov import notes
 from daskcov._version import __version__
+from daskcov.arrays import Array
 from daskcov.io.names import text_of
+from daskcov.missing_codes import OF_VARIANTS
 from daskcov.options import Options, recorded_options
 from daskcov.pipeline.features import ChosenSets
 from daskcov.pipeline.inputs import Origin
@@ -12,7 +17,9 @@ from daskcov.results.migrations import digest
 from daskcov.results.variables import FORMAT_VERSION
 from daskcov.study.cohort import ROLES
 from daskcov.study.prepare import Study
+from daskcov.study.several import Named, Several
 from daskcov.study.variables import Variables
+from daskcov.study.variants import Variants
 from daskcov.study.where import Where
 
 
@@ -26,7 +33,7 @@ def attributes_of(options: Options, study: Study, origin: Origin) -> dict[str, o
     attributes["seed"] = attributes["rng"]
     attributes |= _about_study(study)
     attributes |= origin.of_sets
-    attributes |= _what_was_left_out()
+    attributes |= _what_was_left_out(options.question)
     for name, path in origin.paths.items():
         attributes[f"{name}_path"] = path
     record = notes.recorded()
@@ -72,25 +79,19 @@ def _about_study(study: Study) -> dict[str, object]:
     strata_codes = [each.values[rows].tolist() for each in variables.strata]
     n_strata = len(set(zip(*strata_codes, strict=True)))
     return {
-        "contrast": _joined_contrasts([comparison.contrast for comparison in study.comparisons]),
-        "two_sided": [each.name for each in study.models[0].statistics if each.two_sided],
+        "contrast": study.contrast,
+        "two_sided": study.two_sided,
         "n_samples": len(rows),
         "n_units": sum(model.design.n for model in study.models) if variables.unit else None,
         "n_strata": n_strata or None,
     }
 
 
-def _joined_contrasts(texts: list[str]) -> str:
-    """A last sentence that all levels share is said once."""
-    starts, separators, last_sentences = zip(*(text.rpartition(". ") for text in texts), strict=True)
-    if len(set(last_sentences)) > 1 or not all(separators):
-        return " ".join(texts)
-    return ". ".join([*starts, last_sentences[0]])
-
-
-def _what_was_left_out() -> dict[str, object]:
+def _what_was_left_out(question: str) -> dict[str, object]:
     attributes: dict[str, object] = {}
     for kind in notes.KINDS:
+        if kind == OF_VARIANTS and question != OF_VARIANTS:
+            continue
         left_out = [each for each in notes.recorded().left_out if each.kind == kind]
         attributes[f"{kind}_left_out"] = [name for each in left_out for name in each.names]
         attributes[f"{kind}_left_out_reasons"] = [each.reason for each in left_out]
@@ -132,3 +133,37 @@ def settings_of(options: Options, study: Study, sets: ChosenSets, unused: Collec
     names = [str(name) for name in selection.names.to_numpy(object)]
     settings["feature names"] = digest(names, selection.bounds)
     return settings
+
+
+def settings_of_several(several: Several, options: Options) -> dict[str, str]:
+    """Return the digests that take the place of those of one comparison's samples and variables."""
+    cohort = several.cohort
+    samples = several.samples
+    by_role = {**cohort.columns, "depth": cohort.depth}
+    settings = {role: _digest_columns(columns, samples) for role, columns in by_role.items()}
+    settings["samples"] = digest(samples)
+    settings["categorical"] = digest(sorted(options.categorical))
+    if isinstance(several, Named):
+        groups = [text_of(level) for level in options.groups or ()]
+        settings["y or groups"] = digest(several.names, groups, _digest_columns(several.y_columns, samples))
+    return settings
+
+
+def settings_of_variants(variants: Variants) -> dict[str, str]:
+    positions = variants.positions
+    chromosomes = positions.chromosomes
+    return {
+        "variants": digest(list(map(str, variants.names)), variants.genotyped.owners),
+        "positions": digest(list(chromosomes.categories), chromosomes.codes, np.nan_to_num(positions.bases)),
+    }
+
+
+def _digest_columns(columns: list[pd.Series], samples: Array) -> str:
+    """A column counts by its values, and by all that decides whether it is read as labels, and in which order."""
+    parts: list[object] = []
+    for column in columns:
+        codes, values = pd.factorize(column.iloc[samples])
+        parts += [column.name, codes, [text_of(value) for value in values], column.dtype.kind in "iuf"]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            parts += [[text_of(level) for level in column.cat.categories], column.cat.ordered]
+    return digest(*parts)

@@ -14,8 +14,9 @@ from daskcov.pipeline import planning, recalling
 from daskcov.pipeline.explaining import Explainer, check_pairs_fit
 from daskcov.pipeline.inputs import check_inputs
 from daskcov.pipeline.preparing import Staged, staged
+from daskcov.results.comparisons import has_comparisons, own_screen
 from daskcov.results.migrations import CORRECTED_VALUES
-from daskcov.results.questions import SETS, question_of
+from daskcov.results.questions import COMPARISON, SETS, question_of
 from daskcov.results.table import is_bound, level_column, table_of
 from daskcov.results.variables import TESTED, check_result, leading_qvalue
 from daskcov.words import did_you_mean, examples, listed
@@ -25,9 +26,14 @@ class OutdatedError(ValueError):
     """The data is now prepared in another way than it was for this result."""
 
 
-def row_of(result: xr.Dataset, name: object, level: object) -> pd.DataFrame:
+def row_of(result: xr.Dataset, name: object, level: object, comparison: object = None) -> pd.DataFrame:
     """Return the one row of a screen's table that the user means, by its name or its description."""
     question = question_of(check_result(result))
+    if has_comparisons(result):
+        screen, chosen = own_screen(result, comparison)
+        return row_of(screen, name, level).assign(**{COMPARISON: chosen})
+    if comparison is not None:
+        raise ValueError("The screen had only one comparison. Leave comparison= out.")
     axis = question.axis
     if axis not in result.coords:
         raise ValueError("This result is of one set, not of a screen. Pass its y and its features instead.")

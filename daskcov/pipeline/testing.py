@@ -1,5 +1,6 @@
 """The test of all sets in one comparison: which sets are tested, and the rounds and passes that fill their columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -45,11 +46,14 @@ class Tester:
     layout: Layout
     runner: Runner
     store: ResultStore | None
+    job: str | None = None  # the name of this screen, if it is one of many
+    describes_groups: bool | None = None  # whether results name the group that differs; by default, as y has it
 
     @property
     def _has_several_groups(self) -> bool:
         y = self.study.variables.y
-        return len(y.labels) > 2 and not y.is_ordered
+        of_y = len(y.labels) > 2 and not y.is_ordered
+        return of_y if self.describes_groups is None else self.describes_groups
 
     @property
     def _lists_members(self) -> bool:
@@ -60,7 +64,7 @@ class Tester:
         in_use = {
             "competitive": self.options.competitive,
             "fwer": self.options.fwer,
-            "by": bool(self.study.variables.by),
+            "by": bool(self.study.variables.by) or self.job is not None,
             "screen": self._lists_members,
             "groups": self._has_several_groups,
         }
@@ -77,22 +81,35 @@ class Tester:
         )
         return columns
 
-    def test_level(self, staged: Staged, number: int) -> Columns:
-        """Return the columns of one comparison. ``number`` is its position among those that can be tested."""
+    def test_levels(self, comparisons: Sequence[Staged]) -> dict[str | None, Columns]:
+        """Return the columns of every level, in order, whether or not it can be tested."""
+        tested = {}
+        with notes.across_levels():
+            for number, each in enumerate(comparisons):
+                name = str(number) if self.job is None else f"job-{self.job}-{number}"
+                with notes.about(each.comparison.level):
+                    tested[each.comparison.level] = self.test_level(each, name)
+        levels = {}
+        for level, outcome in self.study.levels.items():
+            levels[level] = self.untested(f"not tested: {outcome}") if isinstance(outcome, str) else tested[level]
+        return levels
+
+    def test_level(self, staged: Staged, name: str) -> Columns:
+        """Return the columns of one comparison. ``name`` is that of its checkpoints."""
         is_tested = self.sets.are_within_limits(staged.sizes)
         is_tested = large_sets.leave_out_large_sets(is_tested, staged.sizes, staged.comparison.model.measure)
         if self.options.competitive:
             refusal = competing.refusal(len(staged.usable), staged.n_rare)
-            if refusal and len(self.study.comparisons) == 1:
+            if refusal and len(self.study.comparisons) == 1 and self.job is None:
                 raise ValueError(refusal)
             if refusal:
                 notes.warn(f"Not tested. {refusal}", topic="background")
                 return self.untested(f"not tested: {refusal}")
             is_tested = competing.leave_out_large_sets(is_tested, staged)
 
-        columns = self._with_statuses(staged.sizes, is_tested)
+        columns = self.with_statuses(staged.sizes, is_tested)
         if is_tested.any():
-            columns.fill(self._test(staged, np.flatnonzero(is_tested), number), rows=is_tested)
+            columns.fill(self._test(staged, np.flatnonzero(is_tested), name), rows=is_tested)
         elif not self.sets.are_within_limits(staged.sizes).any():
             largest = counted(int(columns["n_features"].max()), "feature")
             notes.warn(
@@ -103,7 +120,7 @@ class Tester:
             notes.warn("No set was tested: all that are large enough have too many features.")
         return columns
 
-    def _with_statuses(self, usable_sizes: Array, is_tested: Array) -> Columns:
+    def with_statuses(self, usable_sizes: Array, is_tested: Array) -> Columns:
         """Return blank columns that say of each set how many features it has, and why it is not tested."""
         selection = self.sets.selection
         # Nothing was read for the sets that matched too few features.
@@ -116,13 +133,13 @@ class Tester:
         columns.fill({"status": TESTED}, rows=is_tested)
         return columns
 
-    def _test(self, staged: Staged, chosen: Array, number: int) -> dict[str, Array]:
+    def _test(self, staged: Staged, chosen: Array, name: str) -> dict[str, Array]:
         """Return the variables of the chosen sets."""
         comparison = staged.comparison
         model = comparison.model
         tally = Tally(len(chosen), model)
         descriptions = Descriptions(len(chosen), model.design.n, len(model.statistics))
-        with Checkpoints(self.store, number, tally, self.question.noun) as checkpoints:
+        with Checkpoints(self.store, name, tally, self.question.noun) as checkpoints:
             work = self._share_work(staged, chosen)
             Rounds(work, tally, checkpoints, descriptions).run()
 
@@ -139,7 +156,7 @@ class Tester:
                 model,
                 work,
                 store=self.store,
-                number=number,
+                name=name,
                 n_levels=len(self.study.comparisons),
                 background=found.get("background_pvalue"),
             )

@@ -8,12 +8,14 @@ from daskcov.pl._overview import overview
 from daskcov.pl._report import report
 from daskcov.pl._samples import pairs, sample_scores
 from daskcov.pl._screen import qq, top_sets
+from daskcov.pl._variants import manhattan, variant_map
 from daskcov.pl._volcano import volcano
 
 __all__ = [
     "dotplot",
     "drivers",
     "heatmaps",
+    "manhattan",
     "network",
     "null_distribution",
     "overview",
@@ -22,5 +24,6 @@ __all__ = [
     "report",
     "sample_scores",
     "top_sets",
+    "variant_map",
     "volcano",
 ]

@@ -55,8 +55,9 @@ def title_lines(detail: xr.Dataset) -> list[str]:
     if "qvalue" not in about:
         return []
     title = set_title(about.get("gene_set") or about["gene"], about["description"])
-    if about["level"]:
-        title = f"{about['level']}: {title}"
+    labels = [about[name] for name in ("level", "comparison", "variant") if about.get(name)]
+    if labels:
+        title = f"{' / '.join(labels)}: {title}"
     sign = "≤" if about["qvalue_is_bound"] else "="
     size = counted(detail.sizes["feature"], "gene")
     if "n_partners" in about:

@@ -19,17 +19,18 @@ from daskcov.inference.combinations import measure_of
 from daskcov.io.compression import output_path, write_file
 from daskcov.io.places import is_url, using
 from daskcov.options import check_options
+from daskcov.pipeline.details import Revisit
 from daskcov.pipeline.recalling import table_with_members
-from daskcov.pipeline.revisiting import OutdatedError, explain_again
-from daskcov.pipeline.revisiting_genes import explain_genes_again, explain_pairs_again
+from daskcov.pipeline.revisiting import OutdatedError
+from daskcov.pipeline.revisiting_genes import explain_pairs_again
 from daskcov.pl import _report_pictures
 from daskcov.pl._overview import title_lines
 from daskcov.pl._report_table import table_data
 from daskcov.results.finding import finding
-from daskcov.results.methods import comparison, methods_paragraph
+from daskcov.results.methods import methods_paragraph, what_was_compared
 from daskcov.results.migrations import contrast_of
 from daskcov.results.pairs import is_of_pairs, pair_lines, table_of_pairs
-from daskcov.results.questions import GENES, SETS, STATISTIC, question_of
+from daskcov.results.questions import GENES, SETS, STATISTIC, VARIANTS, question_of
 from daskcov.results.references import cited_in
 from daskcov.results.summary import outcome_lines, reading_lines
 from daskcov.results.table import table_of
@@ -48,8 +49,8 @@ TOP = 12
 def _left_out(attributes: Mapping[str, Any]) -> list[dict[str, object]]:
     parts = []
     for kind in notes.KINDS:
-        reasons = attributes[f"{kind}_left_out_reasons"]
-        counts = attributes[f"{kind}_left_out_counts"]
+        reasons = attributes.get(f"{kind}_left_out_reasons", ())
+        counts = attributes.get(f"{kind}_left_out_counts", ())
         start = 0
         for reason, count in zip(reasons, counts, strict=True):
             names = attributes[f"{kind}_left_out"][start : start + min(count, _MOST_NAMES)]
@@ -157,7 +158,7 @@ def _page_of_pairs(result: xr.Dataset, top: int, data: DataLike, y: object, opti
     return _render(
         "pairs.html",
         **_shared_values(result),
-        finding=[f"The samples were compared by {result.attrs['y']}: {comparison(result)}.", *pair_lines(result)],
+        finding=[what_was_compared(result), *pair_lines(result)],
         overview=_report_pictures.of_pair_screen(result),
         best=[_report_pictures.of_pairs(detail, best) for detail in details],
         why_not=why_not,
@@ -165,29 +166,25 @@ def _page_of_pairs(result: xr.Dataset, top: int, data: DataLike, y: object, opti
     )
 
 
-def _page_of_screen(
-    result: xr.Dataset, top: int, data: DataLike, y: object, gene_sets: GeneSetsLike | None, options: Mapping[str, Any]
-) -> bytes:
+def _page_of_screen(result: xr.Dataset, top: int, revisit: Revisit) -> bytes:
     question = question_of(check_result(result))
     if question.axis not in result.dims or STATISTIC not in result.dims:
         raise ValueError("A report is of a screen, over its gene sets and statistics. For one set, see explain().")
-    table = _themed(result, gene_sets)
+    table = _themed(result, revisit.gene_sets)
     best = _chosen(table, top)
     has_members = "members" in result
 
     def explain() -> list[xr.Dataset]:
-        if best.empty or question not in (SETS, GENES):
+        if best.empty or question not in (SETS, GENES, VARIANTS):
             return []
-        if question is GENES:
-            return explain_genes_again(result, best, data=data, y=y, given=options, has_pvalues=False)
-        rows = best if has_members else best.drop(columns="members")
-        return explain_again(result, rows, data=data, y=y, gene_sets=gene_sets, given=options, has_pvalues=False)
+        return revisit.details(result, best if has_members else best.drop(columns="members", errors="ignore"))
 
-    has_sets = gene_sets is not None or has_members or question is GENES
-    details, why_not = _details_or_why_not(explain, has_all=data is not None and has_sets)
+    has_sets = revisit.gene_sets is not None or has_members or question is GENES
+    has_variants = revisit.variants is not None or question is not VARIANTS
+    details, why_not = _details_or_why_not(explain, has_all=revisit.data is not None and has_sets and has_variants)
     values = _page_values(result, table) | {"why_not": why_not}
     room = _MOST_BYTES - len(_render("report.html", **values, sections=[]))
-    if len(details) > _LEAST_SECTIONS and options.get("progress", True):
+    if len(details) > _LEAST_SECTIONS and revisit.given.get("progress", True):
         notes.alert(f"Drawing the pictures of {counted(len(details), question.noun)} for the report.")
     return _render("report.html", **values, sections=_sections_that_fit(best, details, room))
 
@@ -200,6 +197,7 @@ def report(
     data: DataLike = None,
     y: Column | None = None,
     gene_sets: GeneSetsLike | None = None,
+    variants: DataLike = None,
     top: int = TOP,
     **options: Unpack[OneSetOptions],
 ) -> Path | str:
@@ -210,7 +208,7 @@ def report(
     Parameters
     ----------
     result
-        Of a screen of sets, genes or pairs; or of `daskcov.open_result`.
+        Of a screen of sets, genes, pairs or variants; or of `daskcov.open_result`.
     path
         The HTML file.
     data
@@ -218,6 +216,8 @@ def report(
         statistics are computed again, and no picture is drawn from data that gives others.
     gene_sets
         Needed only if the result has neither ``members`` nor the path of its sets.
+    variants
+        Those of a screen of variants, needed as ``data`` is.
     top
         How many themes get pictures of their best set, as far as the file stays under 10 MB.
     y
@@ -236,6 +236,7 @@ def report(
         if isinstance(result, xr.Dataset) and is_of_pairs(result):
             page = _page_of_pairs(result, top, data, y, options)
         else:
-            page = _page_of_screen(result, top, data, y, gene_sets, options)
+            revisit = Revisit(data=data, y=y, gene_sets=gene_sets, variants=variants, given=options, has_pvalues=False)
+            page = _page_of_screen(result, top, revisit)
         write_file(target, page)
     return target if is_url(target) else Path(target)

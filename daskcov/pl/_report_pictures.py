@@ -17,13 +17,17 @@ from PIL import Image
 
 from daskcov.inference.combinations import measure_of
 from daskcov.pl import _pair_screen
+from daskcov.pl._dotplot import dotplot, dotplot_size
 from daskcov.pl._genes import draw_shares, network
 from daskcov.pl._heatmaps import heatmap_size, heatmaps
 from daskcov.pl._samples import pairs, sample_scores
 from daskcov.pl._screen import qq, top_sets
+from daskcov.pl._variants import manhattan, variant_map
 from daskcov.pl._volcano import volcano
+from daskcov.results.comparisons import are_side_by_side
 from daskcov.results.questions import question_of, split_into_levels
 from daskcov.results.variables import TESTED
+from daskcov.results.variants import is_of_variants
 
 _PIXELS_AN_INCH = 86  # of the page
 
@@ -65,12 +69,34 @@ def of_screen(result: xr.Dataset) -> list[Picture]:
     else:
         height = 1.4 + 0.38 * min(n_tested, 15)
         pictures = [_panel((8.5, height), f"The best {noun}s.", partial(top_sets, result))]
+    if is_of_variants(result):
+        return pictures + _along_the_genome(result, n_tested)
+    if are_side_by_side(result):
+        return pictures + _of_comparisons(result, noun)
     for level, part in split_into_levels(result).items():
         if (part["status"] == TESTED).any():
             title = f"QQ plot of {level}" if level else "QQ plot"
             text = f"{title}: the p-values against those expected if no {noun} changed."
             pictures.append(_panel((4.6, 4.6), text, partial(qq, part)))
     return pictures
+
+
+def _along_the_genome(result: xr.Dataset, n_tested: int) -> list[Picture]:
+    if result["window_position"].isnull().all():
+        return []
+    height = 1.5 + 0.23 * min(n_tested, 30)
+    return [
+        _panel((9, height), "Where the best sets have their variants.", partial(variant_map, result)),
+        _panel((9, 3.8), "The best set along the genome. The scores are no p-values.", partial(manhattan, result)),
+    ]
+
+
+def _of_comparisons(result: xr.Dataset, noun: str) -> list[Picture]:
+    text = f"QQ plot of all comparisons: the p-values against those expected if no {noun} changed."
+    return [
+        _panel(dotplot_size(result), f"The best {noun}s in the best comparisons.", partial(dotplot, result)),
+        _panel((4.6, 4.6), text, partial(qq, result)),
+    ]
 
 
 def of_pair_screen(result: xr.Dataset) -> list[Picture]:

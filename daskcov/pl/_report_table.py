@@ -12,7 +12,7 @@ from daskcov.pl._style import LINK, words_of
 from daskcov.results.members import split_names
 from daskcov.results.summary import LEAST_MOVE
 from daskcov.results.table import is_bound, label_columns, level_labels, row_names
-from daskcov.results.variables import TESTED, leading_qvalue
+from daskcov.results.variables import TESTED, leading_pvalue, leading_qvalue
 from daskcov.words import examples
 
 _MOST_MEMBERS_BYTES = 2_500_000
@@ -70,14 +70,14 @@ def table_data(table: pd.DataFrame, statistics: list[str], noun: str) -> dict[st
     starts = np.where(names == table["theme"], np.arange(len(table)), 0)  # a theme's rows follow its best set
     columns: dict[str, list[Any]] = {
         "name": names.tolist(),
-        "level": level_labels(table).tolist(),
+        "level": table.get("variant", level_labels(table)).tolist(),
         "description": [words_of(text) for text in texts("description")],
         "links": [" ".join(each) for each in links],
         "status": ["" if status == TESTED else status for status in texts("status")],
         "theme": np.where(table["theme"] == "", -1, np.maximum.accumulate(starts)).tolist(),
         "size": table["n_features"].tolist(),
         "q": numbers(leading_qvalue(table)),
-        "p": numbers("combined_pvalue"),
+        "p": numbers(leading_pvalue(table)),
         "isBound": is_bound(table).astype(int).tolist(),
         "drivers": [examples(split_names(text), 5) for text in texts("drivers")],
         "members": [places.get(name, -1) for name in names],
@@ -104,6 +104,6 @@ def table_data(table: pd.DataFrame, statistics: list[str], noun: str) -> dict[st
         "genes": genes,
         "leastMove": LEAST_MOVE,
         "members": list(packed.values()),
-        "level": " / ".join(label_columns(table)[1:]),
+        "level": "Variant" if "variant" in table else " / ".join(label_columns(table)[1:]),
         "noun": noun.capitalize(),
     }

@@ -13,14 +13,22 @@ from daskcov.inference.listing import Listing
 from daskcov.inference.splitting import FEW_EXTREME
 from daskcov.inference.tally import BOUND
 from daskcov.pl._style import GREY, PLAIN, axes_for, colour_and_marker, one_level, set_title, wrapped
+from daskcov.results.comparisons import are_side_by_side
 from daskcov.results.questions import question_of
 from daskcov.results.table import level_labels, table_of
 from daskcov.results.variables import TESTED, check_result
+from daskcov.results.variants import is_of_variants
 
 
 def check_tested(result: xr.Dataset) -> None:
     if not (check_result(result)["status"] == TESTED).any():
         raise ValueError("No set was tested, so there is nothing to draw. The result's status says why.")
+
+
+def check_not_searched(result: xr.Dataset) -> None:
+    """Each statistic's p-value is there that of the best of many variants, and would look like a finding."""
+    if is_of_variants(check_result(result)):
+        raise ValueError("This picture is not for variants. Use pl.variant_map, pl.manhattan or pl.volcano.")
 
 
 def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes:
@@ -39,6 +47,7 @@ def top_sets(result: xr.Dataset, *, n: int = 15, ax: Axes | None = None) -> Axes
     -------
     matplotlib.axes.Axes
     """
+    check_not_searched(result)
     check_tested(result)
     table = table_of(result).query("status == @TESTED").head(whole_number("n", n, 1))
     ax = axes_for(ax, 8.5, 1.4 + 0.38 * len(table))
@@ -111,7 +120,7 @@ def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        Of `daskcov.screen`; with ``by``, one level of it.
+        Of `daskcov.screen`; with ``by``, one level of it. Several comparisons are pooled.
     ax
         Where to draw; a new figure by default.
 
@@ -119,7 +128,8 @@ def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    check_tested(one_level(result))
+    check_not_searched(result)
+    check_tested(result if are_side_by_side(result) else one_level(result))
     ax = axes_for(ax, 5, 4.6)
     tested = (result["status"] == TESTED).to_numpy()
     ranks = np.arange(1, tested.sum() + 1)

@@ -15,6 +15,7 @@ from daskcov.results.questions import question_of
 from daskcov.results.summary import LEAST_MOVE
 from daskcov.results.table import is_bound, level_labels, row_names, table_of
 from daskcov.results.themes import best_sets, with_themes
+from daskcov.results.variables import leading_pvalue
 
 
 def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
@@ -42,10 +43,11 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
     if question_of(result).axis not in result.dims or "change" not in result:
         raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")
     table = with_themes(table_of(result)).dropna(subset="change")
-    table["height"] = -np.log10(table["combined_pvalue"])
+    pvalue = leading_pvalue(result)
+    table["height"] = -np.log10(table[pvalue])
     ax = axes_for(ax, 8, 4.8)
     _draw_points(ax, table)
-    y_label = "−log₁₀ of the combined p-value"
+    y_label = f"−log₁₀ of the {pvalue.removesuffix('_pvalue')} p-value"
     if is_bound(table).any():
         y_label += " (▲: at least)"
     ax.set(xlabel="size of the change", ylabel=y_label)

@@ -1,5 +1,6 @@
 """From each level's findings to the result."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
-from daskcov.results.questions import STATISTIC, Question
+from daskcov.results.questions import COMPARISON, STATISTIC, Question
 from daskcov.words import counted
 
 _DTYPES = {str: object, int: np.int64, float: np.float64}
@@ -27,6 +28,13 @@ class Columns:
             if variable.needs is None or variable.needs in asked:
                 shape = (n_rows, n_statistics) if variable.by_statistic else (n_rows,)
                 self.arrays[variable.name] = np.full(shape, variable.blank, _DTYPES[type(variable.blank)])
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Columns"]) -> "Columns":
+        """Return the columns of several comparisons, which are their first axis."""
+        whole = copy.copy(parts[0])
+        whole.arrays = {name: np.stack([part[name] for part in parts]) for name in whole.arrays}
+        return whole
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
@@ -77,11 +85,13 @@ def assemble(
     names: Sequence[str] | None,
     statistics: Sequence[str],
     by: Sequence[str] = (),
+    comparisons: Sequence[str] = (),
     attributes: Mapping[str, object],
 ) -> xr.Dataset:
     """Return the result. ``names`` label its rows; without them it has one row, and lacks that axis.
 
-    ``by`` names the columns whose levels these are. Without it there is one level, and no axis for that.
+    ``by`` names the columns whose levels these are. Without it there is one level, and no axis for that. With
+    ``comparisons``, each level has the stacked columns of those.
     """
     dimensions = [question.axis, STATISTIC]
     coordinates = {STATISTIC: np.array(statistics, object)}
@@ -91,11 +101,15 @@ def assemble(
         arrays = {name: values[0, ...] for name, values in arrays.items()}
     else:
         coordinates[question.axis] = np.array(names, object)
+    if comparisons:
+        dimensions.insert(0, COMPARISON)
+        coordinates[COMPARISON] = np.array(comparisons, object)
     if by:
         level_axis = _name_level_axis(by, taken=[*arrays, *dimensions])
         dimensions.insert(0, level_axis)
         coordinates[level_axis] = np.array(list(levels), object)
         arrays = {name: np.stack([level[name] for level in levels.values()]) for name in arrays}
+    if by or comparisons:
         arrays["overall_qvalue"].flat[:] = benjamini_hochberg(arrays["combined_pvalue"].ravel())
     variables = {}
     for name, values in arrays.items():

@@ -6,11 +6,13 @@ import xarray as xr
 from daskcov.inference.across_sets import FDR
 from daskcov.inference.combinations import measure_of
 from daskcov.results.cautions import CAUTIONS
-from daskcov.results.methods import chosen_level, comparison
+from daskcov.results.comparisons import are_side_by_side, comparison_lines
+from daskcov.results.methods import chosen_level, what_was_compared
 from daskcov.results.questions import GENES, level_axes, question_of
 from daskcov.results.summary import genome_lines
 from daskcov.results.themes import best_sets
 from daskcov.results.variables import TESTED
+from daskcov.results.variants import is_of_variants, where_hits_are
 from daskcov.words import counted, listed
 
 
@@ -18,9 +20,13 @@ def finding(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     """Return what was compared, what came of it, and what to beware of. ``table`` has the themes."""
     hits = table[table["theme"] != ""]
     lines = [
-        f"The samples were compared by {result.attrs['y']}: {comparison(result)}.{chosen_level(result)}",
+        what_was_compared(result) + chosen_level(result),
         _outcome(result, table, len(hits)),
     ]
+    if are_side_by_side(result):
+        lines += comparison_lines(result)[1:]
+    if is_of_variants(result) and len(hits):
+        lines.append(where_hits_are(hits))
     if len(hits) and "caution" in hits:
         lines.append(_cautions(hits))
     if of_genome := genome_lines(result):

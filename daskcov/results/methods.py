@@ -15,10 +15,12 @@ from daskcov.inference.splitting import Splitting
 from daskcov.inference.tally import BOUND
 from daskcov.io.paths import file_name
 from daskcov.measures import Measure
+from daskcov.results.comparisons import comparison_sentence, has_comparisons
 from daskcov.results.migrations import contrast_of
 from daskcov.results.pairs import is_of_pairs
-from daskcov.results.questions import GENES, STATISTIC, level_axes, question_of
+from daskcov.results.questions import COMPARISON, GENES, STATISTIC, level_axes, question_of
 from daskcov.results.variables import TESTED
+from daskcov.results.variants import adjusting_sentence, is_of_variants, scanned, variant_sentences
 from daskcov.values.steps import steps_asked
 from daskcov.words import counted, listed
 
@@ -83,6 +85,19 @@ def comparison(result: xr.Dataset) -> str:
     return text.replace("). ", "); ").rstrip(". ")
 
 
+def _is_of_traits(result: xr.Dataset) -> bool:
+    return has_comparisons(result) and result.attrs.get("reference") is None
+
+
+def what_was_compared(result: xr.Dataset) -> str:
+    """Return that as a sentence."""
+    if _is_of_traits(result):
+        return contrast_of(result)
+    if is_of_variants(result):
+        return f"Each set was tested against {scanned(result)}."
+    return f"The samples were compared by {result.attrs['y']}: {comparison(result)}."
+
+
 def _material(options: Mapping[str, Any]) -> str:
     if not options.get("n_units"):
         return counted(options["n_samples"], "sample")
@@ -125,12 +140,18 @@ def _selection(options: Mapping[str, Any]) -> str:
 
 def chosen_level(result: xr.Dataset) -> str:
     """Return a sentence for a result that was cut down to one level, whose attributes still describe all of them."""
-    if not result.attrs.get("by") or level_axes(result):
-        return ""
-    own_axes = question_of(result).axis, STATISTIC
+    own_axes = [question_of(result).axis, STATISTIC]
+    text = ""
+    if has_comparisons(result):
+        own_axes.append(COMPARISON)
+        if COMPARISON not in result.dims:
+            which = f" ({result[COMPARISON].item()})" if COMPARISON in result.coords else ""
+            text = f" Only one comparison{which} is reported here."
+    if not result.attrs.get("by") or set(level_axes(result)) - set(own_axes):
+        return text
     labels = [each.item() for name, each in result.coords.items() if name not in own_axes]
     which = f" ({labels[0]})" if labels else ""
-    return f" Only one level of {listed(result.attrs['by'])}{which} is reported here."
+    return f"{text} Only one level of {listed(result.attrs['by'])}{which} is reported here."
 
 
 def _opening(result: xr.Dataset) -> str:
@@ -143,7 +164,10 @@ def _opening(result: xr.Dataset) -> str:
     asked = f"We asked in which {things} the {measure.noun} between genes changes with {options['y']}"
     if question_of(result) is GENES:
         asked = f"We asked in which genes the {measure.noun} with their partners changes with {options['y']}"
-    compared = f"in {_material(options)}: {comparison(result)}.{_selection(options)}{chosen_level(result)}"
+    if is_of_variants(result):
+        asked = f"We asked in which {things} the {measure.noun} between genes changes with any of {scanned(result)}"
+    groups = "" if _is_of_traits(result) or is_of_variants(result) else f": {comparison(result)}"
+    compared = f"in {_material(options)}{groups}.{_selection(options)}{chosen_level(result)}"
     software = f"daskcov {options['version']}, which implements set-based tests of differential covariance (Zhou, 2019)"
     return f"{asked}, {compared} We tested {_collection(result)}. We used {software}, with the {used}."
 
@@ -173,21 +197,32 @@ def methods_paragraph(result: xr.Dataset) -> str:
         return _methods_of_pairs(result)
     options = result.attrs
     sentences = [_opening(result)]
+    if has_comparisons(result):
+        sentences.append(comparison_sentence(result))
     if "differing_group" in result:
         sentences.append("All groups were compared at once, by summing over their orthonormal contrasts.")
+    if is_of_variants(result):
+        sentences += variant_sentences(result)
     sentences += design_sentences(options)
     sentences += _pvalue_sentences(result)
-    sentences.append(
-        "Each statistic's p-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995)."
-    )
+    sentences += [adjusting_sentence(result)] if is_of_variants(result) else _adjusting_sentences(result)
+    sentences.append(f"We called a {question_of(result).noun} a hit at a q-value of at most {FDR}.")
+    return " ".join(sentences)
+
+
+def _adjusting_sentences(result: xr.Dataset) -> list[str]:
+    options = result.attrs
+    sentences = ["Each statistic's p-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995)."]
     noun = question_of(result).noun
     n_statistics = len(options["statistics"])
     if n_statistics > 1:
         ranking = f"{n_statistics} times their smallest p-value, adjusted in the same way"
         sentences.append(f"{noun.capitalize()}s were ranked by {ranking}.")
-    if options.get("by") and "overall_qvalue" in result:
+    if has_comparisons(result):
+        levels = " and levels" if options.get("by") else ""
+        sentences.append(f"The overall q-value was taken over all comparisons{levels} at once.")
+    elif options.get("by") and "overall_qvalue" in result:
         sentences.append("The overall q-value was taken over all levels at once.")
     elif options.get("by"):
         sentences.append("Q-values are within each level.")
-    sentences.append(f"We called a {noun} a hit at a q-value of at most {FDR}.")
-    return " ".join(sentences)
+    return sentences

@@ -1,7 +1,8 @@
 """What a result is over. Its attribute ``question`` names one of these, and all that reads a result follows that.
 
 A result has a row for each label of its question's axis, and some variables have a column for each statistic. Any
-further axis of its ``status`` holds levels, such as those of ``by``, in each of which the question was asked anew.
+further axis of its ``status`` holds levels, those of ``by`` or several comparisons, in each of which the question was
+asked anew.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,10 @@ from typing import NamedTuple
 import xarray as xr
 
 from daskcov.io.matrices.stores import Refusal
-from daskcov.results.variables import PAIR_VARIABLES, VARIABLES, Variable
+from daskcov.results.variables import PAIR_VARIABLES, VARIABLES, VARIANT_VARIABLES, Variable
 
 STATISTIC = "statistic"
+COMPARISON = "comparison"
 
 
 class Question(NamedTuple):
@@ -27,7 +29,9 @@ SETS = Question(name="sets", axis="gene_set", noun="set", full_noun="gene set", 
 GENES = Question(name="genes", axis="gene", noun="gene", full_noun="gene", variables=VARIABLES)
 # Its rows have no labels, no status and no statistics. `pairs.py` makes its table and its sentences.
 PAIRS = Question(name="pairs", axis="pair", noun="pair", full_noun="gene pair", variables=PAIR_VARIABLES)
-QUESTIONS = [SETS, GENES, PAIRS]
+# It also has variables over each set's picks, and over windows of the genome. They are not in its table.
+VARIANTS = Question(name="variants", axis="gene_set", noun="set", full_noun="gene set", variables=VARIANT_VARIABLES)
+QUESTIONS = [SETS, GENES, PAIRS, VARIANTS]
 
 
 def question_named(name: str | None) -> Question:

@@ -189,21 +189,35 @@ class ResultStore:
         self.path.check_held()
         self._checkpoint(name).write(content.getvalue(), durable=True)
 
-    def load(self, name: int | str, model: Model) -> Mapping[str, Array] | None:
-        """Return a checkpoint's arrays, or None if its work must start anew."""
-        path = self._checkpoint(name)
-        if path.name not in self.work.entries():
-            return None
+    def _read_checkpoint(self, path: Place) -> dict[str, Array] | None:
+        """Return None for one that is damaged, if the user allows its work to start anew."""
         content = path.read()
         try:
             with np.load(io.BytesIO(content)) as arrays:
-                saved = dict(arrays)
+                return dict(arrays)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             if self._overwrite:
                 return None
             raise ValueError(
                 f"The checkpoint {path} is damaged ({error}). Pass overwrite=True to start again."
             ) from error
+
+    def load_all(self, prefix: str) -> Iterator[Mapping[str, Array]]:
+        """Yield the arrays of each checkpoint whose name starts so."""
+        start = self._checkpoint(prefix).name.removesuffix(".npz")
+        for name in sorted(self.work.entries()):
+            saved = self._read_checkpoint(self.work / name) if name.startswith(start) else None
+            if saved is not None:
+                yield saved
+
+    def load(self, name: int | str, model: Model) -> Mapping[str, Array] | None:
+        """Return a checkpoint's arrays, or None if its work must start anew."""
+        path = self._checkpoint(name)
+        if path.name not in self.work.entries():
+            return None
+        saved = self._read_checkpoint(path)
+        if saved is None:
+            return None
         # Each checkpoint says its own format, since a resumed run rewrites them one by one.
         version = int(saved.get("format_version", 1))
         correction = migrations.correction_since(version, model)

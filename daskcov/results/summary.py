@@ -10,11 +10,13 @@ from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
 from daskcov.measures import Measure
 from daskcov.results.cautions import CAUTIONS
+from daskcov.results.comparisons import are_side_by_side, comparison_lines
 from daskcov.results.members import split_names
 from daskcov.results.pairs import is_of_pairs, pair_lines
 from daskcov.results.questions import SETS, STATISTIC, level_axes, question_of, split_into_levels
 from daskcov.results.table import table_of
 from daskcov.results.variables import TESTED, check_result, leading_qvalue
+from daskcov.results.variants import is_of_variants, scanned, where_hits_are
 from daskcov.words import counted, examples, listed
 
 LEAST_MOVE = 0.05  # of the mean correlation, for a change to be shown with a direction
@@ -35,6 +37,8 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
     """Return how many were tested and how many are hits: over all levels, and then in each."""
     if not level_axes(result):
         return [_outcome(result)]
+    if are_side_by_side(result):
+        return comparison_lines(result)
     levels = split_into_levels(result)
     lines = [f"{label}: {_outcome(part)}" for label, part in levels.items()]
     if "overall_qvalue" not in result:
@@ -59,6 +63,9 @@ def _outcome(result: xr.Dataset) -> str:
         text += f" ({'; '.join(untested)})"
     if TESTED not in statuses:
         return f"{text}."
+    if is_of_variants(result):
+        hits = counted(_count_passing(result["adjusted_qvalue"]), "set")
+        return f"{text}, against {scanned(result)}. At an FDR of {FDR}: {hits} by the adjusted q-value."
     combined = _count_passing(result["combined_qvalue"])
     if "overall_qvalue" in result:
         overall = counted(_count_passing(result["overall_qvalue"]), "hit")
@@ -74,6 +81,8 @@ def _outcome_of_one_row(result: xr.Dataset) -> str:
     status = result["status"].item()
     if status != TESTED:
         return str(status)
+    if is_of_variants(result):
+        return f"The best variant is {result['variant'].item()}: adjusted p = {result['adjusted_pvalue'].item():.3g}."
     names = np.atleast_1d(result[STATISTIC])
     methods = np.atleast_1d(result["pvalue_method"])
     pvalues = np.atleast_1d(result["pvalue"])
@@ -95,7 +104,7 @@ def _said_of_genome(result: xr.Dataset) -> list[str]:
 
 def unknown_genome(result: xr.Dataset) -> list[str]:
     """Return a line for a screen whose notes and warnings do not say how much the genome changes."""
-    if SETS.axis not in result.coords or _said_of_genome(result):
+    if SETS.axis not in result.coords or is_of_variants(result) or _said_of_genome(result):
         return []
     if result.attrs["format_version"] < 4:
         return ["This result does not say how much the genome as a whole changes. Run the screen again to see that."]
@@ -117,10 +126,12 @@ def reading_lines(result: xr.Dataset) -> list[str]:
         return _about_one_set(tested, measure)
     hits = tested[tested[leading_qvalue(tested)] <= FDR]
     lines = []
+    if is_of_variants(result) and len(hits):
+        lines.append(where_hits_are(hits))
     if "fwer_pvalue" in tested:
         lines.append(f"At a family-wise error rate of {FDR}: {counted(_count_passing(tested['fwer_pvalue']), 'hit')}.")
-    if "differing_group" in hits and len(hits):
-        groups = hits["differing_group"].value_counts()
+    if "differing_group" in hits and hits["differing_group"].any():
+        groups = hits["differing_group"].value_counts().drop("", errors="ignore")
         counts = listed(f"{name} in {count:,}" for name, count in groups.items())
         lines.append(f"Among the hits, the group that differs most is {counts}.")
     if "correlation_to" in hits and hits["correlation_to"].notna().any():

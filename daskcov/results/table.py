@@ -27,7 +27,7 @@ def table_of(result: xr.Dataset) -> pd.DataFrame:
         return values.broadcast_like(status).transpose(*status.dims).to_numpy().ravel()
 
     columns = {}
-    for name in (question_of(result).axis, *result.coords):
+    for name in (question_of(result).axis, *status.dims, *result.coords):
         if name in result.coords and name != STATISTIC:
             columns[name] = as_column(name)
     for by_statistic, neighbours in groupby(variables_of(result), lambda variable: variable.by_statistic):
@@ -84,7 +84,8 @@ def level_labels(table: pd.DataFrame) -> pd.Series:
 def result_of(table: pd.DataFrame, attributes: Mapping[str, Any]) -> xr.Dataset:
     """Return the result that a table was made from, with its labels in the table's order."""
     statistics = attributes["statistics"]
-    axes = label_columns(table)[::-1]
+    labels = label_columns(table)
+    axes = labels[1:] + labels[:1]
     coordinates = {name: table[name].unique() for name in axes}
     table = table.set_index(axes)
     if len(axes) > 1:

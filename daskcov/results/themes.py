@@ -58,19 +58,23 @@ def _find_leaders(hits: Iterable[tuple[str, str]]) -> list[int]:
 
 
 def with_themes(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with each theme's hits after its leader, and the rest last. Each level has its own themes."""
+    """Return the table with each theme's hits after its leader, and the rest last.
+
+    Each level has its own themes, and so has each chromosome in a result of variants.
+    """
     table = table.rename(columns={"theme": "by", "theme_size": "by"})  # should the levels have such a name
     is_hit = (table[leading_qvalue(table)] <= FDR).to_numpy()
     hits = table[is_hit]
     leaders = np.arange(len(table))
-    for _, rows in hits.groupby(level_labels(hits), sort=False):
+    apart = [level_labels(hits), hits.get("chromosome", level_labels(hits))]
+    for _, rows in hits.groupby(apart, sort=False):
         texts = rows.reindex(columns=["members", "drivers"], fill_value="").to_numpy()
         leaders[rows.index] = rows.index[_find_leaders(texts)]
     names = np.where(is_hit, row_names(table).to_numpy()[leaders], "")
     sizes = np.where(is_hit, np.bincount(leaders, minlength=len(table))[leaders], 0)
 
     themed = table.copy()
-    place = table.columns.get_loc("combined_qvalue") + 1
+    place = table.columns.get_loc("combined_qvalue" if "combined_qvalue" in table else "adjusted_qvalue") + 1
     themed.insert(place, "theme", names)
     themed.insert(place + 1, "theme_size", sizes)
     order = np.lexsort((leaders, ~is_hit))

@@ -10,9 +10,10 @@ import xarray as xr
 from daskcov import notes
 from daskcov.results import migrations
 from daskcov.results.pairs import is_of_pairs, pairs_from_table, table_of_pairs
-from daskcov.results.questions import PAIRS
+from daskcov.results.questions import PAIRS, VARIANTS
 from daskcov.results.table import result_of, table_of
-from daskcov.results.variables import FORMAT_VERSION
+from daskcov.results.variables import FORMAT_VERSION, PICK, WINDOW
+from daskcov.results.variants import is_of_variants
 
 
 def entry_of(result: xr.Dataset) -> dict[str, object]:
@@ -25,7 +26,12 @@ def entry_of(result: xr.Dataset) -> dict[str, object]:
             params[name] = np.array(value, np.int64 if name.endswith("_counts") else object)
         elif value is not None:
             params[name] = value
-    return {"table": table, "params": params, "format_version": FORMAT_VERSION}
+    entry = {"table": table, "params": params, "format_version": FORMAT_VERSION}
+    if is_of_variants(result):
+        in_order = result.sel({VARIANTS.axis: table[VARIANTS.axis].to_numpy()})
+        further = [name for name, each in result.items() if {PICK, WINDOW} & set(each.dims)]
+        entry["arrays"] = {name: in_order[name].to_numpy() for name in further}
+    return entry
 
 
 def is_entry(entry: object) -> bool:
@@ -52,4 +58,8 @@ def table_in(entry: Mapping[str, Any], name: str) -> pd.DataFrame:
 def result_in(entry: Mapping[str, Any], name: str) -> xr.Dataset:
     attributes = _attributes(entry, name)
     from_table = pairs_from_table if attributes.get("question") == PAIRS.name else result_of
-    return migrations.with_correction_notes(from_table(_table(entry), attributes))
+    result = from_table(_table(entry), attributes)
+    for key, values in entry.get("arrays", {}).items():  # named after their last dimension
+        dimensions = VARIANTS.axis, key.partition("_")[0]
+        result[key] = dimensions[-values.ndim :], np.asarray(values)
+    return migrations.with_correction_notes(result)

@@ -12,6 +12,8 @@ import xarray as xr
 
 FORMAT_VERSION = 5
 TESTED = "tested"
+PICK = "pick"
+WINDOW = "window"
 
 
 class Variable(NamedTuple):
@@ -31,7 +33,7 @@ VARIABLES = [
              "`not in the data`, or `left out`."),
     Variable("n_features", False, 0, "The features that were used."),
     Variable("combined_pvalue", False, np.nan, "The smallest of the set's p-values, times their number."),
-    Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level of `by`."),
+    Variable("combined_qvalue", False, np.nan, "Its Benjamini-Hochberg value, within a level or comparison."),
     Variable("observed", True, np.nan, "The statistic, in the units of the data and of y. M is a t value, or for "
              "three or more groups an F. On ranks, L and M are on the scale of a z value."),
     Variable("pvalue", True, np.nan, "NaN for a set that was not tested."),
@@ -61,9 +63,11 @@ VARIABLES = [
     Variable("differing_group", False, "",
              "With three or more groups: the one that the sizes describe, against the rest.", 2, "groups"),
     Variable("fwer_pvalue", False, np.nan,
-             "With `fwer`: the chance that any set, in any level, would stand out as far if none changed.", 2, "fwer"),
+             "With `fwer`: the chance that any set, in any level or comparison, would stand out as far if none "
+             "changed.", 2, "fwer"),
     Variable("overall_qvalue", False, np.nan,
-             "With `by`: the Benjamini-Hochberg value of `combined_pvalue` over all levels at once.", 2, "by"),
+             "With `by`, or several comparisons: the Benjamini-Hochberg value of `combined_pvalue` over all at once.",
+             2, "by"),
     Variable("own_pvalue", True, np.nan, "With `competitive`: the p-value of any change at all.", 2, "competitive"),
     Variable("own_pvalue_method", True, "", "With `competitive`: how that one was found.", 2, "competitive"),
     Variable("background_pvalue", True, np.nan,
@@ -86,7 +90,26 @@ PAIR_VARIABLES = [
     Variable("differing_group", False, "",
              "With three or more groups: the one that `correlation_to` is of, against the rest.", 5, "groups"),
 ]
+
+# What a result of variants has besides those of a set, which are there of its best variant.
+OF_BEST_VARIANT = [
+    Variable("variant", False, "", "The set's best variant. All that are linked to it could be the cause.", 5),
+    Variable("chromosome", False, "", "Its chromosome; empty if that is not known.", 5),
+    Variable("position", False, np.nan, "Its position.", 5),
+    Variable("adjusted_pvalue", False, np.nan, "`combined_pvalue` times the number of distinct variants.", 5),
+    Variable("adjusted_qvalue", False, np.nan, "Its Benjamini-Hochberg value over the sets. It decides the hits.", 5),
+    Variable("coding", False, "", "`as given`; or `carriers`, if fewer than 10 had two copies of an allele, and were "
+             "put with those that had one. The value 1 is then the side of the higher dosages.", 5),
+    Variable("n_samples", False, 0, "The samples or units that had the variant.", 5),
+    Variable("n_carriers", False, 0, "Those off its commonest value.", 5),
+    Variable("identical_variants", False, "", "The others that it stands for, joined as `members` are.", 5),
+    Variable("variant_index", False, -1, "Its place among the variants as they were given, from 0.", 5),
+]
 # fmt: on
+
+# A q-value of the best variant's own p-value would take no account of the search, so there is none.
+_OF_A_SET = [each for each in VARIABLES if not each.name.endswith("qvalue") and each.needs in (None, "screen")]
+VARIANT_VARIABLES = [*_OF_A_SET[:2], *OF_BEST_VARIANT, *_OF_A_SET[2:]]
 
 
 def two_sided(result: xr.Dataset) -> list[str]:
@@ -96,7 +119,12 @@ def two_sided(result: xr.Dataset) -> list[str]:
 
 def leading_qvalue(result: Container[object]) -> str:
     """Return the name of the q-value by which a row is a hit."""
-    return "overall_qvalue" if "overall_qvalue" in result else "combined_qvalue"
+    return next((name for name in ("adjusted_qvalue", "overall_qvalue") if name in result), "combined_qvalue")
+
+
+def leading_pvalue(result: Container[object]) -> str:
+    """Return the name of the p-value that this q-value is of."""
+    return "adjusted_pvalue" if "adjusted_pvalue" in result else "combined_pvalue"
 
 
 def check_result(result: object) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """The samples that a call chooses, with their covariates, strata and units. None of this depends on y."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.names import text_of
-from daskcov.missing_codes import numbers_by_column
+from daskcov.io.text.numbers import is_number
+from daskcov.missing_codes import OF_VARIANTS, numbers_by_column
 from daskcov.options import Options
 from daskcov.study.columns import column_named, columns_of
 from daskcov.study.pheno import with_phenotypes
@@ -18,7 +20,7 @@ from daskcov.study.where import Where, holds
 from daskcov.words import counted, examples, listed
 
 ROLES = ("covariates", "strata", "unit", "by")
-_MOST_NAMES = 100  # a longer list holds values
+_MOST_NAMES = 100  # a longer list holds values, unless they are all different words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,17 @@ class Cohort:
     n_from_pheno: int
     is_chosen: Array  # whether each sample passes mask_obs
     columns: Mapping[str, list[pd.Series]]  # for each of the roles, as they were given
+    depth: list[pd.Series]  # as it was given, if the measure takes it
+
+    def only(self, samples: Array) -> "Cohort":
+        """Return the cohort that has no other samples than these."""
+        return Cohort(
+            obs=self.obs.iloc[samples],
+            n_from_pheno=self.n_from_pheno,
+            is_chosen=self.is_chosen[samples],
+            columns={role: [each.iloc[samples] for each in columns] for role, columns in self.columns.items()},
+            depth=[each.iloc[samples] for each in self.depth],
+        )
 
 
 def find_cohort(obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str] | None, options: Options) -> Cohort:
@@ -37,13 +50,14 @@ def find_cohort(obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str] 
     obs = _with_missing_values(obs, options)
     columns = {role: columns_of(getattr(options, role), obs, role) for role in ROLES}
     is_chosen = sample_mask(options.mask_obs, obs)
-    return Cohort(obs=obs, n_from_pheno=n_from_pheno, is_chosen=is_chosen, columns=columns)
+    depth = columns_of(options.depth, obs, "depth") if options.measure_type.of_counts else []
+    return Cohort(obs=obs, n_from_pheno=n_from_pheno, is_chosen=is_chosen, columns=columns, depth=depth)
 
 
 def _with_missing_values(obs: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Return the table with nothing in place of the numbers that stand for "missing"."""
     for name, numbers in numbers_by_column(options.missing_values).items():
-        if name is None:
+        if name is None or name == options.question == OF_VARIANTS:
             continue
         column = column_named(obs, name, "missing_values")
         precision = np.float32 if column.dtype == np.float32 else np.float64  # each has its own −999.9
@@ -65,10 +79,15 @@ def named_columns(y: object, options: Options) -> list[str]:
 
 def _names_in(given: object) -> list[str]:
     entries = given if isinstance(given, list | tuple | pd.Index) else [given]
-    if len(entries) > _MOST_NAMES:
+    if len(entries) > _MOST_NAMES and not _are_distinct_words(entries):
         return []
-    texts = [each for each in entries if isinstance(each, str)]
-    return [text for text in texts if texts.count(text) == 1]  # a repeated one is a label
+    counts = Counter(each for each in entries if isinstance(each, str))
+    return [text for text, count in counts.items() if count == 1]  # a repeated one is a label
+
+
+def _are_distinct_words(entries: Sequence[object]) -> bool:
+    are_words = all(isinstance(each, str) and not is_number(each) for each in entries)
+    return are_words and len(set(entries)) == len(entries)
 
 
 def sample_mask(given: object, obs: pd.DataFrame) -> Array:

@@ -58,9 +58,10 @@ def _lists_columns(given: Sequence[Any], obs: pd.DataFrame) -> bool:
     fits_samples = len(given) == len(obs)
     if not all(isinstance(each, str) for each in given):
         return not fits_samples and any(np.ndim(each) for each in given)
+    are_distinct = len(set(given)) == len(given)
     if all(each in obs.columns for each in given):
-        return True
-    return not fits_samples and len(set(given)) == len(given)
+        return are_distinct or not fits_samples
+    return not fits_samples and are_distinct
 
 
 def _as_table(given: Any, samples: pd.Index, role: str) -> pd.DataFrame:

@@ -59,6 +59,7 @@ class Study:
 
     variables: Variables
     levels: Mapping[str | None, Comparison | str]  # a level that cannot be tested has the reason
+    samples: Array | None = None  # of the data, if its rows count only those
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -73,12 +74,26 @@ class Study:
         """The samples of all comparisons, one comparison after another."""
         return np.concatenate([comparison.rows for comparison in self.comparisons])
 
+    @property
+    def contrast(self) -> str:
+        """What is compared, in words. A last sentence that all levels share is said once."""
+        texts = [comparison.contrast for comparison in self.comparisons]
+        starts, separators, last_sentences = zip(*(text.rpartition(". ") for text in texts), strict=True)
+        if len(set(last_sentences)) > 1 or not all(separators):
+            return " ".join(texts)
+        return ". ".join([*starts, last_sentences[0]])
+
+    @property
+    def two_sided(self) -> list[str]:
+        """The statistics that have a sign."""
+        return [each.name for each in self.models[0].statistics if each.two_sided]
+
     def with_models(self, change: Callable[[Model], Model]) -> "Study":
         """Return the study with this change made to each comparison's model."""
         levels = dict(self.levels)
         for comparison in self.comparisons:
             levels[comparison.level] = replace(comparison, model=change(comparison.model))
-        return Study(self.variables, levels)
+        return replace(self, levels=levels)
 
 
 def model_of(design: Design, options: Options, seed: int, units: UnitLayout | None = None) -> Model:
@@ -94,7 +109,7 @@ def prepare_study(variables: Variables, options: Options) -> Study:
         return Study(variables, {None: _compare(None, variables, variables.rows, options)})
     levels: dict[str | None, Comparison | str] = {}
     with notes.across_levels():
-        for level, rows in _levels_in_order(variables.by):
+        for level, rows in levels_in_order(variables.by):
             with notes.about(level):
                 try:
                     levels[level] = _compare(level, variables, np.intersect1d(rows, variables.rows), options)
@@ -131,7 +146,7 @@ def study_without_y(variables: Variables, options: Options) -> Study:
     return Study(variables, {None: comparison})
 
 
-def _levels_in_order(by: list[Variable]) -> list[tuple[str, Array]]:
+def levels_in_order(by: list[Variable]) -> list[tuple[str, Array]]:
     """Return the name and the rows of each combination of levels, sorted as the variables sort their levels."""
     has_all = np.all([~np.isnan(each.values) for each in by], axis=0)
 

@@ -61,18 +61,22 @@ def response_of(column: pd.Series, is_chosen: Array, options: Options) -> Respon
 def _choose_groups(variable: Variable, levels: list[str], wanted: list[str], options: Options) -> list[str]:
     """Return the levels that are compared, in order. One such as "unknown" counts as missing, unless it is wanted."""
     if wanted:
-        groups = [_level(level, levels, variable.name) for level in wanted]
+        groups = [level_named(level, levels, variable.name) for level in wanted]
         if len(set(groups)) < len(groups):
             raise ValueError(f"groups={options.groups!r} names a level twice. Choose different levels.")
         return groups
-    doubtful = [level for level in levels if level.casefold() in DOUBTFUL]
-    sure = [level for level in levels if level not in doubtful]
-    if variable.ordered or len(sure) < 2:
+    n_sure = sum(level.casefold() not in DOUBTFUL for level in levels)
+    if variable.ordered or n_sure < 2:
         return levels
+    return without_doubtful(levels, variable.name)
+
+
+def without_doubtful(levels: list[str], name: str) -> list[str]:
+    """Return the levels but for those such as "unknown", of which the user is warned."""
+    doubtful = [level for level in levels if level.casefold() in DOUBTFUL]
     if doubtful:
-        names = examples(map(repr, doubtful))
-        notes.warn(f"In {variable.name!r}, {names} was read as missing. To test it, pass groups=.")
-    return sure
+        notes.warn(f"In {name!r}, {examples(map(repr, doubtful))} was read as missing. To test it, pass groups=.")
+    return [level for level in levels if level not in doubtful]
 
 
 def _number_groups(values: Array, codes: list[float], samples: pd.Index) -> Array:
@@ -105,14 +109,16 @@ def too_small(y: Response, values: Array, noun: str) -> str | None:
     )
 
 
-def _level(wanted: str, levels: list[str], name: str) -> str:
+def level_named(wanted: str, levels: list[str], name: str, *, option: str = "groups") -> str:
+    """Return the level of the column ``name`` that an option means."""
+
     def key(text: str) -> object:
         return float(text) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", text) else folded(text)
 
     close = [wanted] if wanted in levels else [level for level in levels if key(level) == key(wanted)]
     if len(close) != 1:
         raise ValueError(
-            f"groups names {wanted!r}, which is not a level of {name!r}.{did_you_mean(wanted, levels)} "
+            f"{option} names {wanted!r}, which is not a level of {name!r}.{did_you_mean(wanted, levels)} "
             f"The levels are {examples(map(repr, levels), 12)}."
         )
     return close[0]

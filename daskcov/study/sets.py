@@ -1,7 +1,7 @@
 """Matching the members of gene sets to the data's features."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from daskcov import notes
-from daskcov.arrays import Array
+from daskcov.arrays import Array, columns_of_features
 from daskcov.io.data import Data, is_unnamed
 from daskcov.io.gene_names import count_found, loose_gene, match
 from daskcov.io.names import dates_among, text_of
@@ -37,6 +37,22 @@ class Selection:
     def sizes(self) -> Array:
         """The features of each set that are read."""
         return np.diff(self.members.indptr)
+
+    def only(self, sets: Array) -> tuple["Selection", Array]:
+        """Return the selection of some of the sets, and the positions here of the features that it keeps."""
+        members = self.members[sets]
+        features = np.unique(members.indices)
+        places, bounds = columns_of_features(self.bounds, features)
+        narrowed = replace(
+            self,
+            columns=self.columns[places],
+            bounds=bounds,
+            names=self.names[features],
+            members=members[:, features].sorted_indices(),
+            n_listed=self.n_listed[sets],
+            n_matched=self.n_matched[sets],
+        )
+        return narrowed, features
 
     def reported_names(self, samples: pd.Index) -> Names:
         return Names(of_features=self.names, of_columns=self.labels[self.columns], of_rows=samples)

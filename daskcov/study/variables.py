@@ -30,8 +30,8 @@ class Variables:
     has_text: bool  # whether y or a covariate came as text, which may hold numbers
 
 
-def find_y(cohort: Cohort, y: object, options: Options) -> pd.Series:
-    """Return the column that ``y`` names or passes. None stands for the only variable of pheno."""
+def find_y(cohort: Cohort, y: object, options: Options) -> list[pd.Series]:
+    """Return the columns that ``y`` names or passes. None stands for the only variable of pheno."""
     obs = cohort.obs
     if y is None:
         if cohort.n_from_pheno != 1:
@@ -42,9 +42,9 @@ def find_y(cohort: Cohort, y: object, options: Options) -> pd.Series:
     for name in set(options.categorical) - in_use:
         column_named(obs, name, "categorical")
         notes.warn(f"categorical={name!r} has no effect, since it is neither y nor among the covariates.")
-    if len(columns) != 1:
-        raise ValueError(f"y must be one variable, not {len(columns)}. Run a screen for each.")
-    return columns[0]
+    if not columns:
+        raise ValueError(f"y is empty. {known_columns(obs)}")
+    return columns
 
 
 def find_variables(cohort: Cohort, y: pd.Series | None, options: Options) -> Variables:
@@ -72,8 +72,8 @@ def find_variables(cohort: Cohort, y: pd.Series | None, options: Options) -> Var
                 notes.note(f"The covariate {variable.name!r} enters as {kind}.")
 
     depth = None
-    if options.measure_type.of_counts and options.depth is not None:
-        depth = _find_depth(cohort.obs, is_kept, options)
+    if cohort.depth:
+        depth = _find_depth(cohort.depth, is_kept, options)
         is_kept = is_kept & (depth.values > 0)
     rows = np.flatnonzero(is_kept)
     return Variables(obs=cohort.obs, rows=rows, y=response, depth=depth, has_text=has_text, **found)
@@ -91,14 +91,18 @@ def _clean(column: pd.Series, among: Array, role: str, options: Options) -> Vari
     return _over_all_samples(variable, among)
 
 
-def _find_depth(obs: pd.DataFrame, is_kept: Array, options: Options) -> Variable:
-    columns = columns_of(options.depth, obs, "depth")
+def clean_by(cohort: Cohort) -> list[Variable]:
+    """Return the variables of ``by``, which are the same whatever y is."""
+    return [_over_all_samples(as_factor(each[cohort.is_chosen]), cohort.is_chosen) for each in cohort.columns["by"]]
+
+
+def _find_depth(columns: list[pd.Series], is_kept: Array, options: Options) -> Variable:
     depth = as_variable(columns[0][is_kept], options) if len(columns) == 1 else None
     if depth is None or depth.levels or (depth.values < 0).any():
         raise ValueError("depth must be one column of each cell's total count, with no labels and no negative values.")
     depth = _over_all_samples(depth, is_kept)
     is_known = depth.values > 0
-    notes.leave_out("samples", obs.index[is_kept & ~is_known], f"no {depth.name}", warning=True)
+    notes.leave_out("samples", columns[0].index[is_kept & ~is_known], f"no {depth.name}", warning=True)
     if _looks_logged(depth.values[is_known]):
         raise ValueError(f"depth={depth.name!r} looks logged. Pass each cell's total count itself, or leave depth out.")
     return depth

@@ -14,8 +14,9 @@ spec:
       containers:
         - name: screen
           image: &image daskcov:latest
-          command: [with_tls.sh, /tls, daskcov, screen]
-          args:
+          command: [with_tls.sh, /tls, daskcov]
+          args: # any command of daskcov, with its flags
+            - screen
             - s3://my-bucket/expression.zarr
             - --y=group
             - --sets=s3://my-bucket/sets.gmt

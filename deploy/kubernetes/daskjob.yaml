@@ -15,8 +15,9 @@ spec:
       containers:
         - name: screen
           image: &image daskcov:latest
-          command: [with_tls.sh, /tls, daskcov, screen]
-          args:
+          command: [with_tls.sh, /tls, daskcov]
+          args: # any command of daskcov, with its flags
+            - screen
             - /data/expression.zarr
             - --y=group
             - --sets=/data/sets.gmt

@@ -1,8 +1,9 @@
-"""Run a screen on SLURM workers, over TLS with certificates made for this run.
+"""Run a command of daskcov on SLURM workers, over TLS with certificates made for this run.
 
-    python deploy/slurm/screen.py DATA Y SETS OUT --interface ib0 --queue normal --jobs 10 --measure correlation
+    python deploy/slurm/screen.py variants DATA --variants FILE --sets FILE --out OUT --interface ib0 --jobs 10
 
-Any flag that is not listed here goes to `daskcov screen`.
+Any word that is not listed here goes to daskcov.
+`DATA Y SETS OUT` is short for `screen DATA --y Y --sets SETS --out OUT`.
 """
 
 import argparse
@@ -26,11 +27,16 @@ import daskcov.cli
 
 # Each job that reaches its time limit counts against the tasks that it was running.
 SETTINGS = {"distributed.scheduler.allowed-failures": 10}
+WITH_DRY_RUN = ("screen", "genes", "pairs", "variants", "test")
+COMMANDS = (*WITH_DRY_RUN, "modules", "convert", "explain", "report", "simulate", "demo")
 
 
 def parse():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    for name in ("data", "y", "sets", "out"):
+    has_command = len(sys.argv) > 1 and sys.argv[1] in COMMANDS and not Path(sys.argv[1]).is_file()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=not has_command
+    )
+    for name in () if has_command else ("data", "y", "sets", "out"):
         parser.add_argument(name)
     add = parser.add_argument
     add("--interface", required=True, help="the network that joins the nodes, such as ib0")
@@ -47,8 +53,18 @@ def parse():
         parser.error("--jobs, --cores, --gigabytes and --poll must be above 0")
     if arguments.replacements is None:
         arguments.replacements = 3 * arguments.jobs
+    if has_command:
+        arguments.out = find_out(rest)
+        return arguments, rest
     named = [f"--{name}={getattr(arguments, name)}" for name in ("y", "sets", "out")]
     return arguments, ["screen", arguments.data, *named, *rest]
+
+
+def find_out(command):
+    """Return where the command writes, or else a place in the current folder."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--out", default="result")
+    return parser.parse_known_args(command)[0].out
 
 
 def say(text):
@@ -137,7 +153,10 @@ def check(command):
     """Find a wrong name now, and not after hours in the queue."""
     with dask.config.set(num_workers=1), redirect_stdout(io.StringIO()), redirect_stderr(said := io.StringIO()):
         try:
-            status = daskcov.cli.main([*command, "--dry-run", "--workers=0"])
+            if command[0] in WITH_DRY_RUN:
+                status = daskcov.cli.main([*command, "--dry-run", "--workers=0"])
+            else:
+                status = daskcov.cli.check(command)
         except SystemExit as stop:
             status = stop.code
     if status:

@@ -66,8 +66,9 @@ def test_flags_reach_the_library_through_a_scheduler(study, run, client):
 
 
 def test_every_option_has_a_flag(capsys):
-    with pytest.raises(SystemExit):
-        cli.main(["screen", "--help"])
+    for command in ("screen", "pairs", "variants"):
+        with pytest.raises(SystemExit):
+            cli.main([command, "--help"])
     text = capsys.readouterr().out
     assert [name for name in OPTIONS if f"--{name.replace('_', '-')}" not in text] == ["client"]
 

@@ -39,6 +39,15 @@ def test_the_dask_job_fits_the_operators_schema(name):
         jsonschema.validate(job["spec"], schema)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [*(f"{name} a" for name in "genes pairs modules test report".split()), "convert a b", "explain a b", "demo"]
+    + ["variants a --variants b --sets c", "simulate"],
+)
+def test_every_command_takes_a_scheduler(command):
+    assert cli._parser().parse_args([*command.split(), "--scheduler=tls://a:1"]).scheduler == "tls://a:1"
+
+
 def test_the_compose_file_fits_its_schema_and_publishes_no_port():
     compose = yaml.safe_load((ROOT / "deploy/docker/compose.yaml").read_text())
     jsonschema.validate(compose, json.loads(packaged("check-jsonschema", "vendor/compose-spec.json")))

@@ -33,8 +33,8 @@ def recipe(inputs):
     Path("jobs").touch()
     started = []
 
-    def start(flags):
-        words = f"a.h5ad group sets.gmt r.zarr --interface {'node0' if IS_REAL else 'lo'} --jobs 1 --cores 1 --poll 0.5"
+    def start(flags, command="a.h5ad group sets.gmt r.zarr"):
+        words = f"{command} --interface {'node0' if IS_REAL else 'lo'} --jobs 1 --cores 1 --poll 0.5"
         command = [sys.executable, ROOT / "deploy/slurm/screen.py", *words.split(), "--queue=short", *flags.split()]
         started.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
         return started[-1]
@@ -58,6 +58,18 @@ def next_job(process):
     return next(found[1] for line in process.stderr if (found := re.match(r"Submitted job (\d+)", line)))
 
 
+def test_it_runs_the_other_commands(recipe):
+    process = recipe("--y group --out p.zarr --n-permutations 20", "pairs a.h5ad")
+    process.communicate(timeout=120)
+    assert process.returncode == 0
+    expected = daskcov.screen_pairs("a.h5ad", "group", n_permutations=20)
+    assert daskcov.open_result("p.zarr")["pvalue"].equals(expected["pvalue"])
+    refused = recipe("--module-sise 3", "modules a.h5ad")
+    assert "Submitted" not in refused.communicate(timeout=120)[1]
+    assert refused.returncode == 2
+
+
+@pytest.mark.long
 def test_it_takes_the_options_of_screen_and_replaces_a_job_that_ends(recipe):
     process = recipe("--measure correlation --covariates age --seed 3")
     subprocess.run(["scancel", next_job(process)], check=True)

@@ -104,6 +104,7 @@ def test_one_odd_unit_is_named_and_a_clean_change_has_no_caution(measure):
     assert found["caution"].to_numpy().tolist() == ["", "mostly one or two samples (d03)"]
 
 
+@pytest.mark.usefixtures("unprepared")
 @pytest.mark.parametrize("measure", ["counts", "correlation"])
 def test_genes_that_one_group_lacks_are_marked(measure):
     cells = make_counts(24, 40)

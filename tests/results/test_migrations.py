@@ -30,12 +30,13 @@ def resume(name, tmp_path):
 
 @pytest.mark.parametrize("value", [False, True])
 def test_a_new_deciding_option_refuses_an_old_store_only_if_it_is_set(value, monkeypatch, tmp_path, capsys):
+    from daskcov.options import recorded_options
     from daskcov.pipeline import provenance
     from daskcov.results import migrations
 
-    later = OPTIONS | {"later": Option(False, SWITCH, "", "test", "screen", FORMAT_VERSION)}
-    for module in (provenance, migrations):
-        monkeypatch.setattr(module, "OPTIONS", later)
+    later = {"later": Option(False, SWITCH, "", "test", "screen", FORMAT_VERSION)}
+    monkeypatch.setattr(migrations, "OPTIONS", OPTIONS | later)
+    monkeypatch.setattr(provenance, "recorded_options", lambda question: recorded_options(question) | later)
     monkeypatch.setattr(Options, "later", value, raising=False)
     if value:
         with pytest.raises(ValueError, match="other later"):

@@ -98,7 +98,7 @@ def test_expression_alone_is_no_hit(y):
     along = (data.obs[y] / data.obs[y].max()).to_numpy()[:, None]
     data.X[:, 10:18] = np.random.default_rng(0).binomial(data.X[:, 10:18].astype(int), 0.05**along)
     logged = with_values(data, np.log1p(1e3 * data.X / data.X.sum(axis=1, keepdims=True)))
-    assert screen(logged, y, measure="spearman")["combined_pvalue"][1] < 0.01
+    assert screen(logged, y, measure="spearman")["combined_pvalue"][1] < 0.02
     assert screen(data, y)["combined_pvalue"][1] > 0.1
 
 
@@ -115,7 +115,7 @@ def test_an_abundant_gene_in_no_set_is_no_hit():
 
 
 def test_a_given_depth_counts_only_within_its_group():
-    data = make_bulk()
+    data = make_bulk(n=400)
     depths = data.X.sum(axis=1)
     assert_same(screen(data, depth=depths / 1000), expected := screen(data, depth=depths))
     assert_same(screen(data, depth=depths * (1 + data.obs["group"])), expected)

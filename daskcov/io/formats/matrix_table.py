@@ -51,7 +51,7 @@ def oriented(
     report_annotations([*rows.columns, *columns.columns], options, hints)
     in_rows, reason = genes_are_rows(rows, columns, options, hints)
     names = "Its rows have no names" if named_by is None else f"Column {named_by + 1} names its rows"
-    notes.note(f"Read {name} with genes in {'rows' if in_rows else 'columns'}, {reason}. {names}.")
+    notes.note(f"Read {name} with {hints.noun} in {'rows' if in_rows else 'columns'}, {reason}. {names}.")
     return table_data(values, columns, rows, hints) if in_rows else table_data(values.T, rows, columns, hints)
 
 

@@ -74,7 +74,9 @@ def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, 
         names = [*obs.index, *chain.from_iterable(names_in_paths(list(map(str, obs.index))))]
         return {
             "the gene sets": max(count_found(hints.genes, each) for each in labels),
-            "the phenotypes": len(samples.intersection(map(loose_sample, names))),
+            "the phenotypes" if hints.noun == "genes" else "the samples' names": len(
+                samples.intersection(map(loose_sample, names))
+            ),
             "the columns that the call names": sum(
                 name in obs.columns or name in var.index for name in hints.variables
             ),
@@ -88,6 +90,12 @@ def genes_are_rows(rows: pd.DataFrame, columns: pd.DataFrame, options: Options, 
         for source in for_rows
         if max(for_rows[source], for_columns[source]) > 2 * min(for_rows[source], for_columns[source])
     }
+    if len(set(votes.values())) != 1 and hints.noun != "genes":
+        raise ValueError(
+            f"Neither the rows ({examples(rows.index, 3)}) nor the columns ({examples(columns.index, 3)}) of "
+            f"{hints.noun} are clearly the data's samples or units ({examples(hints.samples, 3)}). Give both the same "
+            "names. For the cells of donors, pass unit=."
+        )
     if len(set(votes.values())) != 1:
         raise ValueError(
             f"Cannot tell whether the genes are the rows ({examples(rows.index, 3)}) or the columns "

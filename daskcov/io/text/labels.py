@@ -6,7 +6,15 @@ from itertools import islice
 from typing import NamedTuple
 
 from daskcov.io.data import Hints
-from daskcov.io.names import is_counter, is_gene_label, is_id_label, is_subject_label, text_of
+from daskcov.io.names import (
+    CHROMOSOME_LABEL,
+    POSITION_LABEL,
+    is_counter,
+    is_gene_label,
+    is_id_label,
+    is_subject_label,
+    text_of,
+)
 from daskcov.io.text.numbers import MISSING_NUMBER, is_mostly_numbers, is_number
 from daskcov.io.text.tables import Table
 
@@ -68,6 +76,8 @@ def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:
     if any(is_gene_label(header[at]) or header[at].casefold() in ("chr", "strand") for at in labels):
         labels |= {at for at, label in not_genes.items() if _ABOUT_GENES.fullmatch(label.casefold())}
     for at, label in not_genes.items():
+        if hints.noun != "genes" and (CHROMOSOME_LABEL.fullmatch(label) or POSITION_LABEL.fullmatch(label)):
+            labels.add(at)
         if _COUNTS_ROWS.fullmatch(label.casefold()) and is_counter(cells[at] for cells in head):
             labels.add(at)
 

@@ -393,3 +393,28 @@ def _bytes_of_pairs(n: int, p: Array) -> Array:
 def _bytes_of_slopes(p: Array) -> Array:
     """Return the bytes of the eight p × p arrays that a formula may take."""
     return 8 * 8 * p * p
+
+
+@dataclass(frozen=True)
+class FirstPassCosts:
+    """What it takes to score variants. Each array is over the sets."""
+
+    setup: Array  # seconds
+    variant: Array  # seconds for each
+    memory: Array  # bytes
+
+
+def first_pass_costs(measure: "Measure", sizes: Array) -> FirstPassCosts:
+    n = measure.design.n
+    p = sizes.astype(float)
+    pairs = p * (p - 1) / 2
+    rough_flops = _FLOAT32_SPEEDUP * NOMINAL_FLOPS
+    seconds_to_standardise = 5e-8  # one value
+    if not measure.of_units:
+        scoring = 2 * n * (pairs + 2 * p) / rough_flops + 5e-10 * pairs
+        return FirstPassCosts(
+            setup=1e-3 + seconds_to_standardise * n * p, variant=scoring, memory=8 * n * p + 16 * pairs
+        )
+    cells = measure.unit_layout.bounds[-1]
+    setup = seconds_to_standardise * cells * p + (2 * cells * p * p + n * n * pairs) / NOMINAL_FLOPS + 1e-4 * n
+    return FirstPassCosts(setup, np.full(len(p), 2 * n * n / rough_flops + 1e-7), np.full(len(p), 16.0 * n * n))

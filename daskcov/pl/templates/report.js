@@ -82,7 +82,8 @@ Object.assign(COLUMNS.at(-1), { key: (at) => COLUMNS.at(-1).text(at) || null });
 
 function moreAbout(at) {
   const parts = statistics.filter(({ p }) => p[at] !== null).map(({ name, p, q, isBound }) =>
-    `${name}: p ${isBound[at] ? "≤" : "="} ${formatted(p[at])}, q ${isBound[at] ? "≤" : "="} ${formatted(q[at])}`);
+    `${name}: p ${isBound[at] ? "≤" : "="} ${formatted(p[at])}`
+    + (q[at] === null ? ", before adjusting for the search" : `, q ${isBound[at] ? "≤" : "="} ${formatted(q[at])}`));
   if (value("fwer", at) !== null) parts.push(`Family-wise p = ${formatted(value("fwer", at))}`);
   if (value("ratio", at) !== null) parts.push(`The total variance is multiplied by ${formatted(value("ratio", at))}`);
   if (![-1, at].includes(columns.theme[at])) parts.push(`Theme: ${COLUMNS[0].key(columns.theme[at])}`);
