@@ -1,4 +1,4 @@
-"""Times of many comparisons and of variants, on two workers of 2 GB: python benchmarks/many.py DATA_FOLDER [PART ...]"""
+"""Many comparisons, and variants, on two workers of 2 GB: python benchmarks/many.py DATA_FOLDER [PART ...]"""
 
 import sys
 import tempfile
@@ -47,7 +47,7 @@ def disjoint(count, size):
 
 
 def first_pass(_):
-    """The cost of a set and a variant, with 464 samples and sets of 50, in products. It includes coding the variants."""
+    """The cost of a set and a variant, with 464 samples and sets of 50, in products, with the coding."""
     rng = np.random.default_rng(0)
     measure = Spearman(design_without_y(Adjustment.of(464)), ("S", "L"), diagonal=False)
     scorers = [make_scorer(measure, rng.normal(size=(464, 50))) for _ in range(SETS_A_GROUP)]

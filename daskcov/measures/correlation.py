@@ -18,7 +18,7 @@ from daskcov.design.design import Design
 from daskcov.design.projector import Projector
 from daskcov.measures.base import Factors, Matrices
 from daskcov.measures.budget import limits
-from daskcov.measures.budget.costs import Costs, add_influences
+from daskcov.measures.budget.costs import Costs, add_influences, sample_costs
 from daskcov.measures.covariance import Samples
 from daskcov.measures.describing import sizes
 from daskcov.measures.describing.residual_sums import (
@@ -31,8 +31,14 @@ from daskcov.measures.describing.residual_sums import (
     products_of_rows,
 )
 from daskcov.measures.kernels.features import Features, Sums, Term, gram_terms, sum_features
-from daskcov.measures.kernels.influence import Spikes, TallForm, influence_kernel, influence_terms
-from daskcov.measures.kernels.kernel import Kernel, tie_widths
+from daskcov.measures.kernels.influence import (
+    Spikes,
+    TallForm,
+    count_correcting_columns,
+    influence_kernel,
+    influence_terms,
+)
+from daskcov.measures.kernels.kernel import SWAPPED_SAMPLES, Kernel, tie_widths
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.kernels.space import Space, choose_space
 from daskcov.measures.once import Once, needs_correction
@@ -96,8 +102,26 @@ class Correlation(Once):
         return Influences(self, self.features(source))
 
     def _costs_of_test(self, sizes: Array, batch_rows: int) -> Costs:
-        of_covariances = super()._costs_of_test(sizes, batch_rows)
-        return add_influences(of_covariances, self, sizes, corrected=self._is_corrected(sizes))
+        is_factored = self.is_factored(sizes)
+        of_covariances = sample_costs(self, sizes, batch_rows, corrected=self._is_corrected(sizes) & ~is_factored)
+        return add_influences(of_covariances, self, sizes, has_square=self.corrects_gram(sizes) & ~is_factored)
+
+    def corrects_gram(self, p: Array | int) -> Array:
+        """Return whether G is corrected for the fit, in a set of p features or in each of an array of such sizes."""
+        return np.asarray(needs_correction(self.design.n, p) | self.choose_space(p).has_square_form)
+
+    def is_factored(self, p: Array | int) -> Array:
+        """Return whether the correction is kept as its factors, in place of n × n arrays. The values are the same.
+
+        With fewer samples, splitting takes A itself. Where Q is tested, the factors must also be quick to multiply.
+        """
+        n = self.design.n
+        if n <= SWAPPED_SAMPLES or self.needs_matrix:
+            return np.zeros(np.shape(p), bool)
+        columns = 2 * count_correcting_columns(p, self.fitted.projector.basis.shape[1])
+        if self.needs.quadratic_form:
+            return np.asarray(2 * p * p + 4 * columns <= n)
+        return np.asarray(np.maximum(8 * p, columns) <= n)
 
     def _sets_for_limits(self, sizes: Array) -> limits.Sets:
         return super()._sets_for_limits(sizes)._replace(of_correlations=True)
@@ -199,8 +223,7 @@ class Influences(Samples):
             return self._source
         Z = self._Z
         n, p = Z.shape
-        has_square = needs_correction(n, p) or self._measure.choose_space(p).has_square_form
-        if not has_square:
+        if not self._measure.corrects_gram(p) or self._measure.is_factored(p):
             return None
         terms = gram_terms(Z, squares=True)
         # The smaller of ZZᵀ and ZᵀZ gives the same spikes sooner.
@@ -218,7 +241,9 @@ class Influences(Samples):
 
     def _kernel_in_feature_space(self) -> Kernel:
         """Return the kernel of a tall set."""
-        form = TallForm(self._Z)
+        measure = self._measure
+        is_corrected = measure.corrects_gram(self._Z.shape[1])
+        form = TallForm(self._Z, measure.fitted.projector if is_corrected else None)
         lengths = np.einsum("ji,ji->j", self._Z, self._Z)
         ties = tie_widths(form.w, lengths * lengths.sum(), lengths)
         b = np.zeros(len(lengths))  # the rows of a U-centred matrix sum to 0

@@ -16,6 +16,7 @@ from daskcov.engine.runner import Runner
 from daskcov.engine.summing import reduce_set
 from daskcov.engine.tasks import Screen
 from daskcov.engine.work import Work
+from daskcov.inference.across_sets import FDR
 from daskcov.inference.model import Model
 from daskcov.inference.tally import Tally
 from daskcov.measures.describing.sizes import Descriptions
@@ -171,7 +172,9 @@ class Tester:
         if not self.sets.is_screen:
             return {}
         is_competitive = self.options.competitive
-        checks.about_genome(check_genome(staged, work, len(chosen), is_competitive=is_competitive), is_competitive)
+        # The check tells how to read a hit, and would be most of the work of many comparisons that have none.
+        if self.job is None or (across_rows(found["pvalue"])["combined_qvalue"] <= FDR).any():
+            checks.about_genome(check_genome(staged, work, len(chosen), is_competitive=is_competitive), is_competitive)
         further = {"members": join_members(self.sets.selection.names, staged.members_of(chosen))}
         if is_competitive:
             further |= competing.compete(staged, work, staged.sizes[chosen], found, self.layout.entry_bytes)

@@ -10,7 +10,7 @@ from daskcov.inference.combinations import measure_of
 from daskcov.inference.tally import BOUND
 from daskcov.measures import Measure
 from daskcov.results.cautions import CAUTIONS
-from daskcov.results.comparisons import are_side_by_side, comparison_lines
+from daskcov.results.comparisons import are_side_by_side, comparison_lines, has_comparisons
 from daskcov.results.members import split_names
 from daskcov.results.pairs import is_of_pairs, pair_lines
 from daskcov.results.questions import SETS, STATISTIC, level_axes, question_of, split_into_levels
@@ -105,6 +105,8 @@ def _said_of_genome(result: xr.Dataset) -> list[str]:
 def unknown_genome(result: xr.Dataset) -> list[str]:
     """Return a line for a screen whose notes and warnings do not say how much the genome changes."""
     if SETS.axis not in result.coords or is_of_variants(result) or _said_of_genome(result):
+        return []
+    if has_comparisons(result) and not (result["combined_qvalue"] <= FDR).any():  # only those with hits are checked
         return []
     if result.attrs["format_version"] < 4:
         return ["This result does not say how much the genome as a whole changes. Run the screen again to see that."]

@@ -41,8 +41,9 @@ def test_the_dask_job_fits_the_operators_schema(name):
 
 @pytest.mark.parametrize(
     "command",
-    [*(f"{name} a" for name in "genes pairs modules test report".split()), "convert a b", "explain a b", "demo"]
-    + ["variants a --variants b --sets c", "simulate"],
+    "genes a,pairs a,modules a,test a,report a,convert a b,explain a b,demo,variants a --variants b --sets c".split(
+        ","
+    ),
 )
 def test_every_command_takes_a_scheduler(command):
     assert cli._parser().parse_args([*command.split(), "--scheduler=tls://a:1"]).scheduler == "tls://a:1"

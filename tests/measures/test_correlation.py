@@ -1,7 +1,7 @@
 import numpy as np
 import oracle
 import pytest
-from helpers import QUICK, assert_same, by_name, said
+from helpers import QUICK, assert_same, by_name, never_called, said
 from measures.designs import KINDS, changing_study
 from scipy import sparse
 
@@ -78,3 +78,18 @@ def test_explain_shows_each_groups_correlations():
     detail = daskcov.explain(x, y, None, measure="correlation")
     np.testing.assert_allclose(detail["covariance"], [np.corrcoef(x[y == group].T) for group in (0, 1)])
     assert "Correlation in 1" in [ax.get_title() for ax in daskcov.pl.heatmaps(detail).axes]
+
+
+@pytest.mark.parametrize("options", [{"measure": "correlation"}, {"measure": "spearman", "statistics": "SQL"}], ids=str)
+@pytest.mark.parametrize("is_trend", [False, True])
+def test_the_factors_of_the_correction_give_what_the_square_does(options, is_trend, monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60, 5)) + rng.normal(size=(60, 1))
+    y = rng.normal(size=60) if is_trend else np.arange(60) % 3 == 0
+    options = {"covariates": rng.normal(size=60), "n_permutations": 300, "min_pvalue": None, **options}
+    expected = daskcov.covariance_test(x, y, **options)
+    monkeypatch.setattr("daskcov.measures.correlation.Correlation.is_factored", lambda _, p: np.ones(np.shape(p), bool))
+    monkeypatch.setattr("daskcov.measures.correlation.influence_kernel", never_called)
+    found = daskcov.covariance_test(x, y, **options)
+    assert_same(found, expected)
+    np.testing.assert_allclose(found["change"], expected["change"], rtol=1e-9)

@@ -236,7 +236,7 @@ def _seconds_to_describe(n: int, p: Array, reduced: Array) -> Array:
     return python_calls + np.where(reduced, from_sums, residuals + products)
 
 
-def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, corrected: Array) -> Costs:
+def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, has_square: Array) -> Costs:
     """Return the costs of a test of correlations, given those of the same test of covariances."""
     n = measure.design.n
     p = sizes.astype(float)
@@ -245,7 +245,6 @@ def add_influences(costs: Costs, measure: "Measure", sizes: Array, *, corrected:
     fitting_variances = 5e-8 * n * p
     eigenvectors = 10 * np.minimum(n, p) ** 3 / NOMINAL_FLOPS
 
-    has_square = corrected | measure.choose_space(p).has_square_form
     two_more_squares = np.where(has_square, 2 * 8 * n * n, 0)
     standardised_copies = np.where(costs.reduced, 0, 4 * 8 * n * p)
     return replace(

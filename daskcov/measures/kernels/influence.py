@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from daskcov.arrays import Array
+from daskcov.design.projector import Projector
 from daskcov.measures.kernels.features import Sums, Term
 from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
@@ -102,10 +103,29 @@ def influence_kernel(sums: Sums, G: Array) -> tuple[Array, Array]:
     return A, w
 
 
-class TallForm(QuadraticForm):
-    """uᵀÃu in feature space, for so many samples that G needs no correction. It works in float64."""
+def count_correcting_columns(p: Array | int, k: int) -> Array | int:
+    """Return the columns of each factor of the correction, for p features and a projector that removes k columns."""
+    return 2 * k * (p + 2 * k)
 
-    def __init__(self, Z: Array) -> None:
+
+def _correcting_factors(Z: Array, projector: Projector, lengths: Array) -> tuple[Array, Array]:
+    """Return two factors whose product is what the correction of G adds to A, off its diagonal.
+
+    There G is ZZᵀ + LRᵀ, so G∘G gains 2 (ZZᵀ)∘(LRᵀ) + (LRᵀ)∘(LRᵀ). A product of two such matrices, entry by entry, has
+    the products of their columns as its factors. Nothing is approximated.
+    """
+    E, basis = projector.factors(lengths)
+    L = np.hstack([E, basis])
+    R = np.hstack([basis, E])
+    left = np.hstack([2 * Z, L])[:, :, None] * L[:, None]
+    right = np.hstack([Z, R])[:, :, None] * R[:, None]
+    return left.reshape(len(Z), -1), right.reshape(len(Z), -1)
+
+
+class TallForm(QuadraticForm):
+    """uᵀÃu in feature space, with nothing of n × n. It works in float64. With a ``projector``, G is corrected."""
+
+    def __init__(self, Z: Array, projector: Projector | None = None) -> None:
         n, p = Z.shape
         pooled = gram(Z.T)
         spikes = Spikes.of(pooled, n, p, Z)
@@ -119,6 +139,11 @@ class TallForm(QuadraticForm):
         # U-centring changes uᵀAu by a weighted sum of u∘u, whose weights come from A's diagonal and its row sums.
         diagonal = _diagonal_of_kernel(Z, D, P, lengths)
         row_sums = np.einsum("ji,ji->j", Z @ pooled, Z) - D @ (P * pooled).sum(axis=1)
+        self._left = self._right = Z[:, :0]
+        if projector is not None:
+            self._left, self._right = _correcting_factors(Z, projector, lengths)
+            diagonal += np.einsum("jc,jc->j", self._left, self._right)
+            row_sums += self._left @ self._right.sum(axis=0)
         off_diagonal = row_sums - diagonal
         overall = off_diagonal.sum() / ((n - 1) * (n - 2))
         self._centring = 2 * off_diagonal / (n - 2) - diagonal - overall
@@ -130,6 +155,7 @@ class TallForm(QuadraticForm):
 
     def exact(self, u: Array) -> Array:
         values = (u * u) @ self._centring
+        values += np.einsum("kc,kc->k", u @ self._left, u @ self._right)
         variance_slopes = self._D.T @ u.T  # p × rows
         for band, slopes in self._pairs.times(u):
             first = self._pairs.first[band]
