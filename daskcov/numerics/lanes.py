@@ -1,4 +1,4 @@
-"""Several floats side by side, as one value of a compiled loop: sixteen of float32, or four of float64.
+"""Several numbers side by side, as one value of a compiled loop: 16 of float32, 4 of float64, or 8 of int32.
 
 numba vectorises only a loop that runs over memory, and cannot keep a row of sums in registers. These can. LLVM maps
 them onto whatever vector unit the processor has. No index is checked.
@@ -20,7 +20,10 @@ Untyped: TypeAlias = Any  # the objects of numba's compiler and of LLVM
 
 WIDTH = 16  # of float32
 DOUBLE_WIDTH = 4  # of float64
+WHOLE_WIDTH = 8  # of int32
 _INDEX = ir.IntType(32)
+_WHOLES = ir.VectorType(ir.IntType(32), WHOLE_WIDTH)
+_HALVES = ir.VectorType(ir.IntType(16), 2 * WHOLE_WIDTH)  # the same bits
 _ALIGNMENT = 4  # in bytes, so that a vector may start at any float
 
 
@@ -35,6 +38,7 @@ class _Lanes(types.Type):
 _LANES_OF = {
     types.float32: _Lanes("lanes", ir.VectorType(ir.FloatType(), WIDTH)),
     types.float64: _Lanes("double lanes", ir.VectorType(ir.DoubleType(), DOUBLE_WIDTH)),
+    types.int32: _Lanes("whole lanes", _WHOLES),
 }
 
 
@@ -110,6 +114,46 @@ def load_one(_: Untyped, array: Untyped, at: Untyped) -> Untyped:
 
 
 @intrinsic
+def load_as_doubles(_: Untyped, array: Untyped, at: Untyped) -> Untyped:
+    """Return four values of an int32 array as float64. The position is counted as in `load`."""
+    lanes = _LANES_OF[types.float64]
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        wholes = ir.VectorType(_WHOLES.element, DOUBLE_WIDTH)
+        pointer = _emit_pointer(context, builder, signature, arguments, wholes)
+        return builder.sitofp(builder.load(pointer, align=_ALIGNMENT), lanes.vector)
+
+    return lanes(array, types.intp), emit
+
+
+@intrinsic
+def paired(_: Untyped, first: Untyped, second: Untyped) -> Untyped:
+    """Return two whole numbers in each lane, as its halves. Both must fit in 16 bits."""
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        low = builder.and_(arguments[0], _WHOLES([0xFFFF] * WHOLE_WIDTH))
+        high = builder.shl(arguments[1], _WHOLES([16] * WHOLE_WIDTH))
+        return builder.or_(low, high)
+
+    return first(first, second), emit
+
+
+@intrinsic
+def multiply_paired(_: Untyped, left: Untyped, right: Untyped) -> Untyped:
+    """Return in each lane the product of the first halves, plus that of the second. On x86 that is one instruction."""
+
+    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+        wide = ir.VectorType(_WHOLES.element, _HALVES.count)
+        factors = [builder.sext(builder.bitcast(each, _HALVES), wide) for each in arguments]
+        products = builder.mul(*factors)
+        of_first = builder.shuffle_vector(products, products, _WHOLES(list(range(0, wide.count, 2))))
+        of_second = builder.shuffle_vector(products, products, _WHOLES(list(range(1, wide.count, 2))))
+        return builder.add(of_first, of_second)
+
+    return left(left, right), emit
+
+
+@intrinsic
 def larger(_: Untyped, left: Untyped, right: Untyped) -> Untyped:
     """Return the larger of two values in each lane."""
 
@@ -128,16 +172,6 @@ def _emit_function(builder: Untyped, name: str, value: Untyped) -> Untyped:
 
 
 @intrinsic
-def rounded(_: Untyped, value: Untyped) -> Untyped:
-    """Return the nearest whole number in each lane."""
-
-    def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
-        return _emit_function(builder, "rint", *arguments)
-
-    return value(value), emit
-
-
-@intrinsic
 def root(_: Untyped, value: Untyped) -> Untyped:
     """Return the square root in each lane."""
 
@@ -147,14 +181,18 @@ def root(_: Untyped, value: Untyped) -> Untyped:
     return value(value), emit
 
 
-def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instruction: str) -> None:
-    """Let one of Python's operators work lane by lane, as this instruction of LLVM."""
+def _define_operator(
+    operation: Callable[[Untyped, Untyped], Untyped], *, of_floats: str = "", of_wholes: str = ""
+) -> None:
+    """Let one of Python's operators work lane by lane, as these instructions of LLVM."""
 
     @intrinsic
     def apply(_: Untyped, left: Untyped, right: Untyped) -> Untyped:
         def emit(context: Untyped, builder: Untyped, signature: Untyped, arguments: Untyped) -> Untyped:
+            if left.vector == _WHOLES:
+                return getattr(builder, of_wholes)(*arguments)
             # The flag lets a multiplication and an addition fuse into one instruction.
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
+            return getattr(builder, of_floats)(*arguments, flags=["contract"])
 
         return left(left, right), emit
 
@@ -169,7 +207,8 @@ def _define_operator(operation: Callable[[Untyped, Untyped], Untyped], instructi
         return None
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+_define_operator(operator.add, of_floats="fadd", of_wholes="add")
+_define_operator(operator.sub, of_floats="fsub", of_wholes="sub")
+_define_operator(operator.mul, of_floats="fmul")
+_define_operator(operator.truediv, of_floats="fdiv")
+_define_operator(operator.and_, of_wholes="and_")

@@ -1,11 +1,8 @@
-"""The sums of `pair_powers.py` for two plain groups, several times as fast.
+"""The sums of `pair_powers.py` for two plain groups, several times as fast, and for eight arrangements at a time.
 
-The centred ranks d of `ranking.py` are whole numbers. Those of the second group are multiplied by 2¹³ here. One sum of
-products over all samples then holds the sums of both groups side by side, with no rounding at all:
-
-    packed = Σ_first d d′ + 2²⁶ Σ_second d d′
-
-So a pair takes one multiplication for each sample, and the standardising waits until its sums are unpacked.
+The centred ranks d of `ranking.py` are whole numbers of 16 bits. One instruction multiplies those of two samples under
+eight arrangements. So each group's Σd d′ is summed in integers, with no rounding at all, and the standardising waits
+until the sums are known. They are moved into float64 after each *stretch* of samples, before 32 bits could overflow.
 """
 
 from typing import NamedTuple
@@ -14,202 +11,299 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.numerics.compiled import compiled, reusable
-from daskcov.numerics.lanes import Untyped, larger, load, root, rounded, spread, store
+from daskcov.numerics.lanes import (
+    DOUBLE_WIDTH,
+    larger,
+    load,
+    load_as_doubles,
+    multiply_paired,
+    paired,
+    root,
+    spread,
+    store,
+)
+from daskcov.numerics.lanes import WHOLE_WIDTH as LANES
 from daskcov.numerics.pair_powers import Powers, add_pair
-from daskcov.numerics.ranking import LANES, Sorted
+from daskcov.numerics.ranking import Sorted
 
-_SECOND = 2.0**13
-LARGEST_GROUP = 465  # for which Σd², at most (n³ − n)/3, stays below 2²⁵
-_OWN = 4  # so many features meet two others at a time
+LARGEST_GROUP = 2**15 - 1  # every d is smaller than its group's size
+_LONGEST_STRETCH = 128  # in couples of samples, so that `own` stays in the fastest cache
+_SLOPES, _SIXTHS, _LARGEST = range(3)  # the rows of `found`
 
 
 class TwoGroups(NamedTuple):
     """What stays the same under every arrangement."""
 
-    in_second: Array  # 1.0 for each sample of the second group, and else 0.0
+    codes: Array  # each sample's group, 0 or 1
     sizes: Array  # of the two groups, as floats
     u: Array  # of a sample in each
 
 
 class _Room(NamedTuple):
-    """Arrays for four arrangements. The last axis of each is the lanes."""
+    """Arrays for work on two features at a time, the *own* ones. The last axis of each is the lanes.
 
-    in_second: Array  # samples
+    A *couple* is two samples that share a lane. An odd number of samples, or of features, gets one more, of zeros.
+    """
+
+    in_second: Array  # samples: −1, which has all bits set, in the second group, and else 0
     counts: Array  # places + 1: how many of the second group come before each place
-    d: Array  # features × samples, packed
-    factors: Array  # features × 2: what standardises d in each group
+    ranks: Array  # 2 × samples: d of the own features
+    d: Array  # features × couples
+    own: Array  # a stretch of couples × 2 × groups: d of the own features in one group, and 0 in the other
+    stretch_sums: Array  # 2 × 2 × groups: Σd d′ of two other features with the own ones
+    sums: Array  # features × 2 × groups: the same, of all other features and all stretches
+    factors: Array  # features × groups: what standardises d
     totals: Array  # samples: the sum of the standardised features
-    packed: Array  # `_OWN` × features: the sums of products
+    found: Array  # 3
 
 
 def sum_powers(features: Sorted, groups: TwoGroups, orders: Array, *, of_pairs: bool) -> Powers:
     """Return the sums for these arrangements. Without ``of_pairs`` only the slopes are summed."""
     p, n = features.order.shape
-    count = len(orders)
-    # The last block of features may reach beyond the set. What it finds there is never used.
-    held = p + _OWN if of_pairs else 1
+    couples = (n + 1) // 2
+    held = p + p % 2 if of_pairs else 2
+    stretch = min((2**31 - 1) // (2 * int(groups.sizes.max()) ** 2), _LONGEST_STRETCH)
     room = _Room(
-        in_second=np.empty((n, LANES)),
-        counts=np.zeros((n + 1, LANES)),
-        d=reusable("ranks", (held, n, LANES), float),
-        factors=np.empty((p, 2, LANES)),
-        totals=np.empty((n, LANES)),
-        packed=np.empty((_OWN, held, LANES)),
+        in_second=reusable("in second", (2 * couples, LANES), np.int32),
+        counts=reusable("counts of second", (n + 1, LANES), np.int32),
+        ranks=reusable("own ranks", (2, 2 * couples, LANES), np.int32),
+        d=reusable("ranks", (held, couples, LANES), np.int32),
+        own=reusable("own ranks by group", (stretch, 2, 2, LANES), np.int32),
+        stretch_sums=reusable("sums of a stretch", (2, 2, 2, LANES), np.int32),
+        sums=reusable("sums of ranks", (held, 2, 2, LANES), float),
+        factors=reusable("factors of ranks", (held, 2, LANES), float),
+        totals=reusable("totals of ranks", (n, LANES), float),
+        found=np.empty((3, LANES)),
     )
-    room.d[p:] = 0
-    found = Powers(np.empty((count, 1)), np.zeros(count), np.zeros(count))
-    _sum_powers(found, room, features, groups, np.ascontiguousarray(orders, np.int32))
+    room.counts[0] = 0
+    room.in_second[n:] = 0
+    room.ranks[:, n:] = 0
+    count = len(orders)
+    found = Powers(np.empty((count, 1)), np.empty(count), np.empty(count))
+    _sum_powers(found, room, features, groups, np.ascontiguousarray(orders, np.int32), of_pairs)
     return found
 
 
 @compiled
-def _sum_powers(found: Powers, room: _Room, features: Sorted, groups: TwoGroups, orders: Array) -> None:
+def _sum_powers(found: Powers, room: _Room, features: Sorted, groups: TwoGroups, orders: Array, of_pairs: bool) -> None:
     count, n = orders.shape
-    sums = np.zeros((3, LANES))  # the slopes, Σt⁶ and the largest t²
     for first in range(0, count, LANES):
         for lane in range(LANES):
             order = orders[min(first + lane, count - 1)]  # spare lanes repeat the last arrangement
             for j in range(n):
-                room.in_second[j, lane] = groups.in_second[np.uint32(order[j])]
+                room.in_second[j, lane] = -groups.codes[np.uint32(order[j])]
 
-        store(sums, 0, _rank_and_sum_slopes(room, features, groups))
-        if len(room.d) > 1:
-            sixths, largest = _sum_over_pairs(room, groups)
-            store(sums, LANES, sixths)
-            store(sums, 2 * LANES, largest)
+        _sum_for_lanes(room, features, groups, of_pairs)
 
         for lane in range(min(LANES, count - first)):
-            found.slopes[first + lane, 0] = sums[0, lane]
-            found.sixths[first + lane] = sums[1, lane]
-            found.largest[first + lane] = sums[2, lane]
+            found.slopes[first + lane, 0] = room.found[_SLOPES, lane]
+            found.sixths[first + lane] = room.found[_SIXTHS, lane]
+            found.largest[first + lane] = room.found[_LARGEST, lane]
 
 
 @compiled
-def _unpack(packed: Untyped) -> tuple[Untyped, Untyped]:
-    """Return the sums of the first group and of the second."""
-    second = rounded(packed * spread(1 / _SECOND**2))
-    return packed - second * spread(_SECOND**2), second
+def _sum_for_lanes(room: _Room, features: Sorted, groups: TwoGroups, of_pairs: bool) -> None:
+    """Fill ``room.found``. The features are taken from the last on, so that each meets those that are ranked already."""
+    p = len(features.order)
+    room.found.fill(0)
+    room.totals.fill(0)
+    for i in range(p + p % 2 - 2, -1, -2):
+        slot = i if of_pairs else 0  # in d
+        for own in range(2):
+            _rank_feature(room, own, features, i + own, groups.sizes)
+            _pack(room, own, slot + own)
+        _multiply_with_later(room, slot)
+        _find_factors(room, slot, groups.sizes)
+        if of_pairs:
+            _add_pairs(room, slot, groups)
+        else:
+            _add_to_totals(room, groups)
+    if not of_pairs:
+        _add_squares_of_totals(room, groups)
 
 
 @compiled
-def _rank_and_sum_slopes(room: _Room, features: Sorted, groups: TwoGroups) -> Untyped:
-    """Fill d and the factors, and return Σb over the pairs i ≠ i′: that of all products, less that of the squares."""
-    in_second, _, d, factors, totals, _ = room
-    totals[:] = 0
-    of_squares = spread(0.0)
-    for i in range(len(factors)):
-        start = min(i, len(d) - 1) * totals.size
-        squares = _unpack(_rank_feature(room, start, features, i, groups.sizes))
-        for group in range(2):
-            factor = _standardising(squares[group], groups.sizes[group])
-            store(factors, (2 * i + group) * LANES, factor)
-            of_squares = of_squares + spread(groups.u[group]) * squares[group] * factor * factor
-
-        of_first = load(factors, 2 * i * LANES)
-        of_second = load(factors, (2 * i + 1) * LANES) * spread(1 / _SECOND)
-        for at in range(0, totals.size, LANES):
-            is_second = load(in_second, at)
-            factor = (spread(1.0) - is_second) * of_first + is_second * of_second
-            store(totals, at, load(totals, at) + factor * load(d, start + at))
-
-    u_of_first, u_of_second = groups.u
-    of_products = spread(0.0)
-    for at in range(0, totals.size, LANES):
-        u = spread(u_of_first) + load(in_second, at) * spread(u_of_second - u_of_first)
-        total = load(totals, at)
-        of_products = of_products + u * total * total
-    return of_products - of_squares
-
-
-@compiled
-def _standardising(squares: Untyped, size: float) -> Untyped:
-    """Return what gives a group's d a mean square of 1. If all d are 0, any factor will do."""
-    return root(spread(size) / larger(squares, spread(1.0)))
-
-
-@compiled
-def _rank_feature(room: _Room, start: int, features: Sorted, i: int, sizes: Array) -> Untyped:
-    """Write feature i's packed d into ``room.d`` from the position ``start`` on, and return its packed Σd²."""
-    in_second, counts, d, _, _, _ = room
+def _rank_feature(room: _Room, own: int, features: Sorted, i: int, sizes: Array) -> None:
+    """Write feature i's d into ``room.ranks[own]``."""
+    in_second = room.in_second
+    counts = room.counts
+    ranks = room.ranks[own]
+    if i == len(features.order):
+        ranks.fill(0)
+        return
     order = features.order[i]
     run_starts = features.run_starts[i]
     run_ends = features.run_ends[i]
-    count = spread(0.0)
+    count = spread(np.int32(0))
     for place in range(len(order)):
-        count = count + load(in_second, order[place] * LANES)
+        count = count - load(in_second, order[place] * LANES)
         store(counts, (place + 1) * LANES, count)
 
-    size_of_first = sizes[0]
-    size_of_second = spread(sizes[1])
-    squares = spread(0.0)
+    size_of_first = np.int32(sizes[0])
+    size_of_second = spread(np.int32(sizes[1]))
     for place in range(len(order)):
-        before_and_after = load(counts, run_starts[place] * LANES) + load(counts, run_ends[place] * LANES)
-        if_first = spread(run_starts[place] + run_ends[place] - size_of_first) - before_and_after
-        if_second = (before_and_after - size_of_second) * spread(_SECOND)
+        start = run_starts[place]
+        end = run_ends[place]
+        before_and_after = load(counts, start * LANES) + load(counts, end * LANES)
+        if_first = spread(np.int32(start + end - size_of_first)) - before_and_after
+        if_second = before_and_after - size_of_second
         at = order[place] * LANES
-        own = if_first + load(in_second, at) * (if_second - if_first)
-        store(d, start + at, own)
-        squares = squares + own * own
-    return squares
+        store(ranks, at, if_first + (load(in_second, at) & (if_second - if_first)))
 
 
 @compiled
-def _sum_over_pairs(room: _Room, groups: TwoGroups) -> tuple[Untyped, Untyped]:
-    """Return Σt⁶ and the largest t²."""
-    _, _, d, factors, _, packed = room
-    p = len(factors)
+def _pack(room: _Room, own: int, slot: int) -> None:
+    """Copy an own feature's ranks into ``room.d[slot]``, in couples."""
+    ranks = room.ranks[own]
+    d = room.d[slot]
+    for at in range(0, d.size, LANES):
+        store(d, at, paired(load(ranks, 2 * at), load(ranks, 2 * at + LANES)))
+
+
+@compiled
+def _multiply_with_later(room: _Room, slot: int) -> None:
+    """Fill ``room.sums``, for the own features themselves and all later ones."""
+    held, couples, _ = room.d.shape
+    stretch_sums = room.stretch_sums
+    sums = room.sums
+    sums[slot:].fill(0)
+    for start in range(0, couples, len(room.own)):
+        length = min(len(room.own), couples - start)
+        _split_by_group(room, slot, start, length)
+        for k in range(slot, held, 2):
+            _multiply_stretch(stretch_sums, room.own, room.d, (k * couples + start) * LANES, length)
+            first = k * 4 * LANES
+            for at in range(0, 8 * LANES, DOUBLE_WIDTH):
+                store(sums, first + at, load(sums, first + at) + load_as_doubles(stretch_sums, at))
+
+
+@compiled
+def _split_by_group(room: _Room, slot: int, start: int, length: int) -> None:
+    """Fill ``room.own``, for the couples from ``start`` on."""
+    in_second = room.in_second
+    d = room.d
+    couples = d.shape[1]
+    for step in range(length):
+        couple = start + step
+        is_second = paired(load(in_second, 2 * couple * LANES), load(in_second, (2 * couple + 1) * LANES))
+        for own in range(2):
+            both = load(d, ((slot + own) * couples + couple) * LANES)
+            of_second = both & is_second
+            at = (4 * step + 2 * own) * LANES
+            store(room.own, at, both - of_second)
+            store(room.own, at + LANES, of_second)
+
+
+@compiled
+def _multiply_stretch(sums: Array, own: Array, d: Array, start: int, length: int) -> None:
+    """Multiply the four rows of ``own`` by two features, of which the first is at ``start`` in d.
+
+    That gives eight sums which stay in registers, from six loads. The digits say which feature meets which row.
+    """
+    to_next_feature = d.shape[1] * LANES
+    sum_00 = sum_01 = sum_02 = sum_03 = spread(np.int32(0))
+    sum_10 = sum_11 = sum_12 = sum_13 = spread(np.int32(0))
+    for at in range(0, length * LANES, LANES):
+        other_0 = load(d, start + at)
+        other_1 = load(d, start + at + to_next_feature)
+        row_0 = load(own, 4 * at)
+        row_1 = load(own, 4 * at + LANES)
+        row_2 = load(own, 4 * at + 2 * LANES)
+        row_3 = load(own, 4 * at + 3 * LANES)
+        sum_00 = sum_00 + multiply_paired(other_0, row_0)
+        sum_10 = sum_10 + multiply_paired(other_1, row_0)
+        sum_01 = sum_01 + multiply_paired(other_0, row_1)
+        sum_11 = sum_11 + multiply_paired(other_1, row_1)
+        sum_02 = sum_02 + multiply_paired(other_0, row_2)
+        sum_12 = sum_12 + multiply_paired(other_1, row_2)
+        sum_03 = sum_03 + multiply_paired(other_0, row_3)
+        sum_13 = sum_13 + multiply_paired(other_1, row_3)
+    store(sums, 0, sum_00)
+    store(sums, LANES, sum_01)
+    store(sums, 2 * LANES, sum_02)
+    store(sums, 3 * LANES, sum_03)
+    store(sums, 4 * LANES, sum_10)
+    store(sums, 5 * LANES, sum_11)
+    store(sums, 6 * LANES, sum_12)
+    store(sums, 7 * LANES, sum_13)
+
+
+@compiled
+def _at_sum(other: int, own: int, group: int) -> int:
+    """Return where `_Room.sums` has these lanes."""
+    return (4 * other + 2 * own + group) * LANES
+
+
+@compiled
+def _find_factors(room: _Room, slot: int, sizes: Array) -> None:
+    """Write what gives the own features a mean square of 1 in each group. If all d are 0, any factor will do."""
+    for own in range(2):
+        for group in range(2):
+            for lane in range(0, LANES, DOUBLE_WIDTH):
+                squares = load(room.sums, _at_sum(slot + own, own, group) + lane)
+                factor = root(spread(sizes[group]) / larger(squares, spread(1.0)))
+                store(room.factors, (2 * (slot + own) + group) * LANES + lane, factor)
+
+
+@compiled
+def _add_pairs(room: _Room, slot: int, groups: TwoGroups) -> None:
+    """Add the own features' pairs with all later ones to ``room.found``."""
+    sums = room.sums
+    factors = room.factors
+    found = room.found
     u_of_first = spread(groups.u[0])
     u_of_second = spread(groups.u[1])
-    one_over_n = spread(1 / groups.sizes.sum())
-    sixths = spread(0.0)
-    largest = spread(0.0)
-    for block in range(0, p - 1, _OWN):
-        _multiply_block(packed, d, block, p)
-        for i in range(block, min(block + _OWN, p)):
-            own_of_first = load(factors, 2 * i * LANES)
-            own_of_second = load(factors, (2 * i + 1) * LANES)
-            row = (i - block) * len(d)
-            for k in range(i + 1, p):
-                first, second = _unpack(load(packed, (row + k) * LANES))
-                first = first * own_of_first * load(factors, 2 * k * LANES)
-                second = second * own_of_second * load(factors, (2 * k + 1) * LANES)
+    one_over_n = spread(1 / len(groups.codes))
+    for lane in range(0, LANES, DOUBLE_WIDTH):
+        slopes = load(found, _SLOPES * LANES + lane)
+        sixths = load(found, _SIXTHS * LANES + lane)
+        largest = load(found, _LARGEST * LANES + lane)
+        for own in range(2):
+            i = slot + own
+            own_of_first = load(factors, 2 * i * LANES + lane)
+            own_of_second = load(factors, (2 * i + 1) * LANES + lane)
+            for k in range(i + 1, len(factors)):
+                first = load(sums, _at_sum(k, own, 0) + lane) * own_of_first
+                first = first * load(factors, 2 * k * LANES + lane)
+                second = load(sums, _at_sum(k, own, 1) + lane) * own_of_second
+                second = second * load(factors, (2 * k + 1) * LANES + lane)
                 b = u_of_first * first + u_of_second * second
+                slopes = slopes + (b + b)
                 sixths, largest = add_pair(sixths, largest, b * b, (first + second) * one_over_n)
-    return sixths, largest
+        store(found, _SLOPES * LANES + lane, slopes)
+        store(found, _SIXTHS * LANES + lane, sixths)
+        store(found, _LARGEST * LANES + lane, largest)
 
 
 @compiled
-def _multiply_block(packed: Array, d: Array, block: int, p: int) -> None:
-    """Write the sums of products of four features, from ``block`` on, with each later one. Eight stay in registers."""
-    size = d[0].size
-    row = packed[0].size
-    own = block * size
-    for k in range(block + 1, p, 2):
-        # The digits say which of the four features meets which of k and k + 1.
-        sum_00 = sum_10 = sum_20 = sum_30 = spread(0.0)
-        sum_01 = sum_11 = sum_21 = sum_31 = spread(0.0)
-        for at in range(0, size, LANES):
-            other_0 = load(d, k * size + at)
-            other_1 = load(d, (k + 1) * size + at)
-            own_0 = load(d, own + at)
-            own_1 = load(d, own + size + at)
-            own_2 = load(d, own + 2 * size + at)
-            own_3 = load(d, own + 3 * size + at)
-            sum_00 = sum_00 + own_0 * other_0
-            sum_01 = sum_01 + own_0 * other_1
-            sum_10 = sum_10 + own_1 * other_0
-            sum_11 = sum_11 + own_1 * other_1
-            sum_20 = sum_20 + own_2 * other_0
-            sum_21 = sum_21 + own_2 * other_1
-            sum_30 = sum_30 + own_3 * other_0
-            sum_31 = sum_31 + own_3 * other_1
-        at = k * LANES
-        store(packed, at, sum_00)
-        store(packed, at + row, sum_10)
-        store(packed, at + 2 * row, sum_20)
-        store(packed, at + 3 * row, sum_30)
-        at += LANES
-        store(packed, at, sum_01)
-        store(packed, at + row, sum_11)
-        store(packed, at + 2 * row, sum_21)
-        store(packed, at + 3 * row, sum_31)
+def _add_to_totals(room: _Room, groups: TwoGroups) -> None:
+    """Without pairs, the slopes are those of all products less those of the squares. Add the own features to both."""
+    in_second = room.in_second
+    totals = room.totals
+    for own in range(2):
+        ranks = room.ranks[own]
+        for lane in range(0, LANES, DOUBLE_WIDTH):
+            of_first = load(room.factors, 2 * own * LANES + lane)
+            of_second = load(room.factors, (2 * own + 1) * LANES + lane)
+            for at in range(lane, totals.size, LANES):
+                is_second = spread(0.0) - load_as_doubles(in_second, at)
+                factor = (spread(1.0) - is_second) * of_first + is_second * of_second
+                store(totals, at, load(totals, at) + factor * load_as_doubles(ranks, at))
+
+        for group in range(2):
+            for lane in range(LANES):
+                squares = room.sums[own, own, group, lane] * room.factors[own, group, lane] ** 2
+                room.found[_SLOPES, lane] -= groups.u[group] * squares
+
+
+@compiled
+def _add_squares_of_totals(room: _Room, groups: TwoGroups) -> None:
+    u_of_first = spread(groups.u[0])
+    u_gap = spread(groups.u[1] - groups.u[0])
+    for lane in range(0, LANES, DOUBLE_WIDTH):
+        slopes = load(room.found, _SLOPES * LANES + lane)
+        for at in range(lane, room.totals.size, LANES):
+            u = u_of_first - load_as_doubles(room.in_second, at) * u_gap
+            total = load(room.totals, at)
+            slopes = slopes + u * total * total
+        store(room.found, _SLOPES * LANES + lane, slopes)

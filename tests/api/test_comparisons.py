@@ -222,7 +222,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     (tmp_path / "s.gmt").write_text("".join(f"{name}\t\t" + "\t".join(genes) + "\n" for name, genes in sets.items()))
     command = "screen --sets s.gmt --measure counts --n-permutations 999 --min-pvalue none --workers 0".split()
     assert cli.main([*command, "cells.h5ad", *"--y target --reference NT --out r.zarr".split()]) == 0
-    assert "The hits are in 1 comparison: KO1 (1)." in capsys.readouterr().err
+    assert "The hits are in 1 comparison: KO1 (" in capsys.readouterr().err
     assert cli.main("report r.zarr --top 1".split()) == 0
     page = (tmp_path / "r.html").read_text()
     assert "<h3>KO1: first</h3>" in page

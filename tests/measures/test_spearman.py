@@ -79,16 +79,16 @@ def test_every_arrangement_equals_the_oracles(kind, p, has_ties):
             assert b.sum() / design.length == pytest.approx(S, rel=1e-9)
 
 
-@pytest.mark.parametrize("sizes", [(3, 9), (20, 20), (465, 465)])
-@pytest.mark.parametrize("p", [2, 5, 9])
-def test_the_loops_for_two_plain_groups_equal_the_general_ones(sizes, p, monkeypatch):
-    """Two equal features make the largest sum that can be packed, and one has hardly any value but 0."""
+@pytest.mark.parametrize("sizes", [(3, 8), (20, 20), (465, 466), (5, 32_767)])
+@pytest.mark.parametrize(("p", "statistics"), [(2, "SLM"), (5, "S"), (9, "SLM")])
+def test_the_loops_for_two_plain_groups_equal_the_general_ones(sizes, p, statistics, monkeypatch):
+    """Two equal features make the largest sums that 32 bits must hold, and one has hardly any value but 0."""
     rng = np.random.default_rng(p)
     y = np.repeat([0, 1], sizes)
     x = rng.normal(size=(len(y), p))
     x[:, 1] = x[:, 0]
     x[1:-1, 2:3] = 0
-    options = OPTIONS | {"statistics": ["S", "L", "M"], "n_permutations": 21}
+    options = OPTIONS | {"statistics": list(statistics), "n_permutations": 21}
     quick = daskcov.null_distribution(x, y, **options)
     monkeypatch.setattr(powers, "LARGEST_GROUP", 0)
     general = daskcov.null_distribution(x, y, **options)

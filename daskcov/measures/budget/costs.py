@@ -266,7 +266,7 @@ def add_ranking(costs: Costs, measure: "Measure", sizes: Array, *, is_plain: boo
     permutation = (1e-9 if is_plain else 8e-9) * values
     memory = 6 * 8 * values  # the ranks in three forms, and their orders
     if measure.needs.pair_search:
-        permutation += (1.3 if is_plain else 6) * values * p / NOMINAL_FLOPS
+        permutation += (0.7 if is_plain else 6) * values * p / NOMINAL_FLOPS
         memory += 4 * 8 * values + 1e8  # the ranks under four arrangements, and a band of pairs
     if design.width > 1:
         permutation /= 3  # the contrasts share their ranks, and `Model.costs` will count each as much dearer

@@ -11,8 +11,8 @@ from daskcov.measures.kernels.evaluator import TIE, Evaluator
 from daskcov.numerics import stopping, two_group_powers
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.pair_powers import Powers, sum_powers
-from daskcov.numerics.ranking import LANES, Sorted
-from daskcov.numerics.two_group_powers import LARGEST_GROUP, TwoGroups
+from daskcov.numerics.ranking import Sorted
+from daskcov.numerics.two_group_powers import LANES, LARGEST_GROUP, TwoGroups
 
 _POWER_TIE = 1e-9  # of L and M, which are of the order of 1
 # The multiplications between two looks at whether the result is still wanted.
@@ -43,7 +43,7 @@ def as_two_groups(design: Design, cells: RankCells) -> TwoGroups | None:
     if not is_plain or sizes.max() > LARGEST_GROUP:
         return None
     u = np.bincount(cells.codes, design.u) / sizes
-    return TwoGroups(in_second=cells.codes.astype(float), sizes=sizes.astype(float), u=u)
+    return TwoGroups(codes=cells.codes.astype(np.int32), sizes=sizes.astype(float), u=u)
 
 
 class Reranked(PairPowers):
