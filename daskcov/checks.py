@@ -7,6 +7,7 @@ import json
 import os
 import pkgutil
 import re
+import sys
 from argparse import ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,6 +54,9 @@ def local_part(address: str) -> str:
     literal = re.sub("^file://(localhost(?=/))?", "", address)
     if not literal:
         return ""
+    if sys.platform == "win32":  # file:///C:/data is on a drive, and file://server/share on another machine
+        has_drive = re.match("/?[A-Za-z](:|%3A)", literal, re.IGNORECASE)
+        literal = literal.removeprefix("/") if has_drive else re.sub("^(?!/)", "//", literal)
 
     def count_existing(path: Path) -> int:
         return sum(map(os.path.exists, [path, *path.parents]))

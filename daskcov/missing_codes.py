@@ -1,10 +1,29 @@
-"""missing_values= in its one spelling: texts such as "0" for the matrix, and "age=-999" for a column of variables."""
+"""Numbers that stand for "missing".
+
+missing_values= has one spelling: texts such as "0" for the matrix, and "age=-999" for a column of variables.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
 
 OF_VARIANTS = "variants"  # in place of a column, it names the matrix of variants
 _FORMS = "Pass numbers for the matrix, such as [0], or a mapping from columns, such as {'age': -999}"
+
+R_MISSING = (-(2.0**31), -(2.0**63))  # R's missing integer, and that of its package bit64
+# These may be real values, so they only bring a warning, and only where they stand apart from the others.
+NEGATIVE_CODES = (-9, -77, -88, -99, -99.9, -666, -777, -888, -999, -999.9, -9999, -99999, -999999)
+POSITIVE_CODES = (99, 777, 888, 997, 998, 999, 999.9, 8888, 9998, 9999, 99999, 999999)
+
+
+def warning_of_code(code: float, *, column: str | None) -> str:
+    """Return the warning that a column, or the matrix, holds a number that may stand for "missing"."""
+    number = f"{code:.7g}"
+    where = "The data" if column is None else repr(column)
+    given = number if column is None else f"{{{column!r}: {number}}}"
+    return (
+        f"{where} holds {number}, which stands apart from its other values, and was taken as it is. If it means "
+        f"'missing', the result is wrong: pass missing_values={given}."
+    )
 
 
 def spell(given: object) -> tuple[str, ...]:

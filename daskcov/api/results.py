@@ -55,7 +55,7 @@ def to_table(result: xr.Dataset, *, themes: bool = False, gene_sets: GeneSetsLik
     >>> list(table.columns[:5])
     ['gene_set', 'status', 'n_features', 'combined_pvalue', 'combined_qvalue']
     """
-    if isinstance(result, xr.Dataset) and (is_of_pairs(result) or "pair_t" in result):
+    if isinstance(result, xr.Dataset) and (is_of_pairs(result) or "pair_t" in result.data_vars):
         if themes:
             raise ValueError("Themes are groups of sets or of genes, and pairs have none. Leave themes out.")
         return table_of_pairs(result) if is_of_pairs(result) else table_of_detail(result)

@@ -1,6 +1,7 @@
 """The command line. Each command imports the library only when it runs, so that ``--help`` is quick."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -55,6 +56,14 @@ def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _allow_any_character() -> None:
+    """Windows gives a pipe or a file its local code page, which lacks most Greek letters. Our tables are UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def check(argv: Sequence[str]) -> int:
     """Read a command's flags without running it. A wrong one ends the program, as it does in `main`."""
     arguments = vars(_parser().parse_args(argv))
@@ -64,6 +73,7 @@ def check(argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    _allow_any_character()
     arguments = vars(_parser().parse_args(argv))
     with_data(arguments, arguments.pop("parser"))
     from daskcov.io.places import using

@@ -13,7 +13,9 @@ from daskcov.words import printable, shortened, without_secrets
 if TYPE_CHECKING:
     import pandas as pd
 
-_VALUE = r"""'[^']*'|"[^"]*"|[(\[](?:'[^']*'|"[^"]*"|[, ])*[)\]]|True|False|None|\d+(?:\.\d+)?(?:e-?\d+)?"""
+_TEXT = r"""'[^']*'|"[^"]*\""""
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
+_VALUE = rf"{_TEXT}|[(\[](?:{_TEXT}|[, ])*[)\]]|\{{(?:{_TEXT}): {_NUMBER}\}}|True|False|None|{_NUMBER}"
 _NAMES = [
     "y",
     "data",
@@ -34,7 +36,7 @@ _MENTION = re.compile(
     rf"""(?<![\w'"/=.-])(?:(?P<name>{_NAME})=(?P<value>{_VALUE})?|(?P<quoted>'[^']*'|"[^"]*")"""
     rf"""|(?P<bare>{"|".join(name for name in _NAMES if "_" in name)}|pheno|(?<=[Ll]eave ){_SEVERAL}(?= out)"""
     rf"""|{_SEVERAL}(?= (?:ha(?:s|ve) no effect|is not set))|(?<=level of )by|(?<=it to )unit"""
-    rf"""|(?:(?<=it as )|(?<=it in ))(?:strata|covariates)"""
+    rf"""|(?:(?<=it as )|(?<=it in ))(?:strata|covariates)|(?<=with )layer"""
     r"""|(?:groups|depth|features|obs|layer)(?= (?:names|must|and use_raw)))"""
     r"""(?![\w/]|\.\w))"""
 )
@@ -76,6 +78,8 @@ def as_flags(text: str) -> str:
             return f"--no-{name[2:]}"
         if value is True:
             return name
+        if isinstance(value, dict):
+            value = [f"{key}={each}" for key, each in value.items()]
         words = value if isinstance(value, list | tuple) else [value]
         return " ".join([name, *(shlex.quote(str(word)) for word in words)])
 

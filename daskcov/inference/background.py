@@ -11,6 +11,7 @@ import numpy as np
 
 from daskcov.arrays import Array
 from daskcov.design.arrangements import Stream, generator
+from daskcov.numerics.draws import Draws
 from daskcov.statistics import Statistic
 
 LEAST_FEATURES = 500
@@ -43,8 +44,7 @@ def ladder(features: int) -> Array:
 
 def members(seed: int, features: int, size: int, draw: int) -> Array:
     """Return the sorted positions of the features of one random set. Each draw has a random stream of its own."""
-    rng = generator(seed, Stream.BACKGROUND, size, draw)
-    return np.sort(rng.choice(features, size, replace=False, shuffle=False))
+    return Draws(generator(seed, Stream.BACKGROUND, size, draw)).subset(features, size)
 
 
 def _wanted_draws(size: int, level: int, pooled: Sequence[int]) -> int:

@@ -13,6 +13,7 @@ from daskcov.arrays import Array, Values
 from daskcov.design.arrangements import Arrangements, Stream, generator
 from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest
+from daskcov.numerics.draws import Draws
 
 # The check takes so many random sets, of up to so many features, through so many permutations.
 SETS = 100
@@ -37,10 +38,10 @@ def with_own_seed(model: Model) -> Model:
 
 def random_sets(features: int, n_tested: int) -> list[Array]:
     """Return the sorted positions of each random set's features. No set has more than a fifth of them."""
-    rng = generator(_SEED, Stream.GENOME, 1)
+    draws = Draws(generator(_SEED, Stream.GENOME, 1))
     size = min(LARGEST_SIZE, features // 5)
     count = SETS if n_tested >= SETS else SETS_OF_SMALL_SCREEN
-    return [np.sort(rng.choice(features, size, replace=False)) for _ in range(count)]
+    return [draws.subset(features, size, as_if_shuffled=True) for _ in range(count)]
 
 
 def smallest_pvalues(values: Values, model: Model) -> Array:

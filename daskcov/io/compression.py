@@ -16,6 +16,7 @@ from fsspec.utils import infer_compression
 from daskcov.checks import output_address
 from daskcov.io.paths import file_name, open_binary
 from daskcov.io.places import place_of
+from daskcov.io.places.clutter import is_clutter
 from daskcov.words import examples
 
 _STARTS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", "xz": rb"\xfd7zXZ"}
@@ -25,12 +26,12 @@ _ZIP_IS_ENCRYPTED = 1  # a bit among the flags of an entry
 
 
 def zip_entries(file: IO[bytes]) -> list[str]:
-    """Its files, less those that macOS adds. None if it is damaged."""
+    """Its files, less those that the system adds. None if it is damaged."""
     try:
         names = zipfile.ZipFile(file).namelist()
     except zipfile.BadZipFile:
         return []
-    return [name for name in names if not re.search(r"/$|(^|/)(__MACOSX/|\._|\.DS_Store$)", name)]
+    return [name for name in names if not name.endswith("/") and not any(map(is_clutter, name.split("/")))]
 
 
 def _unzipped(file: IO[bytes], name: str) -> IO[bytes]:

@@ -1,6 +1,6 @@
 """A matrix with its labels, and the names that help to read one."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.matrices.matrix import Matrix
+from daskcov.io.names import other_spellings
 from daskcov.options import Options
 
 # Marks in a phenotype table's attrs.
@@ -56,10 +57,15 @@ class Hints:
     by_position: bool = False  # whether the call chooses features by their places, which must then stay
     noun: str = "genes"  # what its features are
 
+    def spelled_as_in(self, labels: Iterable[object]) -> "Hints":
+        """Return the hints with each variable in the case that it has among these labels."""
+        spellings = other_spellings(self.variables, labels)
+        return replace(self, variables=[spellings.get(name, name) for name in self.variables])
+
 
 def check_no_layer(options: Options) -> None:
     if options.layer is not None or options.use_raw:
-        raise ValueError("layer and use_raw choose a matrix of an AnnData, and this data is not one.")
+        raise ValueError("layer and use_raw choose among several matrices, and this data has only one. Leave them out.")
 
 
 def unnamed(count: int) -> pd.DataFrame:

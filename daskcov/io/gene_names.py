@@ -20,6 +20,8 @@ _LISTS = re.compile(r"\s*(?://+|\||;)\s*")
 _SYMBOL = r"[a-z][\w.@-]*"
 _COMMAS = re.compile(rf"({_SYMBOL}|\d+)(, ?({_SYMBOL}|\d+))+")
 _BRACKETED = re.compile(rf"({_SYMBOL}) ?[(\[](\d+)[)\]]|(\d+) [(\[]({_SYMBOL})[)\]]")
+# Cell Ranger puts the genome first, where the reference has several.
+_OF_GENOME = re.compile(r"((?:hg|mm|rn|dm|ce|danrer|grc[hmz]|mratbn)\d+[a-z0-9.-]*)_+(.+)", re.IGNORECASE)
 # These joints also occur within symbols, as in NKX2-5, so they count only where nearly all names have one.
 _WEAK = [re.compile(rf"({_SYMBOL}?)(?:[-_:/ ]|\.\.?)(\d+)\.?"), re.compile(rf"x?(\d+)[-_:/ .]({_SYMBOL})")]
 
@@ -50,6 +52,8 @@ def _parts(key: str) -> list[str]:
         return [part for each in listed if each.strip("-?") for part in _parts(each) or [loose_gene(each)]]
     if _COMMAS.fullmatch(key) and not key[0].isdigit():
         return [loose_gene(each) for each in key.split(",")]
+    if of_genome := _OF_GENOME.fullmatch(key):
+        return _parts(of_genome[2]) or [loose_gene(of_genome[2])]
     found = _BESIDE_ACCESSION.fullmatch(key) or _BRACKETED.fullmatch(key)
     return [part.strip("()[]") for part in found.groups() if part] if found else []
 
@@ -133,8 +137,20 @@ def match(wanted: Sequence[str], names: Sequence[str]) -> Matches:
             found = []
             for part in (key, *parts):
                 found += whole.get(part, []) + within.get(part, [])
-            pairs += [(at, place, "by a part of the name") for place in dict.fromkeys(found)]
+            of_one_genome = _of_one_genome(wanted[at], list(dict.fromkeys(found)), names)
+            if found and not of_one_genome:
+                ambiguous.append(at)
+            pairs += [(at, place, "by a part of the name") for place in of_one_genome]
     return _matches(pairs, ambiguous)
+
+
+def _of_one_genome(wanted: str, places: list[int], names: Sequence[str]) -> list[int]:
+    """Between hg19_CD3D and mm10_Cd3d, only the case can decide. Return none of them if it does not."""
+    parted = {place: found for place in places if (found := _OF_GENOME.fullmatch(names[place]))}
+    if len({found[1] for found in parted.values()}) < 2:
+        return places
+    exact = [place for place, found in parted.items() if found[2] == wanted]
+    return exact if len(exact) == 1 else []
 
 
 def _matches(pairs: list[tuple[int, int, str]], ambiguous: list[int]) -> Matches:

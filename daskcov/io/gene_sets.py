@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from daskcov import notes
 from daskcov.argument_types import GeneSetsLike, PathLike
 from daskcov.io.files import File
-from daskcov.io.formats import GENE_SETS, format_of, gmt, gmx, json_sets, long_table, unread
+from daskcov.io.formats import GENE_SETS, bare_sets, format_of, gmt, gmx, json_sets, listed_members, long_table, unread
 from daskcov.io.gene_names import count_found
 from daskcov.io.names import text_of
 from daskcov.io.paths import file_name, is_path, resolve
@@ -19,6 +20,7 @@ from daskcov.io.places import using
 from daskcov.io.set_readings import Entry, SetReading, members_in
 from daskcov.io.text.lines import split
 from daskcov.io.text.numbers import MISSING
+from daskcov.io.text.tables import frame_sheet
 from daskcov.words import examples, shortened
 
 MOST_SETS = 1_000_000
@@ -84,12 +86,25 @@ def _file_names(source: object) -> list[str]:
     return list(source.files) if isinstance(source, GeneSets) else []
 
 
+def _readings_of_file(file: File) -> list[SetReading]:
+    kind = format_of(file, GENE_SETS)
+    if kind not in (long_table, bare_sets):
+        return kind.read(file)
+    sheet = file.tabbed_sheet
+    return listed_members.readings(lambda: (cells for _, cells in sheet.rows()), file.name, lambda: kind.read(file))
+
+
+def _readings_of_frame(frame: pd.DataFrame) -> list[SetReading]:
+    sheet = frame_sheet("the table of gene sets", frame)
+    read_as_long = partial(long_table.readings, frame, "The table of gene sets")
+    return listed_members.readings(lambda: (cells for _, cells in sheet.rows()), sheet.name, read_as_long)
+
+
 def _sources(source: object, encoding: str | None) -> list[Sequence[SetReading]]:
     if is_path(source):
-        file = File(source, encoding)
-        return [format_of(file, GENE_SETS).read(file)]
+        return [_readings_of_file(File(source, encoding))]
     if isinstance(source, pd.DataFrame):
-        return [long_table.readings(source, "The table of gene sets")]
+        return [_readings_of_frame(source)]
     if isinstance(source, GeneSets) and source._sources:
         with notes.recording(show=False, warn=False):
             as_read = _of_sources(source._sources)
@@ -157,7 +172,7 @@ def read_features(path: PathLike, name: str, encoding: str | None) -> GeneSets:
         lines = (line for line in file.text.lines() if not line.startswith("#"))
         members = [cell for line in lines for cell in split(re.sub("[\t;]", ",", line), ",")]
         return _collect([(name, "", members)])
-    readings = format_of(file, GENE_SETS).read(file)
+    readings = _readings_of_file(file)
     if len(readings[0].entries) > 1:
         raise ValueError(
             f"features names a file of {len(readings[0].entries):,} sets, and takes one. Use screen for several."

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import takewhile
 
 _PUNCTUATION = re.compile(r"[\W_]")
@@ -20,7 +20,9 @@ _SUBJECT_LABEL = re.compile(
     re.IGNORECASE,
 )
 _FILE = re.compile(
-    r"[/\\]|[._](bam|sam|cram|sf|h5|txt|tsv|csv|tab|counts?|results|f(ast)?q|cel|idat)(\.gz)?$", re.IGNORECASE
+    r"[/\\]|[._](bam|sam|cram|sf|h5|txt|tsv|csv|tab|counts?|results|f(ast)?q|cel|idat)(\.gz)?$"
+    r"|\.(raw|d|wiff2?|mzml|mzxml|mgf|dia|htrms|lcd|cdf|fcs|rcc|gpr)(\.gz|\.zip)?$",  # of instruments
+    re.IGNORECASE,
 )
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]?"
 _DATE = re.compile(
@@ -57,6 +59,17 @@ def loose_sample(name: object) -> str:
     return text
 
 
+def other_spellings(names: Collection[str], labels: Iterable[object]) -> dict[str, str]:
+    """For each name that is not among the labels, the only one that differs from it in case alone, if there is one."""
+    texts = [label for label in labels if isinstance(label, str)] if names else []
+    found = {}
+    for name in set(names).difference(texts):
+        alike = [text for text in texts if text.casefold() == name.casefold()]
+        if len(alike) == 1 and alike[0] not in names:
+            found[name] = alike[0]
+    return found
+
+
 def is_id_label(label: object) -> bool:
     """Whether a column's label says that it holds the names of its rows."""
     return _ID_LABEL.fullmatch(text_of(label)) is not None
@@ -88,8 +101,14 @@ def _count_shared_words(words: list[list[str]]) -> int:
 
 def names_in_paths(paths: Sequence[str]) -> list[list[str]]:
     """For each path of a sample's file, what might be the sample's name, likeliest first."""
-    if not all(map(_FILE.search, paths)):
+    files = [path for path in paths if _FILE.search(path)]
+    if 2 * len(files) <= len(paths):
         return [[] for _ in paths]
+    guesses = dict(zip(files, _names_in_files(files), strict=True))
+    return [guesses.get(path, []) for path in paths]
+
+
+def _names_in_files(paths: Sequence[str]) -> list[list[str]]:
     words = [re.split(r"([/\\._-])", path) for path in paths]
     shared_start = _count_shared_words(words)
     shared_end = _count_shared_words([each[::-1] for each in words])

@@ -51,6 +51,13 @@ def likeness(cells: Iterable[str], members: Iterable[object]) -> float:
     return sum(alike) / max(len(alike), 1)
 
 
+def share_like_genes(members: Iterable[object], *, numbers: bool = True) -> float:
+    """The share of the first members that have the shape of a gene's id. Without ``numbers``, those do not count."""
+    names = [str(name) for name in islice(members, 2000)]
+    are_like = [_shape(name) is not None and (numbers or not name.isdecimal()) for name in names]
+    return sum(are_like) / max(len(names), 1)
+
+
 def members_in(entries: Iterable[Entry]) -> Iterable[object]:
     return chain.from_iterable(members for _, _, members in entries)
 

@@ -25,6 +25,7 @@ LEAST_GROUP = 8
 # So may it where a group below this size faces one that is more than so many times as large.
 _LARGE_GROUP = 50
 _MOST_RATIO = 5
+_ROOMY = 5  # samples for each column that is fitted. With so many, a design is not too small.
 _LEAST_IN_LEVEL = 3  # of a categorical covariate
 
 # The correction is left out only beyond both of these. Changing them changes users' results.
@@ -92,11 +93,22 @@ class Once(Covariance):
                     f"{self.call()} needs {_LEAST_IN_LEVEL} samples in each level of a covariate, and {level} has "
                     f"{counted(count, 'sample')}. Merge or leave out that level, or {instead}."
                 )
-        if self.design.projector.is_singular:
+        projector = self.design.projector
+        if not projector.is_singular:
+            return None
+        is_roomy = self.design.n >= _ROOMY * projector.basis.shape[1]
+        if is_roomy and (self.design.U**2).sum(axis=1).max() > 0.5:
             return (
-                f"{self.call()} cannot tell the samples' own variances apart in so small a design. Instead, {instead}."
+                f"One value of y lies so far from the others that it alone decides the trend, and {self.call()} cannot "
+                "allow for that. If it means 'missing', name it in missing_values. Else leave that sample out with "
+                "mask_obs, or pass the ranks or the log of y."
             )
-        return None
+        if is_roomy:
+            return (
+                f"A sample stands so far from the others in the covariates that {self.call()} would fit it exactly. If "
+                "its value means 'missing', name that in missing_values. Else leave it out with mask_obs."
+            )
+        return f"{self.call()} cannot tell the samples' own variances apart in so small a design. Instead, {instead}."
 
     def warning(self, question: str) -> str | None:
         design = self.design

@@ -14,6 +14,7 @@ from numba.extending import get_cython_function_address
 from numpy.typing import DTypeLike
 
 from daskcov.arrays import Array
+from daskcov.numerics.loop_cache import LoopCache
 
 Loop = TypeVar("Loop", bound=Callable[..., object])
 
@@ -35,10 +36,10 @@ def compiled(function: Loop) -> Loop:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,  # nothing calls a loop from C, and the wrapper takes time to compile
     }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder is writable
-        return numba.njit(**options)(function)
+    loop = numba.njit(**options)(function)
+    with suppress(Exception):  # no folder is writable, say. Each run then compiles anew.
+        loop._cache = LoopCache(function)
+    return loop
 
 
 @compiled

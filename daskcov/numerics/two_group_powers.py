@@ -103,7 +103,7 @@ def _sum_powers(found: Powers, room: _Room, features: Sorted, groups: TwoGroups,
 
 @compiled
 def _sum_for_lanes(room: _Room, features: Sorted, groups: TwoGroups, of_pairs: bool) -> None:
-    """Fill ``room.found``. The features are taken from the last on, so that each meets those that are ranked already."""
+    """Fill ``room.found``. The features are taken from the last on, so each meets those that are ranked already."""
     p = len(features.order)
     room.found.fill(0)
     room.totals.fill(0)

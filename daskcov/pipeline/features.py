@@ -12,7 +12,7 @@ from daskcov.argument_types import FeaturesLike
 from daskcov.arrays import Array
 from daskcov.io.data import BY_POSITION, Data, Hints
 from daskcov.io.gene_sets import GeneSets, fitted_to, members_of, possible_genes, read_features
-from daskcov.io.names import is_id_label
+from daskcov.io.names import is_id_label, other_spellings
 from daskcov.io.paths import is_path
 from daskcov.io.places import is_url
 from daskcov.options import Options
@@ -103,7 +103,8 @@ def hints_of(y: object, wanted: Wanted, pheno: pd.DataFrame | None, options: Opt
     id_columns = []
     n_samples = None
     if pheno is not None:
-        variables = [name for name in variables if name not in pheno.columns]
+        in_another_case = other_spellings(variables, pheno.columns)
+        variables = [name for name in variables if name not in pheno.columns and name not in in_another_case]
         id_columns = [name for name in pheno.columns if is_id_label(name)]
         if pheno.attrs.get(BY_POSITION):
             n_samples = len(pheno)

@@ -26,6 +26,7 @@ from daskcov.study.where import Where
 def attributes_of(options: Options, study: Study, origin: Origin) -> dict[str, object]:
     """Return a result's attributes. They are flat, so that they survive Zarr and ``.uns``."""
     attributes: dict[str, object] = {"software": "daskcov", "version": __version__, "format_version": FORMAT_VERSION}
+    attributes["numpy_version"] = np.__version__
     attributes |= _recorded_options(options, study.variables)
     for name in origin.unused:
         if name in attributes:

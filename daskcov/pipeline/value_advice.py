@@ -12,13 +12,12 @@ from daskcov.io.matrices.matrix import Matrix
 from daskcov.io.objects.annotated import how_to_choose
 from daskcov.measures import Measure
 from daskcov.options import Options
-from daskcov.values.appearance import Appearance
+from daskcov.values.appearance import LARGEST_LOGGED_INTENSITY, TYPICAL_INTENSITY, Appearance
 from daskcov.words import listed
 
 Alternatives = Mapping[str, Callable[[], Matrix]]  # the data's other matrices, by key
 
 _LARGEST_GENOTYPE = 2.5  # with room for the rounding of a log
-_TYPICAL_INTENSITY = 1e5  # at least; the highest count of a typical gene is far below it
 
 
 def _others_that_fit(fits: Callable[[Appearance], bool], alternatives: Alternatives, runner: Runner) -> str:
@@ -63,6 +62,7 @@ def advise(appearance: Appearance, options: Options, alternatives: Alternatives,
         _warn_of_raw_counts(measure, is_logged=options.log)
         return
     if options.log:
+        _warn_if_logged_twice(appearance)
         appearance = appearance.after_log()
 
     # Neither a log nor a scale moves any rank.
@@ -90,7 +90,7 @@ def _looks_like_raw_counts(appearance: Appearance, *, is_logged: bool) -> bool:
         highest = np.exp2(highest) - 1
     if not replace(appearance, highest=highest).looks_counted:
         return False
-    return bool(highest.max() > _LARGEST_GENOTYPE and np.median(highest) < _TYPICAL_INTENSITY)
+    return bool(highest.max() > _LARGEST_GENOTYPE and np.median(highest) < TYPICAL_INTENSITY)
 
 
 def _warn_of_raw_counts(measure: type[Measure], *, is_logged: bool) -> None:
@@ -103,10 +103,22 @@ def _warn_of_raw_counts(measure: type[Measure], *, is_logged: bool) -> None:
     notes.warn(f"The data looks like raw counts. {fault} the {measure.noun}. {remedy}, which allows for both.")
 
 
+def _warn_if_logged_twice(appearance: Appearance) -> None:
+    """Shares, which end at 1, are no logs."""
+    top = np.exp2(appearance.highest.max()) - 1
+    if not appearance.is_whole and 1.001 < top < LARGEST_LOGGED_INTENSITY:
+        notes.warn(
+            f"The values look logged already: the largest is {top:.3g}. log=True took their log again, which shrinks "
+            "the high ones. If they are logged, leave log out."
+        )
+
+
 def _warn_of_zeros(appearance: Appearance, measure: type[Measure]) -> None:
     filling = "missing='mean'" if measure.of_correlations else "missing='mean' and measure='spearman'"
+    share = appearance.zero_shares.mean()
+    how_many = f"About {share:.0%}" if share >= 0.01 else "A few"
     notes.warn(
-        f"About {appearance.zero_shares.mean():.0%} of the values are 0, and the others lie far above that. If 0 "
+        f"{how_many} of the values are 0, and the others lie far above that. If a zero "
         f"stands for 'not measured', pass missing_values=0, with {filling}. Such zeros can give false hits."
     )
 

@@ -10,6 +10,7 @@ from daskcov.arrays import Array, Values, dense
 from daskcov.design.design import Design
 from daskcov.design.units import UnitLayout
 from daskcov.inference.model import Model
+from daskcov.numerics.draws import Draws
 from daskcov.numerics.linear import remove, unit_columns
 
 MOST_SHOWN = 3000  # samples or cells whose values are kept for scatter plots
@@ -22,7 +23,7 @@ class Views(NamedTuple):
 
 def shown_rows(count: int) -> Array:
     """Return the rows whose values are shown: all of them, or always the same random ones."""
-    shuffled = np.random.default_rng(0).permutation(count)
+    shuffled = Draws(np.random.Generator(np.random.PCG64(0))).order(count)
     return np.sort(shuffled[:MOST_SHOWN])
 
 

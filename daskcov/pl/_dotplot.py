@@ -10,7 +10,7 @@ from daskcov.arrays import Array
 from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR, benjamini_hochberg
 from daskcov.pl._screen import check_not_searched, check_tested
-from daskcov.pl._style import GREY, PLAIN, axes_for, check_screen, label, set_title, wrapped
+from daskcov.pl._style import GREY, PLAIN, axes_for, check_screen, label, row_titles, wrapped
 from daskcov.results.questions import level_axes, question_of, split_into_levels
 from daskcov.results.table import level_labels, row_names, table_of
 from daskcov.results.variables import TESTED
@@ -110,8 +110,7 @@ def _titles_of_the_best(table: pd.DataFrame, n: int) -> dict[str, str]:
     """Return the titles of the n best sets by their names, best first."""
     tested = table[table["status"] == TESTED]
     best = tested[~row_names(tested).duplicated()].head(n)
-    descriptions = best.get("description", [""] * len(best))
-    return {name: wrapped(set_title(name, text)) for name, text in zip(row_names(best), descriptions, strict=True)}
+    return dict(zip(row_names(best), map(wrapped, row_titles(best)), strict=True))
 
 
 def _area(qvalues: Array, deepest: float) -> Array:

@@ -12,7 +12,7 @@ from daskcov.inference.across_sets import FDR
 from daskcov.inference.listing import Listing
 from daskcov.inference.splitting import FEW_EXTREME
 from daskcov.inference.tally import BOUND
-from daskcov.pl._style import GREY, PLAIN, axes_for, colour_and_marker, one_level, set_title, wrapped
+from daskcov.pl._style import GREY, PLAIN, axes_for, colour_and_marker, one_level, row_titles, wrapped
 from daskcov.results.comparisons import are_side_by_side
 from daskcov.results.questions import question_of
 from daskcov.results.table import level_labels, table_of
@@ -82,12 +82,10 @@ def _draw_marks(ax: Axes, table: pd.DataFrame, statistic: str, heights: Array) -
 
 
 def _row_labels(table: pd.DataFrame, axis: str) -> list[str]:
-    levels = level_labels(table) if axis in table else [""] * len(table)
-    labels = []
-    for level, (_, row) in zip(levels, table.iterrows(), strict=True):
-        title = set_title(row.get(axis, "the features"), row.get("description", ""))
-        labels.append(wrapped(f"{level}: {title}" if level else title))
-    return labels
+    if axis not in table:
+        return ["the features"] * len(table)
+    pairs = zip(level_labels(table), row_titles(table), strict=True)
+    return [wrapped(f"{level}: {title}" if level else title) for level, title in pairs]
 
 
 def attainable(uniform: Array, result: xr.Dataset) -> Array:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from daskcov import statistics
 from daskcov.results.questions import level_axes, question_of
+from daskcov.results.table import row_names
 from daskcov.results.variables import check_result
 from daskcov.words import examples, printable, shortened
 
@@ -70,6 +72,20 @@ def words_of(description: str) -> str:
 def set_title(name: str, description: str) -> str:
     words = words_of(description)
     return name if not words or words == name else f"{words} ({name})"
+
+
+def telling_descriptions(table: pd.DataFrame) -> dict[str, str]:
+    """Return the descriptions that only one set has. "curated" on every set tells none apart."""
+    if "description" not in table:
+        return {}
+    words = table["description"].groupby(row_names(table)).first().map(words_of)
+    return dict(words[(words != "") & ~words.duplicated(keep=False)])
+
+
+def row_titles(table: pd.DataFrame) -> list[str]:
+    """Return what a list calls each row's set."""
+    descriptions = telling_descriptions(table)
+    return [set_title(name, descriptions.get(name, "")) for name in row_names(table)]
 
 
 def wrapped(text: str, width: int = 46, lines: int = 2) -> str:

@@ -13,7 +13,18 @@ from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pipeline.revisiting import row_of
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import GREY, PLAIN, RISES, axes_for, check_screen, label, legend_above, set_title, wrapped
+from daskcov.pl._style import (
+    GREY,
+    PLAIN,
+    RISES,
+    axes_for,
+    check_screen,
+    label,
+    legend_above,
+    row_titles,
+    set_title,
+    wrapped,
+)
 from daskcov.results.questions import VARIANTS
 from daskcov.results.table import is_bound, table_of
 from daskcov.results.variables import TESTED
@@ -147,7 +158,7 @@ def variant_map(result: xr.Dataset, *, n: int = 30, ax: Axes | None = None) -> A
         ax.axvspan(start, stop, color="#F0F0F0", linewidth=0, zorder=0)
     ax.scatter(places[is_hit], heights[is_hit], s=42, color=RISES, label=f"hit at an FDR of {FDR}")
     ax.scatter(places[~is_hit], heights[~is_hit], s=24, facecolors="none", edgecolors=GREY, label="no hit")
-    titles = [label(set_title(*each), 40) for each in zip(table[VARIANTS.axis], table["description"], strict=True)]
+    titles = [label(title, 40) for title in row_titles(table)]
     ax.set_yticks(heights, titles, fontsize=8, **PLAIN)
     ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(-_GAP * edges[-1], edges[-1]))
     ax.grid(axis="y", color="#E4E4E4", linewidth=0.5)

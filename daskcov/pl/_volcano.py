@@ -9,13 +9,15 @@ from daskcov.checks import whole_number
 from daskcov.inference.across_sets import FDR
 from daskcov.pl._pair_screen import draw_volcano
 from daskcov.pl._screen import check_tested
-from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, legend_above, words_of, wrapped
+from daskcov.pl._style import FALLS, GREY, PLAIN, RISES, axes_for, legend_above, telling_descriptions, wrapped
 from daskcov.results.pairs import is_of_pairs
 from daskcov.results.questions import question_of
 from daskcov.results.summary import LEAST_MOVE
 from daskcov.results.table import is_bound, level_labels, row_names, table_of
 from daskcov.results.themes import best_sets, with_themes
 from daskcov.results.variables import leading_pvalue
+
+_HEIGHT = "(height)"  # no column of ``by`` can have this name
 
 
 def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
@@ -44,7 +46,7 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
         raise ValueError("This picture needs a screen's sets, with the size of their change. Run the screen again.")
     table = with_themes(table_of(result)).dropna(subset="change")
     pvalue = leading_pvalue(result)
-    table["height"] = -np.log10(table[pvalue])
+    table[_HEIGHT] = -np.log10(table[pvalue])
     ax = axes_for(ax, 8, 4.8)
     _draw_points(ax, table)
     y_label = f"−log₁₀ of the {pvalue.removesuffix('_pvalue')} p-value"
@@ -52,7 +54,7 @@ def volcano(result: xr.Dataset, *, n: int = 8, ax: Axes | None = None) -> Axes:
         y_label += " (▲: at least)"
     ax.set(xlabel="size of the change", ylabel=y_label)
     legend_above(ax, ax.get_legend_handles_labels()[0], columns=2)
-    _name(ax, best_sets(table).head(whole_number("n", n, 0)), _telling_descriptions(table))
+    _name(ax, best_sets(table).head(whole_number("n", n, 0)), telling_descriptions(table))
     return ax
 
 
@@ -72,22 +74,14 @@ def _draw_points(ax: Axes, table: pd.DataFrame) -> None:
     for text, (chosen, colour) in kinds.items():
         exact = table[chosen & ~are_bounds]
         bounded = table[chosen & are_bounds]
-        ax.scatter(exact["change"], exact["height"], color=colour, marker="o", label=text, **style)
-        ax.scatter(bounded["change"], bounded["height"], color=colour, marker="^", label="", **style)
-
-
-def _telling_descriptions(table: pd.DataFrame) -> dict[str, str]:
-    """Return the descriptions that only one set has. "curated" on every set tells none apart."""
-    if "description" not in table:
-        return {}
-    words = table["description"].groupby(row_names(table)).first().map(words_of)
-    return dict(words[(words != "") & ~words.duplicated(keep=False)])
+        ax.scatter(exact["change"], exact[_HEIGHT], color=colour, marker="o", label=text, **style)
+        ax.scatter(bounded["change"], bounded[_HEIGHT], color=colour, marker="^", label="", **style)
 
 
 def _name(ax: Axes, rows: pd.DataFrame, descriptions: dict[str, str]) -> None:
     """The names stand in a column beside the points, so none covers another."""
-    rows = rows.sort_values("height", ascending=False, kind="stable")
-    points = zip(rows["change"], rows["height"], strict=True)
+    rows = rows.sort_values(_HEIGHT, ascending=False, kind="stable")
+    points = zip(rows["change"], rows[_HEIGHT], strict=True)
     for at, (name, level, point) in enumerate(zip(row_names(rows), level_labels(rows), points, strict=True)):
         text = descriptions.get(name, name)
         ax.annotate(

@@ -12,6 +12,7 @@ from daskcov.arrays import Array
 from daskcov.inference.across_sets import benjamini_hochberg, combined
 from daskcov.inference.tally import Tally
 from daskcov.results.questions import COMPARISON, STATISTIC, Question
+from daskcov.results.variables import VARIABLES
 from daskcov.words import counted
 
 _DTYPES = {str: object, int: np.int64, float: np.float64}
@@ -60,11 +61,14 @@ def counted_values(tally: Tally) -> dict[str, Array]:
         notes.warn("Some observed statistics exceed float64 in these units. The p-values hold.")
     is_drowned = (tally.tie > np.abs(tally.observed) / 10).any(axis=1)
     if not tally.model.measure.diagonal and is_drowned.any():
-        notes.warn(
-            f"In {counted(int(is_drowned.sum()), 'set')}, the variances that were left out are so much larger than the "
-            "covariances that rounding hides any change, and p-values are too large. Pass scale=True.",
-            topic="rounding",
-        )
+        if "scale" in tally.model.measure.settles:
+            cause = "the correlations differ only by rounding. Check whether the features are copies of one another"
+        else:
+            cause = (
+                "the variances that were left out are so much larger than the covariances that rounding hides any "
+                "change, and p-values are too large. Pass scale=True"
+            )
+        notes.warn(f"In {counted(int(is_drowned.sum()), 'set')}, {cause}.", topic="rounding")
     return found | {"mean_shift": tally.mean_shift}
 
 
@@ -105,7 +109,7 @@ def assemble(
         dimensions.insert(0, COMPARISON)
         coordinates[COMPARISON] = np.array(comparisons, object)
     if by:
-        level_axis = _name_level_axis(by, taken=[*arrays, *dimensions])
+        level_axis = _name_level_axis(by, taken=[*_names_in_use(statistics), *arrays, *dimensions])
         dimensions.insert(0, level_axis)
         coordinates[level_axis] = np.array(list(levels), object)
         arrays = {name: np.stack([level[name] for level in levels.values()]) for name in arrays}
@@ -115,6 +119,12 @@ def assemble(
     for name, values in arrays.items():
         variables[name] = xr.Variable(dimensions[: values.ndim], values, fastpath=True)
     return xr.Dataset(variables, coordinates, {**attributes, "question": question.name})
+
+
+def _names_in_use(statistics: Sequence[str]) -> list[str]:
+    """Return the names that a table gives its columns, and those by which its readers know what it holds."""
+    of_statistics = [f"{statistic}_{each.name}" for statistic in statistics for each in VARIABLES if each.by_statistic]
+    return [*of_statistics, *(each.name for each in VARIABLES), "adjusted_pvalue", "adjusted_qvalue"]
 
 
 def _name_level_axis(by: Sequence[str], taken: Collection[str]) -> str:

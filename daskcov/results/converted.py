@@ -15,6 +15,7 @@ from daskcov.io.matrices.stores import ALL_WRITTEN
 from daskcov.io.names import text_of
 from daskcov.io.paths import check_store_name
 from daskcov.io.places import DiskPlace, Place, UrlPlace, lease
+from daskcov.io.places.disk import move
 from daskcov.io.places.url import side_by_side
 from daskcov.results.variables import FORMAT_VERSION
 
@@ -48,8 +49,11 @@ def drafting(target: Place, draft: Place, labels: Mapping[str, pd.DataFrame], ov
         check_target(target, overwrite)
         path = target.path.resolve()
         if path.exists():
-            path.rename(draft.path.with_name("replaced"))
-        shutil.move(draft.path, path)
+            move(path, draft.path.with_name("replaced"))
+        try:
+            move(draft.path, path)
+        except OSError:  # a link leads to another disk
+            shutil.move(draft.path, path)
 
 
 def _copy(draft: UrlPlace, target: UrlPlace) -> None:
@@ -79,7 +83,7 @@ def check_target(target: Place, overwrite: bool) -> None:
     """Refuse a place that holds anything but a conversion that broke off, or a whole one that may be replaced."""
     check_store_name(target.address)
     target.check_writable(makes_folders=True)
-    names = {name for name in target.entries() if not name.startswith(lease.PREFIX)}
+    names = {name for name in target.entries() if not lease.is_mark(name)}
     may_be_ours = names <= _ENTRIES and not target.is_file()
     has_broken_off = _ARRIVING in names and _ROOT not in names
     if may_be_ours and (not names or has_broken_off):

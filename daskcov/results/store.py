@@ -62,8 +62,8 @@ class ResultStore:
 
     def _is_free(self) -> bool:
         """A crash before the first record was whole leaves no more than its partial file, or a writer's mark."""
-        leftovers = f".{_ROOT}.", lease.PREFIX
-        return all(name.startswith(leftovers) for name in self.path.entries()) and not self.path.is_file()
+        are_leftovers = (name.startswith(f".{_ROOT}.") or lease.is_mark(name) for name in self.path.entries())
+        return all(are_leftovers) and not self.path.is_file()
 
     def _read_record(self) -> _Record | None:
         """Return None where the place is free, and refuse a place that holds something else."""
@@ -117,18 +117,23 @@ class ResultStore:
         self.check()
         is_new = not self.path.exists()
         self.path.make_folder()
-        with self.path.locked():
-            self.check()  # another run may have ended meanwhile
-            if self._read_record() is None:
-                self._mark({}, _RUNNING, [])
-            self._remove_work("daskcov-scratch-")
-            try:
-                yield
-            finally:
-                with suppress(OSError, ValueError):  # what is left does no harm, and must not hide an error
-                    self._tidy(is_new)
+        try:
+            with self.path.locked():
+                self.check()  # another run may have ended meanwhile
+                if self._read_record() is None:
+                    self._mark({}, _RUNNING, [])
+                self._remove_work("daskcov-scratch-")
+                try:
+                    yield
+                finally:
+                    with suppress(OSError, ValueError):  # what is left does no harm, and must not hide an error
+                        self._tidy()
+        finally:
+            if is_new and self._data is None:
+                with suppress(OSError):
+                    self.path.prune()
 
-    def _tidy(self, is_new: bool) -> None:
+    def _tidy(self) -> None:
         self.path.check_held()
         record = self._read_record()
         if record is None:
@@ -138,8 +143,6 @@ class ResultStore:
             self.work.remove()
         if not has_begun:
             (self.path / _ROOT).remove()
-            if is_new:
-                self.path.prune()
 
     def _remove_work(self, prefix: str) -> None:
         for name in self.work.entries():

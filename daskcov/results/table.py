@@ -53,7 +53,8 @@ def _best_first(columns: Mapping[Any, Array], statistics: list[str], signed: lis
 
 def is_bound(table: pd.DataFrame) -> Array:
     """Return where the combined p-value, and so its q-value, is only an upper bound: its smallest p-value is one."""
-    method_columns = [name for name in table if re.fullmatch(r"[^_]+_pvalue_method", name)]
+    values = table.columns[table.columns.get_loc("status") :]
+    method_columns = [name for name in values if re.fullmatch(r"[^_]+_pvalue_method", name)]
     pvalue_columns = [name.removesuffix("_method") for name in method_columns]
     pvalues = table[pvalue_columns].to_numpy()
     is_smallest = pvalues == pvalues.min(axis=1, keepdims=True)
@@ -63,6 +64,11 @@ def is_bound(table: pd.DataFrame) -> Array:
 def label_columns(table: pd.DataFrame) -> list[str]:
     """Return the column of the question's axis, and then those of the levels."""
     return list(table.columns[: table.columns.get_loc("status")])
+
+
+def is_table_of_variants(table: pd.DataFrame) -> bool:
+    """A column of ``by`` may be called "variant" too, but never this."""
+    return "adjusted_qvalue" in table
 
 
 def row_names(table: pd.DataFrame) -> pd.Series:

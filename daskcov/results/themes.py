@@ -12,7 +12,7 @@ import pandas as pd
 
 from daskcov.inference.across_sets import FDR
 from daskcov.results.members import split_names
-from daskcov.results.table import level_labels, row_names
+from daskcov.results.table import is_table_of_variants, level_labels, row_names
 from daskcov.results.variables import leading_qvalue
 
 LEAST_OVERLAP = 1 / 3
@@ -66,7 +66,7 @@ def with_themes(table: pd.DataFrame) -> pd.DataFrame:
     is_hit = (table[leading_qvalue(table)] <= FDR).to_numpy()
     hits = table[is_hit]
     leaders = np.arange(len(table))
-    apart = [level_labels(hits), hits.get("chromosome", level_labels(hits))]
+    apart = hits["chromosome"] if is_table_of_variants(table) else level_labels(hits)
     for _, rows in hits.groupby(apart, sort=False):
         texts = rows.reindex(columns=["members", "drivers"], fill_value="").to_numpy()
         leaders[rows.index] = rows.index[_find_leaders(texts)]

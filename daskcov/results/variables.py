@@ -129,7 +129,7 @@ def leading_pvalue(result: Container[object]) -> str:
 
 def check_result(result: object) -> xr.Dataset:
     """Return a result that has a status and statistics for each row, as those of sets and of genes have."""
-    if isinstance(result, xr.Dataset) and "source" in result:
+    if isinstance(result, xr.Dataset) and "source" in result.data_vars:
         raise TypeError("This does not take a result of pairs. Of the pictures, pl.volcano and pl.network do.")
     if not isinstance(result, xr.Dataset) or not {"pvalue", "status"} <= set(result.data_vars):
         raise TypeError("This is not a result of daskcov. Pass what screen(), covariance_test() or open_result() gave.")

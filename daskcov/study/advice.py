@@ -18,6 +18,8 @@ from daskcov.study.variables import Variables
 from daskcov.words import counted, listed
 
 _DONOR = re.compile(r"donor|sample|patient|subject|indiv|mouse|animal|replicate|orig.ident", re.IGNORECASE)
+_GUIDE = re.compile(r"guide|grna", re.IGNORECASE)
+_FEW_CELLS = 25  # in a unit
 
 
 def about_design(model: Model, question: str) -> None:
@@ -65,10 +67,24 @@ def about_cell_counts(model: Model, counts: Array, name: str, question: str) -> 
     if ratio >= (1.2 if is_touchy else 1.8) or (ratio >= 1.2 and chance < 0.05):
         notes.warn(
             f"Cell counts track {name}: units at one end have {ratio:.1f} times the cells of those at the other, which "
-            f"can give false hits. Pass cells_per_unit={counts.min()} to draw the same number from each.",
+            f"can give false hits. {_advice_on_drawing(counts)}",
             topic="cell counts",
             brief=f"{ratio:.1f} times; the smallest unit has {counts.min()}",
         )
+
+
+def _advice_on_drawing(counts: Array) -> str:
+    """A few small units would cost all others most of their cells, so up to a quarter of the units may be lost."""
+    candidates = np.sort(counts)[: len(counts) // 4 + 1]
+    cells_kept = candidates * (len(counts) - np.searchsorted(candidates, candidates))
+    is_worth_it = cells_kept.max() > 1.5 * cells_kept[0]
+    size = candidates[cells_kept.argmax()] if is_worth_it else candidates[0]
+    advice = f"Pass cells_per_unit={size} to draw the same number from each."
+    if is_worth_it:
+        advice += f" That leaves out {counted(int((counts < size).sum()), 'smaller unit')}."
+    if size < _FEW_CELLS:
+        advice += " So few cells give little power."
+    return advice
 
 
 class _Nesting(NamedTuple):
@@ -78,6 +94,7 @@ class _Nesting(NamedTuple):
     n_levels: int
     fact: str
     remedy: str
+    is_guide: bool = False  # whether it names the guides of a CRISPR screen
 
 
 def about_nesting(variables: Variables, rows: Array) -> None:
@@ -90,7 +107,14 @@ def about_nesting(variables: Variables, rows: Array) -> None:
         if label != name and may_hold_labels:
             found.append(_nesting_of(label, column.iloc[rows], y, name))
     likeliest = min(filter(None, found), default=None)
-    if likeliest:
+    if likeliest and likeliest.is_guide:
+        notes.warn(
+            f"Cells were permuted as if independent, although {likeliest.fact}. That is right only if the guides of "
+            "one target act alike. Check it by testing the control guides against one another, or pass "
+            f"{likeliest.remedy}.",
+            topic=likeliest.remedy,
+        )
+    elif likeliest:
         notes.warn(
             f"unit is not set, but {likeliest.fact}. If rows of one donor or sample are permuted as if independent, "
             f"most sets give false hits. Pass {likeliest.remedy}.",
@@ -115,9 +139,11 @@ def _nesting_of(label: object, column: pd.Series, y: Array, name: str) -> _Nesti
     if n_combinations == n_levels:  # each level has one y
         least_levels = max(4, n_groups if is_named else n_groups + 1)
         least_rows = n_levels * (2 if is_named else 15)
-        if n_levels >= least_levels and n_rows >= least_rows:
+        least_in_a_group = min(len(np.unique(codes[is_known & (y == group)])) for group in range(min(n_groups, 5)))
+        could_be_units = is_named or n_groups > 5 or least_in_a_group > 1
+        if n_levels >= least_levels and n_rows >= least_rows and could_be_units:
             fact = f"{label!r} ({n_levels} levels) is nested in {name}"
-            return _Nesting(not is_named, n_levels, fact, f"unit={label!r}")
+            return _Nesting(not is_named, n_levels, fact, f"unit={label!r}", _GUIDE.search(str(label)) is not None)
     elif is_named and n_levels >= 2 and n_groups <= 5 and n_rows >= 10 * n_combinations:
         fact = f"each {label!r} has many rows in each level of {name}"
         return _Nesting(False, 0, fact, f"unit={[label, name]!r} and strata={label!r}")
@@ -143,11 +169,12 @@ def about_floor(model: Model, tests: int, *, across_levels: bool, noun: str) -> 
         goal = f"No {noun} can pass an FDR of {FDR}"
     else:
         goal = f"The combined p-value cannot reach {FDR}"
+    least = f"{min(floor * len(model.statistics), 1):.2g}"
     if floor_of_design < floor_of_options:
-        cause = f"With these options no p-value is below {floor:.2g}"
+        cause = f"With these options no combined p-value is below {least}"
         remedy = "Raise n_permutations, or lower min_pvalue"
     else:
-        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no p-value is below {floor:.2g}"
+        cause = f"This design has only {design.arrangements:,.0f} arrangements, so no combined p-value is below {least}"
         needed = len(model.statistics) * tests / FDR
         remedy = f"A lone hit needs {_enough(model, needed)}"
         others = []
@@ -158,7 +185,7 @@ def about_floor(model: Model, tests: int, *, across_levels: bool, noun: str) -> 
         if others:
             remedy += f". It also helps to choose {listed(others, 'or')} beforehand"
     text = f"{cause}. {goal}. {remedy}."
-    notes.warn(text, topic=f"floor {share > 1}", brief=f"none below {floor:.2g}")
+    notes.warn(text, topic=f"floor {share > 1}", brief=f"none below {least}")
 
 
 def _enough(model: Model, needed: float) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from daskcov import notes
 from daskcov.arrays import Array
-from daskcov.io.names import text_of
+from daskcov.io.names import other_spellings, text_of
 from daskcov.io.text.numbers import is_number
 from daskcov.missing_codes import OF_VARIANTS, numbers_by_column
 from daskcov.options import Options
@@ -46,12 +46,27 @@ def find_cohort(obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str] 
     """``named`` are the columns that the call will need of ``pheno``; None stands for all."""
     if obs.index.dtype.kind not in "iu" and options.unit is None and not obs.index.is_unique:
         check_unique(obs.index, "the data", "Remove the copies, or rename them (AnnData: obs_names_make_unique()).")
+    obs, pheno = _spelled_as_called(obs, pheno, named_columns(None, options) if named is None else named, options)
     obs, n_from_pheno = with_phenotypes(obs, pheno, named, _names_in(options.unit))
     obs = _with_missing_values(obs, options)
     columns = {role: columns_of(getattr(options, role), obs, role) for role in ROLES}
     is_chosen = sample_mask(options.mask_obs, obs)
     depth = columns_of(options.depth, obs, "depth") if options.measure_type.of_counts else []
     return Cohort(obs=obs, n_from_pheno=n_from_pheno, is_chosen=is_chosen, columns=columns, depth=depth)
+
+
+def _spelled_as_called(
+    obs: pd.DataFrame, pheno: pd.DataFrame | None, named: list[str], options: Options
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return both tables with the columns renamed that differ from a name in the call only in case."""
+    names = [*named, *options.categorical, *filter(None, numbers_by_column(options.missing_values))]
+    labels = dict.fromkeys([*obs.columns, *(() if pheno is None else pheno.columns)])
+    renaming = {label: name for name, label in sorted(other_spellings(names, labels).items())}
+    if not renaming:
+        return obs, pheno
+    for label, name in renaming.items():
+        notes.note(f"Took the column {label!r} for {name!r}.")
+    return obs.rename(columns=renaming), None if pheno is None else pheno.rename(columns=renaming)
 
 
 def _with_missing_values(obs: pd.DataFrame, options: Options) -> pd.DataFrame:

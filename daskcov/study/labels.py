@@ -10,8 +10,13 @@ from daskcov import notes
 from daskcov.arrays import Array
 from daskcov.io.names import folded, text_of
 from daskcov.io.text.numbers import MISSING, MISSING_NUMBER, is_mostly_numbers, is_number, to_numbers
+from daskcov.missing_codes import NEGATIVE_CODES, POSITIVE_CODES, R_MISSING, warning_of_code
 from daskcov.options import Options
 from daskcov.words import examples
+
+_R_MISSING_TEXTS = {f"{code:.0f}" for code in R_MISSING}
+_CODE_TEXTS = {str(code) for code in NEGATIVE_CODES}
+_SMALL_CODES = (-1, -3, -7, -8)  # of surveys. They are also common as values, so they need more evidence.
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,8 @@ def as_factor(column: pd.Series, named: Collection[str] = ()) -> Variable:
     merged: dict[str, list[int]] = {}
     for at, spelling in enumerate(spellings):
         key = " ".join(spelling.split())
-        if key.casefold() not in MISSING or key in named:
+        is_missing = key.casefold() in MISSING or key in _R_MISSING_TEXTS
+        if not is_missing or key in named:
             merged.setdefault(key if exact else folded(key), []).append(at)
     groups = [
         (spellings[min(members, key=lambda at: (-counts[at], spellings[at]))].strip(), members)
@@ -68,7 +74,11 @@ def as_factor(column: pd.Series, named: Collection[str] = ()) -> Variable:
             mixed.append(" = ".join(quoted))
     if mixed:
         notes.note(f"Merged the labels of {column.name!r} that differ only in case or spaces: {examples(mixed)}.")
-    return Variable(str(column.name), scores[codes], tuple(level for level, _ in groups), ordered)
+    levels = tuple(level for level, _ in groups)
+    negative = [level for level in levels if level.startswith("-")]
+    if len(negative) == 1 and negative[0] in _CODE_TEXTS and not named:
+        notes.warn(warning_of_code(float(negative[0]), column=str(column.name)))
+    return Variable(str(column.name), scores[codes], levels, ordered)
 
 
 def as_variable(column: pd.Series, options: Options) -> Variable:
@@ -119,4 +129,27 @@ def _numeric(name: str, values: Array, samples: pd.Index) -> Variable:
         raise ValueError(
             f"{name!r} is infinite at {examples(samples[np.isinf(values)])}. Correct it, or set it to NaN."
         )
+    is_missing = np.isin(values, R_MISSING)
+    if is_missing.any():
+        notes.note(f"In {name!r}, took {values[is_missing][0]:.0f} as missing, which it stands for in R.")
+        values = np.where(is_missing, np.nan, values)
+    for code in _likely_codes(values):
+        notes.warn(warning_of_code(code, column=name))
     return Variable(name, values)
+
+
+def _likely_codes(values: Array) -> list[float]:
+    """Return the usual codes for "missing" that are among the values, and stand apart from the others."""
+    distinct = np.unique(values[~np.isnan(values)])
+    usual = [*NEGATIVE_CODES, *POSITIVE_CODES, *(_SMALL_CODES if len(distinct) > 6 else ())]
+    is_usual = np.isclose(distinct[:, None], usual, rtol=1e-7, atol=0).any(axis=1)  # float32 has its own −999.9
+    others = distinct[~is_usual]
+    if not len(others):
+        return []
+    found = []
+    for code in distinct[is_usual].tolist():
+        distance = max(others[0] - code, code - others[-1])
+        is_only_negative = code <= max(NEGATIVE_CODES) and others[0] >= 0
+        if is_only_negative or distance > np.ptp(others):
+            found.append(code)
+    return found

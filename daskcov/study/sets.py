@@ -1,5 +1,6 @@
 """Matching the members of gene sets to the data's features."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,7 @@ from daskcov.values.findings import Names
 from daskcov.words import counted, did_you_mean, examples
 
 _FEW = 0.3
+_NUMBERED_COPY = re.compile(r"(.+?)(?:[-._][1-9]|\.\.\.\d+| \([2-9]\))")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +143,7 @@ def select_sets(
         matches = _match(wanted, distinct)
     _report(wanted, np.diff(matches.indptr) > 0, distinct, data, one_set=len(sets) == 1 or not of_sets)
     _report_shared_names(codes, distinct, matches.indices, options)
+    _report_numbered_copies(distinct, matches.indices)
 
     set_numbers = np.repeat(np.arange(len(sets)), n_listed)
     members = _incidence(set_numbers, member_codes, (len(sets), len(wanted))) @ matches
@@ -188,6 +191,21 @@ def _report_shared_names(codes: Array, distinct: pd.Index, matched: Array, optio
         effect = "Each was averaged." if options.collapse else "All enter their sets; collapse='mean' averages them."
         count = counted(len(shared), "name")
         notes.note(f"Several features share each of {count}: {examples(distinct[shared])}. {effect}")
+
+
+def _report_numbered_copies(distinct: pd.Index, matched: Array) -> None:
+    """R, scanpy, pandas and others make a repeated name unique with a number. Only the first then matches."""
+    if is_unnamed(distinct):
+        return
+    in_sets = set(distinct[np.unique(matched)])
+    numbered = filter(None, map(_NUMBERED_COPY.fullmatch, distinct))
+    copies = [found[0] for found in numbered if found[1] in in_sets and found[0] not in in_sets]
+    if copies:
+        notes.warn(
+            f"These features look like further copies of a set's gene, whose names were made unique: "
+            f"{examples(copies)}. They match no member, and are not tested. To have them enter the sets, give them the "
+            "plain name again, or pass gene_symbols."
+        )
 
 
 def _incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:

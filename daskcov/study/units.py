@@ -9,6 +9,7 @@ from daskcov.arrays import Array
 from daskcov.design.adjustment import cross
 from daskcov.design.arrangements import Stream, generator
 from daskcov.design.units import UnitFit, fit_unit
+from daskcov.numerics.draws import Draws
 from daskcov.options import Options
 from daskcov.study.labels import Variable
 from daskcov.study.variables import Variables
@@ -77,7 +78,7 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
     units = split_by(variables.unit, rows)
     of_cell = [each for each in variables.covariates if _varies(each.values, units) is not None]
     least = max(options.min_cells, options.cells_per_unit or 0)
-    rng = generator(options.rng, Stream.CELLS)
+    draws = Draws(generator(options.rng, Stream.CELLS))
     names = []
     kept = []
     fits = []
@@ -88,7 +89,7 @@ def find_units(variables: Variables, rows: Array, options: Options) -> Units:
             lost.setdefault(f"fewer than {least} cells", []).append(name)
             continue
         if options.cells_per_unit is not None:
-            shuffled = rng.permutation(cells)
+            shuffled = cells[draws.order(len(cells))]
             cells = np.sort(shuffled[: options.cells_per_unit])
             undrawn.append(np.sort(shuffled[options.cells_per_unit :]))
         factors = [each.codes(cells) for each in of_cell if each.levels]

@@ -13,6 +13,8 @@ from daskcov.values.strip import Strip
 _SAMPLED_VALUES = 2**14
 _SAMPLED_FEATURES = 32
 LARGEST_LOG = 21  # log2 of two million counts
+LARGEST_LOGGED_INTENSITY = 40
+TYPICAL_INTENSITY = 1e5  # at least; the highest count of a typical gene is far below it
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,18 @@ class Appearance:
     @property
     def has_zeros_for_gaps(self) -> bool:
         """Counts near 0 are common wherever 0 is. Intensities end far above it, logged or not."""
-        has_few_zeros = not len(self.least_positives) or len(self.least_positives) < 0.1 * len(self.means)
-        if has_few_zeros or self.has_negatives or self.zero_shares.mean() > 0.7:
+        if not len(self.least_positives) or self.has_negatives or self.zero_shares.mean() > 0.7:
             return False
+        if len(self.least_positives) < 0.1 * len(self.means) and not self._is_as_bright_as_intensities:
+            return False  # a few genes are truly on or off, such as those of the Y chromosome
         is_far = self.least_positives > np.clip(4 * self.positive_deviations, 4, 100)
         return bool(is_far.mean() > 0.5)
+
+    @property
+    def _is_as_bright_as_intensities(self) -> bool:
+        typical = np.median(self.highest)
+        is_logged = self.highest.max() < LARGEST_LOGGED_INTENSITY
+        return bool(typical > (np.log2(TYPICAL_INTENSITY) if is_logged else TYPICAL_INTENSITY))
 
     @property
     def looks_like_logged_counts(self) -> bool:

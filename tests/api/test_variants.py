@@ -89,7 +89,7 @@ def test_the_search_is_paid_for(scanned):
     assert scanned["status"].sel(gene_set="absent") == "no members in the data"
     np.testing.assert_array_equal(scanned["pick_pvalue"][:, 0], scanned["combined_pvalue"])
     assert (scanned["chromosome"][0], scanned["position"][0]) == ("chr2", 700)
-    assert warned(scanned, "no p-value is below")
+    assert warned(scanned, "no combined p-value is below")
 
 
 @pytest.mark.parametrize("options", [{"measure": "counts"}, {"cells_per_unit": 18}], ids=str)

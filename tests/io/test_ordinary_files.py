@@ -14,7 +14,13 @@ from daskcov import cli
 
 CASES = Path(__file__).with_name("ordinary_files")
 QUICK = ["--workers", "0", "--n-permutations", "9", "--min-pvalue", "none", "--statistics", "S"]
+READ_ALTHOUGH_AMBIGUOUS = ("corum-many-columns", "long-olink")
 TEXTS = {
+    "corum-many-columns": "complexes.txt",
+    "long-tidy": "data.tsv",
+    "maxquant-flag-in-early-row": "data.tsv",
+    "members-in-a-cell-semicolons": "complexes.txt",
+    "perseus-numeric-row": "data.tsv",
     "cbioportal-clinical": "pheno.tsv",
     "enrichr-txt": "library.txt",
     "featurecounts-with-cls": "data.tsv",
@@ -32,10 +38,15 @@ def check(folder, monkeypatch, capsys):
     case = json.loads((folder / "case.json").read_text())
     monkeypatch.chdir(folder)
     status, (out, err) = cli.main([*shlex.split(case["command"])[1:], *QUICK]), capsys.readouterr()
-    if "or_refusal_naming" in case:
+    warnings = "\n".join(line for line in err.splitlines() if line.startswith("Warning"))
+    if "or_refusal_naming" in case and folder.name not in READ_ALTHOUGH_AMBIGUOUS:
         assert (status, case["or_refusal_naming"] in err) == (1, True)
         return
     assert status == 0, err
+    assert case.get("warning_naming", "") in warnings
+    if "or_warning_naming" in case:
+        assert case["or_warning_naming"] in warnings
+        return
     table = pd.read_csv(io.StringIO(out), sep="\t")
     if "all" in case["expected"]:
         assert f"Tested {case['expected']['all']['n_features']} features" in err

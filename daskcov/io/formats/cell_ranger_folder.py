@@ -4,6 +4,7 @@ The matrix is text, so the client reads it whole. GEO puts a sample's name in fr
 """
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import scipy.io
@@ -15,7 +16,7 @@ from daskcov.io.matrices.matrix import memory_matrix
 from daskcov.io.objects.modalities import of_one_type
 from daskcov.io.objects.stored_frames import labelled
 from daskcov.io.paths import file_name
-from daskcov.io.places import place_of
+from daskcov.io.places import is_url, place_of
 from daskcov.io.text.tables import filled_width
 from daskcov.options import Options
 from daskcov.words import examples
@@ -47,7 +48,8 @@ def recognises(file: File) -> bool:
 
 
 def _beside(matrix: str, kinds: str, options: Options) -> list[list[str]]:
-    folder, _, name = matrix.rpartition("/")
+    folder = matrix.rpartition("/")[0] if is_url(matrix) else str(Path(matrix).parent)
+    name = file_name(matrix)
     found = _MATRIX.fullmatch(name)
     start = found[1] if found else ""
     pattern = rf"{re.escape(start)}[._]?({kinds})\.(tsv|txt|csv)(\.gz)?"

@@ -9,7 +9,7 @@ from daskcov import notes
 from daskcov.io.data import Data, Hints, check_no_layer
 from daskcov.io.files import File
 from daskcov.io.objects.frames import table_data
-from daskcov.io.text.lines import Row
+from daskcov.io.text.lines import Row, split
 from daskcov.io.text.matrix import read_matrix
 from daskcov.io.text.tables import Table, filled_width
 from daskcov.options import Options
@@ -53,10 +53,26 @@ def read(file: File, options: Options, hints: Hints) -> Data:
     return table_data(values.T, samples.set_axis(obs.index) if len(samples) else obs, var, hints)
 
 
+def _lines_above_table(file: File) -> list[list[str]]:
+    """A line that does not start with ! goes on from the one before, where a cell had a line break in it."""
+    if file.is_workbook:
+        rows = (cells for _, cells in file.tabbed_sheet.rows())
+        return list(takewhile(lambda cells: cells[0].upper() != "ID_REF", rows))
+    lines: list[str] = []
+    for line in file.text.lines():
+        start = line.lstrip('" ').upper()
+        if start.startswith(("ID_REF", "!SERIES_MATRIX_TABLE_BEGIN")):
+            break
+        if start.startswith(("!SERIES_", "!SAMPLE_")) or not lines:
+            lines.append(line.strip("\r\n"))
+        else:
+            lines[-1] += " " + line.strip("\r\n")
+    return [split(line, file.tabbed_sheet.delimiter) for line in lines if line.strip()]
+
+
 def samples_of(file: File) -> pd.DataFrame:
     """A characteristic is "name: value". Samples need not list theirs in the same order."""
-    lines = takewhile(lambda row: row[1][0].upper() != "ID_REF", file.tabbed_sheet.rows())
-    lines_of_samples = [cells for _, cells in lines if cells[0].startswith("!Sample_")]
+    lines_of_samples = [cells for cells in _lines_above_table(file) if cells[0].startswith("!Sample_")]
     count = max(map(filled_width, lines_of_samples), default=1) - 1
     samples: list[dict[str, str]] = [{} for _ in range(count)]
     for label, *cells in lines_of_samples:
@@ -71,6 +87,6 @@ def samples_of(file: File) -> pd.DataFrame:
             elif not name.endswith("_ch1"):
                 key += name[-4:]  # another channel, such as _ch2
             if cell:
-                key = key.strip()
+                key = " ".join(key.split())
                 sample[key] = f"{sample[key]}; {value.strip()}" if key in sample else value.strip()
     return pd.DataFrame(samples, dtype=object).fillna("")

@@ -23,11 +23,21 @@ _GENES = (
     "ensembl_gene ensembl_gene_id ensembl entrez_gene ncbi_gene entrezgene_id entrez_id entrezid entrez uniprot "
     "human_gene_symbol db_gene_symbol human_ensembl_gene db_ensembl_gene human_entrez_gene db_ncbi_gene"
 ).split()
+_DESCRIPTIONS = ("description", "gs_description")
 _DATABASES = re.compile(r"reactome|kegg|wiki ?pathways|biocarta|go([:_ ]?(bp|mf|cc))?|msigdb|hallmark|pid|panther")
 
 
 def _key(label: object) -> str:
     return re.sub(r"[ .]", "_", str(label).strip().casefold())
+
+
+def preference_for_sets(label: str) -> int:
+    """Return the place of this label among the usual ones for a column of sets; any other comes last."""
+    return _SETS.index(_key(label)) if _key(label) in _SETS else len(_SETS)
+
+
+def is_description(label: str) -> bool:
+    return _key(label) in _DESCRIPTIONS
 
 
 def _header(file: File) -> list[str] | None:
@@ -63,7 +73,7 @@ def _set_column(columns: dict[str, list[str]]) -> str | None:
 
 def readings(frame: pd.DataFrame, name: str) -> list[SetReading]:
     """One for each column of gene ids."""
-    wanted = (*_SETS, *_GENES, "description", "gs_description")
+    wanted = (*_SETS, *_GENES, *_DESCRIPTIONS)
     labels = {}
     columns: dict[str, list[str]] = {}
     for at, label in enumerate(frame.columns):

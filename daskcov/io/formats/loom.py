@@ -1,5 +1,7 @@
 """Loom: an HDF5 file with genes × cells, their attributes, and perhaps layers."""
 
+import html
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +15,7 @@ from daskcov.io.objects.annotated import choose_matrix
 from daskcov.io.objects.stored_frames import column_of, labelled
 from daskcov.options import Options
 
+_ESCAPED = re.compile(r"&#(\d+|x[0-9a-fA-F]+);")
 _NAMES = {
     "row_attrs": ("Gene", "var_names", "gene_names", "gene_name", "gene_symbols", "Accession", "ensembl_ids"),
     "col_attrs": ("CellID", "obs_names", "cell_names", "cell_id", "barcode"),
@@ -23,10 +26,16 @@ def recognises(file: File) -> bool:
     return {"matrix", *_NAMES} <= file.hdf5_keys
 
 
+def _unescaped(text: object) -> object:
+    """Loom writes what is not ASCII as XML does: naïve is na&#239;ve."""
+    return _ESCAPED.sub(lambda found: html.unescape(found[0]), text) if isinstance(text, str) else text
+
+
 def _frame(group: Node, names: tuple[str, ...], count: int) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        {name: column_of(node) for name, node in group.items() if node.shape == (count,)}, pd.RangeIndex(count)
-    )
+    columns = {name: column_of(node) for name, node in group.items() if node.shape == (count,)}
+    frame = pd.DataFrame(columns, pd.RangeIndex(count))
+    for name in frame.columns[frame.dtypes == "O"]:
+        frame[name] = frame[name].map(_unescaped)
     name = next((name for name in names if name in frame), None)
     return frame if name is None else frame.set_index(name).rename_axis(None)
 

@@ -1,11 +1,12 @@
 """Opening Zarr stores and HDF5 files so that unseen or damaged data is an error, never a number."""
 
+import asyncio
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
@@ -38,6 +39,19 @@ class Guard(WrapperStore):
     """Zarr reads an absent store or an empty shard as zeros, and Blosc decodes a cut chunk from what follows it."""
 
     is_whole = False  # whether every chunk is known to have a file
+    _supports_sync_io = False  # or newer versions of Zarr would read past `get`
+
+    @cached_property
+    def _seen(self) -> set[str]:
+        """The files of which a part was read. A shard takes several reads, and may vanish between them."""
+        return set()
+
+    async def get_ranges(
+        self, key: str, byte_ranges: Sequence[ByteRequest | None], *, prototype: BufferPrototype, **_: object
+    ) -> AsyncIterator[Sequence[tuple[int, Buffer | None]]]:
+        """Newer versions of Zarr read a shard's chunks so, and a wrapper would hand that on unchecked."""
+        parts = await asyncio.gather(*(self.get(key, prototype, each) for each in byte_ranges))
+        yield list(enumerate(parts))
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         value = await self._store.get(key, prototype, byte_range)
@@ -45,12 +59,14 @@ class Guard(WrapperStore):
             return value
         if value is None:
             await self._metadata(key, prototype)
-            if self.is_whole:
+            if self.is_whole or key in self._seen:
                 raise ValueError(f"the chunk {key} is missing")
         elif len(value) < _least_bytes(byte_range) or (
             byte_range is None and _ends_early(value) and b"blosc" in await self._metadata(key, prototype)
         ):
             raise ValueError(f"the chunk {key} is cut short")
+        elif byte_range is not None:
+            self._seen.add(key)
         return value
 
     async def _metadata(self, key: str, prototype: BufferPrototype) -> bytes:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -124,10 +125,11 @@ def _read_old(location: Location, root: Node) -> "AnnData":
         return anndata.read_zarr(root)
     if not location.is_remote:
         return anndata.read_h5ad(root.file.filename if location.on_client else location.source.address)
-    with tempfile.NamedTemporaryFile(suffix=".h5ad") as copy, location.source.open() as file:
-        shutil.copyfileobj(file, copy)
-        copy.flush()
-        return anndata.read_h5ad(copy.name)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "copy.h5ad")
+        with path.open("wb") as copy, location.source.open() as file:  # Windows cannot open it twice
+            shutil.copyfileobj(file, copy)
+        return anndata.read_h5ad(path)
 
 
 def annotated_data(adata: "AnnData", options: Options) -> Data:

@@ -13,14 +13,20 @@ from daskcov.io.data import Data, Hints, check_no_layer
 from daskcov.io.gene_names import count_found
 from daskcov.io.matrices.matrix import memory_matrix
 from daskcov.io.names import loose_sample, names_in_paths
+from daskcov.io.objects.long_frames import JUDGED_ROWS, long_data, may_be_long
 from daskcov.io.text.numbers import is_mostly_numbers, to_numbers
 from daskcov.options import Options
 from daskcov.words import examples
 
 
 def frame_data(frame: pd.DataFrame, options: Options, hints: Hints) -> Data:
-    """A DataFrame is samples × features unless ``genes_in`` says otherwise."""
+    """A DataFrame is samples × features unless ``genes_in`` says otherwise, or it is long."""
+    if may_be_long(frame.iloc[:JUDGED_ROWS], options, hints):
+        data = long_data(frame, options, hints, "The table")
+        if data is not None:
+            return data
     check_no_layer(options)
+    hints = hints.spelled_as_in(frame.columns)
     by_sample = options.genes_in != "rows"
     hints = replace(hints, variables=[*hints.variables, *hints.id_columns])
     kinds = np.array([getattr(dtype, "kind", "O") in "biuf" for dtype in frame.dtypes], bool)

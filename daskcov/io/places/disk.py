@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,6 +12,21 @@ from typing import IO, ClassVar
 
 from zarr.abc.store import Store
 from zarr.storage import LocalStore
+
+from daskcov.io.places import lease
+from daskcov.io.places.clutter import is_clutter
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # in seconds
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename, in place of any file there. Windows refuses while a reader or a virus scanner has either one open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 @dataclass(frozen=True)
@@ -38,12 +55,16 @@ class DiskPlace:
     def exists(self) -> bool:
         return self.path.exists()
 
+    def is_surely_absent(self) -> bool:
+        return not self.exists()
+
     def is_file(self) -> bool:
         return self.path.exists() and not self.path.is_dir()
 
     def entries(self) -> list[str]:
         """The names within a folder; none if there is no such folder."""
-        return sorted(entry.name for entry in self.path.iterdir()) if self.path.is_dir() else []
+        names = [entry.name for entry in self.path.iterdir()] if self.path.is_dir() else []
+        return sorted(name for name in names if not is_clutter(name))
 
     def open(self) -> IO[bytes]:
         if self.path.is_dir():
@@ -78,7 +99,7 @@ class DiskPlace:
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
-            partial.replace(target)
+            move(partial, target)
         except OSError as error:
             reason = error.strerror or str(error)
             raise OSError(
@@ -110,8 +131,11 @@ class DiskPlace:
 
     def discard(self) -> None:
         """Remove a folder that tasks may still write to. It is renamed first, so that they cannot."""
-        with suppress(FileNotFoundError):
-            shutil.rmtree(self.path.rename(f"{self.address}-removing"), ignore_errors=True)
+        renamed = Path(f"{self.address}-removing")
+        with suppress(OSError):
+            move(self.path, renamed)
+        for path in (renamed, self.path):
+            shutil.rmtree(path, ignore_errors=True)
 
     def prune(self) -> None:
         """Remove a folder if it is empty."""
@@ -123,23 +147,30 @@ class DiskPlace:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold a folder against other runs. The system lets go of it however the process ends."""
-        if os.name != "posix":
+        """Hold a folder against other runs, on this machine and on any other that has it mounted."""
+        with self._locked_on_this_machine() as has_lock, lease.held(self, has_lock=has_lock):
             yield
+
+    @contextmanager
+    def _locked_on_this_machine(self) -> Iterator[bool]:
+        """Yield whether there is such a lock. It answers at once, and ends with the process however that ends."""
+        if sys.platform == "win32":
+            yield False
             return
         import fcntl
 
         descriptor = os.open(self.path, os.O_RDONLY)
         try:
+            has_lock = True
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise ValueError(f"Another run is writing to {self}. Wait for it, or choose another out=.") from None
             except OSError:  # a file system without locks
-                pass
-            yield
+                has_lock = False
+            yield has_lock
         finally:
             os.close(descriptor)
 
     def check_held(self) -> None:
-        """The system's lock cannot be lost."""
+        lease.check(self)

@@ -51,7 +51,9 @@ def _explained(error: BaseException, what: str, sources: object) -> Exception:
         or status in (404, 410)
     ):
         return FileNotFoundError(f"Could not {what}: it is not there. Check the URL.")
-    if isinstance(error, PermissionError) or status in (401, 403) or "Credentials" in type(error).__name__:
+    is_forbidden = type(error) is OSError and str(error).startswith("Forbidden")  # gcsfs has no status for it
+    is_refused = isinstance(error, PermissionError) or status in (401, 403) or is_forbidden
+    if is_refused or "Credentials" in type(error).__name__:
         return PermissionError(f"Not allowed to {what} ({reason}). Check the keys in storage_options.")
     if isinstance(error, BadZipFile):
         return ValueError(f"Could not {what} ({reason}). Check that the archive is a zip, and whole.")

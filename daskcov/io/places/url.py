@@ -17,6 +17,7 @@ from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
 from zarr.abc.store import Store
 
 from daskcov.io.places import lease
+from daskcov.io.places.clutter import is_clutter
 from daskcov.io.places.requests import Answer, request
 from daskcov.io.places.url_store import UrlStore
 from daskcov.words import size_text, without_secrets
@@ -46,6 +47,10 @@ def side_by_side(function: Callable[[Item], Answer], items: Iterable[Item]) -> l
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _known_protocols() -> set[str]:
+    return {*fsspec.available_protocols(), *fsspec.registry}
 
 
 def _shown_link(link: str) -> str:
@@ -94,7 +99,7 @@ class UrlPlace:
 
     @property
     def _named_links(self) -> list[str]:
-        return [link for link in self._links if link not in fsspec.available_protocols()]
+        return [link for link in self._links if link not in _known_protocols()]
 
     @property
     def parent(self) -> "UrlPlace":
@@ -105,7 +110,7 @@ class UrlPlace:
 
     @property
     def _protocols(self) -> list[str]:
-        known = fsspec.available_protocols()
+        known = _known_protocols()
         return [link.split("://")[0] if "://" in link or link in known else "file" for link in self._links]
 
     @property
@@ -115,7 +120,7 @@ class UrlPlace:
     @cached_property
     def _opened(self) -> tuple[AbstractFileSystem, str]:
         """Options under a protocol's name are for that protocol. The others are for the last link of a chain."""
-        known = fsspec.available_protocols()
+        known = _known_protocols()
         protocols = self._protocols
         own = {name: dict(each) for name, each in self.options.items() if name in known and isinstance(each, Mapping)}
         settings = {name: own.get(name, {}) for name in protocols}
@@ -160,7 +165,8 @@ class UrlPlace:
         def names(system: AbstractFileSystem, path: str) -> list[str]:
             start = path.partition("?")[0].rstrip("/") + "/" if path else ""
             found = (each.removeprefix(start) for each in system.ls(path, detail=False) if each.startswith(start))
-            return sorted({each.split("/")[0] for each in found if "?" not in each} - {"", ".."})
+            names = {each.split("/")[0] for each in found if "?" not in each} - {"", ".."}
+            return sorted(name for name in names if not is_clutter(name))
 
         try:
             return self._ask("list", names)

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from daskcov.io.places.url import UrlPlace
 
 METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup", ".zmetadata")
+_WITHOUT_LISTING = (
+    "A bucket that may not be listed also answers so for a chunk that was never written, since it held only zeros. "
+    "Then allow s3:ListBucket, or storage.objects.list on Google Cloud."
+)
 
 
 def _bounds(part: ByteRequest | None) -> tuple[int | None, int | None]:
@@ -43,7 +47,7 @@ class UrlStore(Store):
                 return file.read(*_bounds(part))
         except PermissionError as error:
             if not is_metadata:
-                raise
+                raise PermissionError(f"{error} {_WITHOUT_LISTING}") from None
             self.refusal = error  # Zarr tries several names, and who may not list a bucket is refused the absent ones
         if is_metadata:
             return None

@@ -26,7 +26,9 @@ _COUNTS_ROWS = re.compile(
 _ABOUT_GENES = re.compile(
     r"(gene|tx|exon|transcript|effective|eff|mean|genomic)?[_. ]?(start|end|stop|length|len|width|gc|gc[_. ]content)"
     r"|chr|chrom|chromosome(_name)?|seqnames?|strand|pos|position|(start|end)_position|locus|taxid|tax_id|version"
+    r"|(protein|sequence)[_. ]length|((razor . )?unique )?peptides|mol\. weight \[kda\]|sequence coverage \[%\]"
 )
+_ABOUT_REMARKS = re.compile(r"description|comment|contaminant|reverse|identified by site", re.IGNORECASE)
 
 
 class Labels(NamedTuple):
@@ -35,7 +37,7 @@ class Labels(NamedTuple):
     named_by: int | None
 
 
-def _is_text(cells: list[str]) -> bool:
+def is_text(cells: list[str]) -> bool:
     if any(";" in cell and cell.replace(";", "").isdecimal() for cell in cells):  # featureCounts' lists of exons
         return True
     return any(cell.casefold() not in MISSING_NUMBER for cell in cells) and not is_mostly_numbers(cells)
@@ -60,6 +62,23 @@ def _is_mostly_distinct(cells: list[str]) -> bool:
     return 2 * len(set(cells)) > len(cells)
 
 
+def _are_blank(cells: list[str]) -> bool:
+    return all(cell.casefold() in MISSING_NUMBER for cell in cells)
+
+
+def _find_flags(table: Table, blank: list[int]) -> set[int]:
+    """Return those of the columns that hold no number in any row, and have a mark somewhere, or a label for remarks."""
+    without_numbers = set(blank)
+    flagged = {at for at in blank if _ABOUT_REMARKS.search(table.header[at])}
+    for _, cells in table.rows(pad=False) if blank else ():
+        filled = {at for at in without_numbers if cells[at].casefold() not in MISSING_NUMBER}
+        without_numbers -= {at for at in filled if is_number(cells[at])}
+        flagged |= filled
+        if not without_numbers:
+            break
+    return flagged & without_numbers
+
+
 def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:
     """Return where the table's labels are, judging by its first rows."""
     header = table.header
@@ -72,7 +91,8 @@ def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:
     ids = [at for at, label in not_genes.items() if _is_name_label(label) and _are_whole(body[at])]
 
     labels = set(ids)
-    labels |= {at for at, cells in enumerate(body) if _is_text(cells) or header[at] == gene_symbols}
+    labels |= {at for at, cells in enumerate(body) if is_text(cells) or header[at] == gene_symbols}
+    labels |= _find_flags(table, [at for at in not_genes if at not in labels and _are_blank(body[at])])
     if any(is_gene_label(header[at]) or header[at].casefold() in ("chr", "strand") for at in labels):
         labels |= {at for at, label in not_genes.items() if _ABOUT_GENES.fullmatch(label.casefold())}
     for at, label in not_genes.items():
@@ -91,7 +111,7 @@ def find_labels(table: Table, hints: Hints, gene_symbols: str | None) -> Labels:
 def _count_text_rows(head: list[list[str]], labels: set[int]) -> int:
     """Return how many rows come before the first row of numbers, or 0 if there is no such row."""
     for count, cells in enumerate(head):
-        if not _is_text([cell for at, cell in enumerate(cells) if at not in labels]):
+        if not is_text([cell for at, cell in enumerate(cells) if at not in labels]):
             return count
     return 0
 
@@ -113,7 +133,7 @@ def _choose_naming_column(
 
     if first_label in hints.variables or first_label in hints.genes:
         is_unique = len(set(first_cells)) == len(first_cells)
-        return 0 if _is_text(first_cells) and is_unique else fallback
+        return 0 if is_text(first_cells) and is_unique else fallback
     if 0 in counters and rivals:
         rival = rivals[0]
         could_name = rival == 1 or rival in ids or are_known(body[rival], hints)
@@ -121,7 +141,7 @@ def _choose_naming_column(
             return rival
         return rival if is_gene_label(header[rival]) and not is_gene_label(first_label) else 0
     if first_label.casefold() in ("chr", "chrom", "chromosome", "seqnames", "#chr", "#chrom"):
-        return next((at for at in rivals if at in ids or _is_text(body[at])), 0)
+        return next((at for at in rivals if at in ids or is_text(body[at])), 0)
     if not first_label:
         return 0
     if 0 in labels:

@@ -2,10 +2,11 @@
 
 import io
 import re
+import sys
 import zipfile
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -53,8 +54,19 @@ class Table:
                 )
             yield number, cells[:width] + [""] * (width - len(cells))
 
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame([cells for _, cells in self.rows(pad=True)], columns=self.header, dtype=object)
+    def frame(self, most_rows: int | None = None) -> pd.DataFrame:
+        """Equal cells share one string, since a long table repeats its names in every row."""
+        rows = [list(map(sys.intern, cells)) for _, cells in islice(self.rows(pad=True), most_rows)]
+        return pd.DataFrame(rows, columns=self.header, dtype=object)
+
+    def with_columns(self, labels: Mapping[int, str]) -> "Table":
+        """Return the table of these columns alone, in this order and under these labels."""
+
+        def rows() -> Iterator[Row]:
+            for number, cells in self.rows(pad=False):
+                yield number, [cells[at] for at in labels]
+
+        return Table(replace(self.sheet, rows=rows), list(labels.values()), self.line)
 
 
 def _without_remarks(rows: Iterator[Row], table: Table) -> Iterator[Row]:

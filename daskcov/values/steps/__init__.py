@@ -5,6 +5,7 @@ from typing import Any
 
 from daskcov.values.steps.average import Average
 from daskcov.values.steps.base import Step, is_from_before
+from daskcov.values.steps.coded_gaps import CodedGaps
 from daskcov.values.steps.constant import Constant, ConstantInAGroup
 from daskcov.values.steps.hidden_factors import HiddenFactors
 from daskcov.values.steps.log import Log
@@ -18,6 +19,7 @@ __all__ = ["STEPS", "Step", "steps_asked"]
 # In the order in which they are applied.
 STEPS: list[type[Step]] = [
     MissingValues,
+    CodedGaps,
     UntiedZeros,
     Log,
     Match,

@@ -28,7 +28,7 @@ class Log(Step):
         if is_negative.any():
             raise ValueError(
                 f"log=True takes log2(x + 1), and the data has negative values, such as {stored[is_negative][0]:.6g}. "
-                "It may be logged already: leave log out."
+                "If it is logged already, leave log out. If that number means 'missing', name it in missing_values."
             )
         stored += 1
         with np.errstate(invalid="ignore"):  # minus infinity becomes NaN, and counts as missing either way
