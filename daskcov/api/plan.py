@@ -94,7 +94,7 @@ def plan(
             runner,
             stage_bytes=0 if has_no_stage else preparing.stage_bytes(study, layout, checked),
             fwer=checked.fwer,
-            other_seconds=workload.other_seconds,
+            other_seconds=workload.other_seconds + workload.screens * planning.seconds_to_compete(inputs),
             other_bytes=workload.other_bytes,
             work=workload.words,
         )

@@ -53,7 +53,7 @@ class Projector:
 
     @cached_property
     def _solve(self) -> Callable[[Array], Array]:
-        """The function that gives d from (H∘H) d, each with one entry for each sample."""
+        """The function that gives d from (H∘H) d, whose last axes are the samples."""
         n, k = self.basis.shape
         diagonal = 2 * self.m - 1
         suits_woodbury = k * k <= n and np.abs(diagonal).min() >= _LEAST_DIAGONAL
@@ -67,7 +67,7 @@ class Projector:
             inverse = pinvh(self._squared(), _LEAST_EIGENVALUE)
         else:
             inverse = inv(self._squared())
-        return lambda values: inverse @ values
+        return lambda values: values @ inverse
 
     def _solver_by_woodbury(self, diagonal: Array) -> Callable[[Array], Array]:
         """Return `_solve` with nothing of n × n. For k columns, H∘H is this diagonal plus a matrix of rank k²."""
@@ -77,18 +77,26 @@ class Projector:
         scaled = products / diagonal[:, None]
         capacitance = np.eye(k * k) + products.T @ scaled
         inner = scaled @ pinvh(capacitance, _LEAST_EIGENVALUE)
-        return lambda values: values / diagonal - inner @ (values @ scaled)
+        return lambda values: values / diagonal - values @ scaled @ inner.T
 
     def excess(self, lengths: Array) -> Array:
         """Return E, in the shape of Z, from the diagonal of G0. Off the diagonal, −H diag(d) H is EZᵀ + ZEᵀ."""
         d = self._solve(lengths)
-        weighted = d[:, None] * self.basis
+        weighted = d[..., None] * self.basis
         return weighted - self.basis @ (self.basis.T @ weighted) / 2
 
     def factors(self, own: Array) -> tuple[Array, Array]:
         """Return E and Z over √m. ``own`` is the diagonal of G."""
         E = self.excess(own * self.m)
         return E * self.standardiser, self.basis * self.standardiser
+
+    def corrected_grams(self, x: Array, own: Array) -> Array:
+        """Return G for each of a stack of standardised residuals. ``own`` has the diagonals."""
+        E, Z = self.factors(own)
+        Z = np.broadcast_to(Z, E.shape)
+        G = np.concatenate([x, E, Z], axis=2) @ np.concatenate([x, Z, E], axis=2).mT
+        np.einsum("sjj->sj", G)[:] = own
+        return G
 
     def correct(self, G: Array) -> Array:
         """Turn G0/√(m mᵀ), the Gram matrix of the standardised residuals, into G in place, and return it."""

@@ -20,7 +20,6 @@ from daskcov.words import counted, size_text
 _READ_BYTES_A_SECOND = 250e6
 _PREPARING_SECONDS = 5e-9  # for each value of a set that is reduced
 _LIKELY_HITS = 0.1  # the share of the sets
-_LIKELY_RANDOM_SETS = 3000  # what the competitive test costs, in null sets
 # Work that is shorter than this does not repay compiling the loops for float32.
 BRIEF_SECONDS = 1.0
 
@@ -129,13 +128,11 @@ def _read_bytes(layout: Layout) -> float:
     return min(n_chunks * layout.matrix.chunk_bytes, whole_matrix)
 
 
-def likely_seconds(layout: Layout, models: Sequence[Model], sizes: Array, *, fwer: bool, competitive: bool) -> float:
+def likely_seconds(layout: Layout, models: Sequence[Model], sizes: Array, *, fwer: bool) -> float:
     """Return the time of a typical run over sets of these sizes, on one nominal core."""
     testing = _testing_seconds(layout, models, sizes, fwer)
     seconds = _read_bytes(layout) / _READ_BYTES_A_SECOND
     seconds += (1 - _LIKELY_HITS) * testing.if_null + _LIKELY_HITS * testing.if_all_hits
-    if competitive:
-        seconds += _LIKELY_RANDOM_SETS * testing.if_null / max(len(sizes), 1)
     return seconds
 
 

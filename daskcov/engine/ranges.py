@@ -16,6 +16,7 @@ from daskcov.engine.work import Work
 from daskcov.inference.model import Model
 
 _SHORTEST_RANGE = 128  # arrangements; BLAS is slow on fewer
+_TYPICAL_STOP = 500  # arrangements, of a set that does not change
 _SETUPS_A_TASK = 4  # a task should count for so many times as long as it sets up
 
 
@@ -33,7 +34,7 @@ def cut_into_ranges(work: Work, model: Model, sets: Array, start: int, stop: int
     slots = work.runner.slots
     arrangements: float = stop - start
     if start == 0 and model.stop_after is not None:
-        arrangements /= 2  # most sets stop within their first range
+        arrangements = min(arrangements / 2, _TYPICAL_STOP + arrangements / 10)  # most sets stop early
     drawing = model.arrangements.drawing_seconds * arrangements
     setups = work.costs.setup[sets]
     counting = work.costs.permutation[sets] * arrangements

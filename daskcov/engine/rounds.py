@@ -2,6 +2,7 @@
 
 1. Counting. Every set gets a short range of arrangements. The sets that are still undecided then go ten times as far,
    round after round, until each has stopped or has had them all. So null sets cost little.
+   A cheap set goes all the way in its first task.
 2. Estimating. The p-values that counting could not reach are estimated, one statistic of one set at a time.
 3. Describing. A set's first task describes its change. Only a resumed run has sets left to describe here.
 
@@ -30,6 +31,7 @@ from daskcov.words import counted
 _GROWTH = 10  # each round goes so many times as far as the one before
 # The work that may be spent on one set, for each thread of the workers, before its counts are looked at.
 _ROUND_SECONDS = 30.0
+CHEAP_SECONDS = 0.05  # for all the arrangements of a set
 _SHORTEST_ROUND = 256  # arrangements
 
 
@@ -91,9 +93,20 @@ class Rounds:
         ranges = []
         for start in np.unique(done).tolist():
             sets = undecided[done == start]
-            stop = self._choose_stop(sets, start)
-            ranges += cut_into_ranges(self.work, self.tally.model, sets, start, stop)
-        return ranges
+            is_cheap = self._are_cheap(sets)
+            if is_cheap.any():
+                ranges += cut_into_ranges(self.work, self.tally.model, sets[is_cheap], start, self.tally.total)
+            if not is_cheap.all():
+                stop = self._choose_stop(sets[~is_cheap], start)
+                ranges += cut_into_ranges(self.work, self.tally.model, sets[~is_cheap], start, stop)
+        return sorted(ranges, key=lambda each: each.stop == self.tally.total)  # the dear ones start first
+
+    def _are_cheap(self, sets: Array) -> Array:
+        """Return which sets go as far as they need in one task. To set them up again would cost more than it saves."""
+        tally = self.tally
+        if tally.stop_after is None or not tally.model.arrangements.keeps(tally.total):
+            return np.zeros(len(sets), bool)
+        return self.work.costs.permutation[sets] * tally.total <= CHEAP_SECONDS
 
     def _choose_stop(self, sets: Array, start: int) -> int:
         """Return how far these sets go before their counts are looked at again."""

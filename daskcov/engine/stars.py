@@ -41,6 +41,10 @@ class StarScreen(Screen):
     genes: Array  # their columns of the stage
     shared: Array | None  # the columns of the partners that they share
 
+    @property
+    def can_stack(self) -> bool:
+        return False
+
     def values(self, source: Stage | Sums, sets: Sequence[int]) -> Iterator[Star]:
         assert isinstance(source, Stage)
         measure = self.model.measure

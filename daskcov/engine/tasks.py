@@ -4,7 +4,8 @@ import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,8 +17,10 @@ from daskcov.inference.counting import Extremes, find_extremes
 from daskcov.inference.model import Model
 from daskcov.inference.scores import Scorer
 from daskcov.inference.set_test import Reference, SetTest
+from daskcov.measures.base import Matrices
 from daskcov.measures.describing.sizes import Described
 from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels.stacks import sets_in_a_stack
 from daskcov.measures.stars.star import Star
 
 Tested: TypeAlias = Values | Sums | Star  # what a test is built from
@@ -73,6 +76,12 @@ class Screen:
     features: Array  # the sets' columns of the stage, set after set
     in_full: Array  # whether each set gets a full description
 
+    @property
+    def can_stack(self) -> bool:
+        """Whether small sets gain by being set up together."""
+        measure = self.model.measure
+        return measure.of_correlations and measure.can_stack(1)
+
     @cached_property
     def scorer(self) -> Scorer:
         return Scorer.of(self.model)
@@ -88,12 +97,34 @@ class Screen:
 
     def start_all(self, source: Stage | Sums, jobs: Sequence[Job]) -> Iterator[_Started]:
         """Set up each job's test, as it is asked for."""
-        return map(self._start, self.values(source, [job.at for job in jobs]), jobs)
+        sets = [job.at for job in jobs]
+        if isinstance(source, Sums) or not self.can_stack:
+            yield from map(self._start, self.values(source, sets), jobs)
+            return
+        waiting = iter(jobs)
+        for alike in self.in_stacks(sets):
+            values = [source.take(self.columns(at)) for at in alike]
+            for own, matrices in zip(values, self.model.measure.matrices_of_like_sets(values), strict=True):
+                yield self._start(own, next(waiting), matrices)
 
-    def _start(self, values: Tested, job: Job) -> _Started:
+    def _sizes(self, sets: Sequence[int]) -> list[int]:
+        return [int(self.indptr[at + 1] - self.indptr[at]) for at in sets]
+
+    def sets_together(self, size: int) -> int:
+        """Return how many sets of this size are fetched at once."""
+        return sets_in_a_stack(self.model.design.n, size) if self.scorer.measure.can_stack(size) else 1
+
+    def in_stacks(self, sets: Sequence[int]) -> Iterator[list[int]]:
+        """Yield the sets in order, with neighbours of one size together. A task's sets are sorted by their costs."""
+        for size, pairs in groupby(zip(self._sizes(sets), sets, strict=True), itemgetter(0)):
+            alike = [at for _, at in pairs]
+            step = self.sets_together(size)
+            yield from (alike[start : start + step] for start in range(0, len(alike), step))
+
+    def _start(self, values: Tested, job: Job, matrices: Matrices | None = None) -> _Started:
         """The set's first task needs all statistics, for its reference."""
         wanted = None if job.reference is None else job.statistics
-        test = SetTest(values, self.model, wanted)
+        test = SetTest(values, self.model, wanted, matrices)
         described = self.describe(test, job.at) if job.describes else None
         return _Started(test, job.reference or test.reference(), described)
 

@@ -4,8 +4,9 @@ It ranks the sets whose p-values tie, and the competitive test compares it betwe
 correlation among the set's genes, which a comparison with random sets would otherwise miss.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from daskcov.inference.model import Model
 from daskcov.inference.set_test import SetTest, group_by_evaluator, make_evaluators
 from daskcov.measures import Measure
 from daskcov.measures.kernels.evaluator import Evaluator
+from daskcov.numerics.batch import Batch
 from daskcov.statistics import Statistic
 
 # The mean and the SD are taken over so many permutations. Changing them changes users' results.
@@ -69,6 +71,27 @@ class Scorer:
             by_name |= self._score_on_own_stream(evaluator, names)
         return np.array([by_name[name] for name in self.measure.statistics])
 
+    def scores_of_like_sets(self, sets: Sequence[Values]) -> Array:
+        """Return sets × statistics, the `scores` of some sets of one size."""
+        if self.arrangements.design.width > 1 or not self.measure.can_stack(sets[0].shape[1]):
+            return np.array([self.scores(values) for values in sets])
+        stack = self.measure.stack(sets)
+        scores = []
+        for name, values in stack.values(self._observed_and_permuted, self.measure.statistics).items():
+            differences = values[:, 1:] - values[:, :1]
+            spreads = differences.std(axis=1)
+            scores.append(-differences.mean(axis=1) / np.where(spreads > stack.ties[name], spreads, np.inf))
+        return np.column_stack(scores)
+
+    def _own_stream(self) -> Iterator[Batch]:
+        """Yield permutations that serve nothing else, or all arrangements if they are few."""
+        count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
+        return self.arrangements.batches(0, count, stream=Stream.SCORES)
+
+    @cached_property
+    def _observed_and_permuted(self) -> Array:
+        return np.vstack([batch.u for batch in (self.arrangements.observed, *self._own_stream())])
+
     def own_scores(self, test: SetTest) -> Array:
         """Return a set's score for each statistic, from what its test has built. One that has no score has NaN."""
         measure = test.model.measure
@@ -82,11 +105,8 @@ class Scorer:
         return np.array([by_name.get(name, np.nan) for name in measure.statistics])
 
     def _score_on_own_stream(self, evaluator: Evaluator, names: Sequence[str]) -> dict[str, float]:
-        """Return the scores from permutations that serve nothing else, or from all arrangements if they are few."""
-        count = int(min(self.arrangements.design.arrangements, PERMUTATIONS))
-        batches = self.arrangements.batches(0, count, stream=Stream.SCORES)
         observed = evaluator.values(self.arrangements.observed, names)
-        permuted = [evaluator.values(batch, names) for batch in batches]
+        permuted = [evaluator.values(batch, names) for batch in self._own_stream()]
         return _standardise(observed, permuted, evaluator.ties)
 
     def _score_on_first_permutations(self, evaluator: Evaluator, names: Sequence[str]) -> dict[str, float]:

@@ -109,10 +109,19 @@ def _matrices_of(source: Values | Sums | Star, measure: Measure) -> Matrices:
 class SetTest:
     """A set's matrices under a model, with an evaluator for each statistic."""
 
-    def __init__(self, source: Values | Sums | Star, model: "Model", wanted: Collection[str] | None = None) -> None:
-        """Only what the ``wanted`` statistics need is built. By default, that is all of the model's."""
+    def __init__(
+        self,
+        source: Values | Sums | Star,
+        model: "Model",
+        wanted: Collection[str] | None = None,
+        matrices: Matrices | None = None,
+    ) -> None:
+        """Only what the ``wanted`` statistics need is built. By default, that is all of the model's.
+
+        ``matrices`` are those of the source, if they were made with other sets'.
+        """
         self.model = model
-        self.matrices = _matrices_of(source, model.measure)
+        self.matrices = matrices or _matrices_of(source, model.measure)
         self._source = source
         self._statistics = [statistic for statistic in model.statistics if wanted is None or statistic.name in wanted]
         self.evaluators = make_evaluators(self.matrices, self._statistics, model.design)

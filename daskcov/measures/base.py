@@ -1,7 +1,7 @@
 """What every measure declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
@@ -20,6 +20,7 @@ from daskcov.measures.kernels.maximum import Maximum
 from daskcov.measures.kernels.needs import Needs
 from daskcov.measures.kernels.slopes import Slopes
 from daskcov.measures.kernels.space import Space, choose_space
+from daskcov.measures.kernels.stacks import Stack
 from daskcov.measures.ranks.strong_pairs import PairBand
 from daskcov.numerics.batch import Batch
 
@@ -207,6 +208,18 @@ class Measure(ABC):
 
         ``entry_bytes`` is the stored size of the data over its number of entries.
         """
+
+    def matrices_of_like_sets(self, sets: Sequence[Values]) -> list[Matrices]:
+        """Return the matrices of some sets of one size. A measure may make them together, where that is quicker."""
+        return [self.matrices(values) for values in sets]
+
+    def can_stack(self, p: int) -> bool:
+        """Return whether `stack` gives all statistics, for sets of p features."""
+        return False
+
+    def stack(self, sets: Sequence[Values]) -> Stack:
+        """Return the fixed kernels of some sets of one size."""
+        raise NotImplementedError(f"{type(self).__name__} says that it can stack, and so must define stack().")
 
     def choose_space(self, p: Array | int) -> Space:
         """Return which steps work in sample space, for one set of p features or for an array of such sizes."""

@@ -6,7 +6,7 @@ makes A and w from Z. A is then U-centred, and y is permuted against this fixed 
 Hidden factors are regressed out of that Z, which is then standardised again. They join H, and leave u and f alone.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import ClassVar
@@ -37,13 +37,15 @@ from daskcov.measures.kernels.influence import (
     count_correcting_columns,
     influence_kernel,
     influence_terms,
+    stack_of_influences,
 )
 from daskcov.measures.kernels.kernel import SWAPPED_SAMPLES, Kernel, tie_widths
 from daskcov.measures.kernels.slopes import SampleSlopes, Slopes
 from daskcov.measures.kernels.space import Space, choose_space
+from daskcov.measures.kernels.stacks import Stack, side_by_side, stacked
 from daskcov.measures.once import Once, needs_correction
 from daskcov.numerics.filling import fill_by_regression
-from daskcov.numerics.linear import gram, remove, remove_exactly
+from daskcov.numerics.linear import remove, remove_exactly
 from daskcov.numerics.quadratic import SampleSpace
 
 # Floors that keep a feature without any residual from being divided by 0.
@@ -100,6 +102,28 @@ class Correlation(Once):
         if isinstance(source, Sums):
             return Influences(self, source)
         return Influences(self, self.features(source))
+
+    def _standardise_all(self, sets: Sequence[Features]) -> Array:
+        """Return Z for sets of one size, as sets × samples × features."""
+        x = side_by_side([each.x for each in sets])
+        values = side_by_side([each.values for each in sets])
+        return stacked(self.standardise(Features(x, 0, values)), len(sets))
+
+    def stack(self, sets: Sequence[Values]) -> Stack:
+        Z = self._standardise_all([self.features(values) for values in sets])
+        return stack_of_influences(Z, self.fitted.projector)
+
+    def matrices_of_like_sets(self, sets: Sequence[Values]) -> list[Matrices]:
+        n, p = sets[0].shape
+        if p >= n or not self.can_stack(p):
+            return super().matrices_of_like_sets(sets)
+        features = [self.features(values) for values in sets]
+        Z = self._standardise_all(features)
+        stack = stack_of_influences(Z, self.fitted.projector)
+        matrices = [Influences(self, each) for each in features]
+        for at, each in enumerate(matrices):
+            each.take_from_stack(Z[at], Kernel.of_stack(stack, at))
+        return [*matrices]
 
     def _costs_of_test(self, sizes: Array, batch_rows: int) -> Costs:
         is_factored = self.is_factored(sizes)
@@ -212,32 +236,28 @@ class Influences(Samples):
         super().__init__(measure, source)
         self.exponent = 0  # Z has no unit
 
+    def take_from_stack(self, Z: Array, kernel: Kernel) -> None:
+        """Take what was made for many sets at once, in place of making it."""
+        self._Z = Z
+        self.kernel = kernel
+
     @cached_property
     def _Z(self) -> Array:
         return self._measure.standardise(self._features)
 
     @cached_property
-    def _sums(self) -> Sums | None:
-        """The sums that A is made from; None for a tall set, which has no n × n arrays."""
+    def kernel(self) -> Kernel:
         if isinstance(self._source, Sums):
-            return self._source
+            return self._kernel_of_sums(self._source)
         Z = self._Z
         n, p = Z.shape
         if not self._measure.corrects_gram(p) or self._measure.is_factored(p):
-            return None
-        terms = gram_terms(Z, squares=True)
-        # The smaller of ZZᵀ and ZᵀZ gives the same spikes sooner.
-        if p >= n:
-            spikes = Spikes.of(terms["gram"].value, n, p)
-        else:
-            spikes = Spikes.of(gram(Z.T), n, p, Z)
-        return Sums(terms | influence_terms(Z, spikes))
-
-    @cached_property
-    def kernel(self) -> Kernel:
-        if self._sums is None:
             return self._kernel_in_feature_space()
-        return self._kernel_in_sample_space(self._sums)
+        if p < n:
+            return Kernel.of_stack(stack_of_influences(Z[None], self._measure.fitted.projector), 0)
+        terms = gram_terms(Z, squares=True)
+        spikes = Spikes.of(terms["gram"].value, n, p)
+        return self._kernel_of_sums(Sums(terms | influence_terms(Z, spikes)))
 
     def _kernel_in_feature_space(self) -> Kernel:
         """Return the kernel of a tall set."""
@@ -249,7 +269,7 @@ class Influences(Samples):
         b = np.zeros(len(lengths))  # the rows of a U-centred matrix sum to 0
         return Kernel(form.w, b, lambda: form, ties)
 
-    def _kernel_in_sample_space(self, sums: Sums) -> Kernel:
+    def _kernel_of_sums(self, sums: Sums) -> Kernel:
         """Return the kernel from n × n sums."""
         lengths = np.diag(sums["gram"])
         G = self._measure.fitted.projector.correct(sums["gram"].copy())

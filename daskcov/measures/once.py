@@ -5,16 +5,18 @@ still vary more along the observed u than along its permutations, so the observe
 permutation means before they are compared: Q by the contrast's factor f, and S and C by √f.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from daskcov.arrays import Array
+from daskcov.arrays import Array, Values
 from daskcov.design.design import Design
 from daskcov.measures.covariance import Covariance, kernel_of_features, square_form
-from daskcov.measures.kernels.features import Sums
+from daskcov.measures.kernels import stacks
+from daskcov.measures.kernels.features import Features, Sums
 from daskcov.measures.kernels.kernel import Kernel
+from daskcov.measures.kernels.stacks import Stack
 from daskcov.numerics.linear import gram, remove_exactly
 from daskcov.numerics.quadratic import QuadraticForm
 from daskcov.words import counted, listed
@@ -63,6 +65,24 @@ class Once(Covariance):
 
     def rows(self, x: Array) -> Array:
         return remove_exactly(x, self.design.U) * self.design.projector.standardiser
+
+    def can_stack(self, p: int) -> bool:
+        is_small = self.design.n <= stacks.MOST_SAMPLES and p <= stacks.MOST_FEATURES
+        return is_small and set(self.statistics) <= set(self.from_kernel) and self.is_fixed
+
+    def stack(self, sets: Sequence[Values]) -> Stack:
+        features = [Features.of(values, self.design, self.scale).x for values in sets]
+        x = stacks.stacked(self.rows(stacks.side_by_side(features)), len(sets))
+        squares = x * x
+        lengths = squares.sum(axis=2)
+        A = self.design.projector.corrected_grams(x, lengths)
+        A *= A
+        w = x.sum(axis=2) ** 2
+        ties = stacks.ties_of_stack(w, A.sum(axis=2), lengths)
+        if not self.diagonal:
+            w -= lengths
+            A -= squares @ squares.mT
+        return Stack(A, w, A.sum(axis=2), ties)
 
     def residual_gram(self, sums: Sums) -> Array:
         m = self.fitted.projector.m.clip(0)

@@ -79,16 +79,37 @@ def leave_out_large_sets(is_tested: Array, staged: Staged) -> Array:
 
 
 def _score_sets(screen: Screen, stage: Stage, sets: Array) -> list[Array]:
-    return [screen.scorer.scores(values) for values in screen.values(stage, sets.tolist())]
+    scores: list[Array] = []
+    for alike in screen.in_stacks(sets.tolist()):
+        scores.extend(screen.scorer.scores_of_like_sets([stage.take(screen.columns(at)) for at in alike]))
+    return scores
 
 
 def _score_draws(screen: Screen, stage: Stage, usable: Array, size: int, draws: range) -> Array:
     """Return draws × statistics, the scores of these random sets of one size."""
+    seed = screen.model.arrangements.seed
+    step = screen.sets_together(size)
     scores = []
-    for draw in draws:
-        members = background.members(screen.model.arrangements.seed, len(usable), size, draw)
-        scores.append(screen.scorer.scores(stage.take(usable[members])))
-    return np.array(scores)
+    for start in range(0, len(draws), step):
+        members = [background.members(seed, len(usable), size, draw) for draw in draws[start : start + step]]
+        scores.append(screen.scorer.scores_of_like_sets([stage.take(usable[each]) for each in members]))
+    return np.vstack(scores)
+
+
+def _seconds_to_score(model: Model, sizes: Array, entry_bytes: float) -> Array:
+    costs = _with_fixed_kernel(model).costs(sizes, entry_bytes)
+    return costs.setup + 2 * PERMUTATIONS * costs.permutation  # in float64, a permutation takes twice as long
+
+
+def least_seconds(model: Model, sizes: Array, layout: Layout) -> float:
+    """Return the time on one nominal core to score these sets and the first random ones. A lone hit takes more."""
+    if refusal(layout.n_features):
+        return 0.0
+    rungs = drawn_sizes(model, layout.n_features)
+    sizes = sizes[sizes <= rungs[-1]]
+    lacking = background.Background(sizes, rungs, model.statistics, _pooled_sizes(model)).lacking(0)
+    all_sizes = np.append(sizes, np.repeat(list(lacking), [len(draws) for draws in lacking.values()]))
+    return float(_seconds_to_score(model, all_sizes, layout.entry_bytes).sum())
 
 
 @dataclass(frozen=True)
@@ -101,8 +122,7 @@ class _Scoring:
     entry_bytes: float
 
     def _seconds(self, sizes: Array) -> Array:
-        costs = _with_fixed_kernel(self.model).costs(sizes, self.entry_bytes)
-        return costs.setup + 2 * PERMUTATIONS * costs.permutation  # in float64, a permutation takes twice as long
+        return _seconds_to_score(self.model, sizes, self.entry_bytes)
 
     def score_sets(self, sizes: Array) -> Array:
         """Return sets × statistics, the scores of the screen's own sets."""

@@ -78,6 +78,8 @@ def _compute_pairs(stage: Stage, columns: Array, model: Model, is_source: Array)
         "share": (("feature",), squares / (squares.sum() or 1)),
         "observed": (("statistic",), model.reported(observed, test.matrices.exponent)),
     }
+    if drivers:  # those of L, which need not be the genes with the largest shares
+        variables["is_driver"] = ("feature",), np.isin(np.arange(len(squares)), drivers.positions)
     if (shifts := matrices.shifts()) is not None:
         variables["shift"] = ("feature",), shifts
     if groups:

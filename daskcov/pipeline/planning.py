@@ -85,7 +85,15 @@ def seconds_of_one_screen(inputs: Inputs) -> float:
     options = inputs.options
     sizes = np.fromiter(workload_of(inputs).sizes.values(), int)
     layout = inputs.values.layout
-    return likely_seconds(layout, inputs.study.models, sizes, fwer=options.fwer, competitive=options.competitive)
+    return likely_seconds(layout, inputs.study.models, sizes, fwer=options.fwer) + seconds_to_compete(inputs)
+
+
+def seconds_to_compete(inputs: Inputs) -> float:
+    """Return what the random sets add to that, at least."""
+    if not inputs.options.competitive:
+        return 0.0
+    sizes = np.fromiter(inputs.sets.sizes.values(), int)
+    return sum(competing.least_seconds(model, sizes, inputs.values.layout) for model in inputs.study.models)
 
 
 def estimate_seconds(inputs: Inputs) -> float:

@@ -3,18 +3,23 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist
 
 from daskcov.arrays import Array
 from daskcov.checks import one_of
 from daskcov.inference.combinations import measure_of
+from daskcov.measures.describing.sizes import DRIVERS_SHARE
 from daskcov.pl._detail import check, noun_of, sides
 from daskcov.pl._style import PLAIN, label, new_figure
 
 _MOST_LABELS = 32
+_POINTER = 7  # in points: the room for the lines that lead from names to their rows
+_POINTER_SHARE = 0.03  # about the same, as a share of a panel
 
 
 def _order(matrices: Array) -> Array:
@@ -26,22 +31,54 @@ def _order(matrices: Array) -> Array:
     return leaves_list(linkage(distances, "ward", optimal_ordering=len(rows) <= 300))
 
 
-def _labelled(shares: Array) -> list[int]:
-    """All genes if they fit; else those with the largest shares that leave room for one another."""
-    chosen: list[int] = []
-    for at in np.argsort(-shares, kind="stable").tolist():
-        if all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen):
+def _labelled(detail: xr.Dataset) -> list[int]:
+    """All genes if they fit. Else the first drivers, and then the largest shares that have room beside those."""
+    shares = detail["share"].to_numpy()
+    by_share = np.argsort(-shares, kind="stable")
+    if "is_driver" in detail:
+        drivers = by_share[detail["is_driver"].to_numpy()[by_share]]
+    else:
+        drivers = by_share[: shares[by_share].cumsum().searchsorted(DRIVERS_SHARE) + 1]
+    chosen: list[int] = drivers[:_MOST_LABELS].tolist()
+    for at in by_share.tolist():
+        if len(chosen) < _MOST_LABELS and all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen):
             chosen.append(at)
     return sorted(chosen)
 
 
+def _spread_out(rows: list[int], count: int) -> Array:
+    """Return where the names of these rows stand: as near to them as they can without covering one another."""
+    gap = count / _MOST_LABELS
+    if gap <= 1:
+        return np.array(rows, float)
+    steps = gap * np.arange(len(rows))
+    places = isotonic_regression(np.array(rows) - steps).x
+    return places.clip(0, max(count - 1 - steps[-1], 0)) + steps
+
+
 def _draw(ax: Axes, values: Array, title: str, ticks: dict[int, str], limit: float) -> AxesImage:
     image = ax.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
-    ax.set_title(title, fontsize=10, **PLAIN)
-    ax.set_yticks(list(ticks), list(ticks.values()), fontsize=6.5, **PLAIN)
-    ax.set_xticks(list(ticks), list(ticks.values()), fontsize=6.5, rotation=90, **PLAIN)
-    ax.tick_params(length=2, pad=1)
+    # To place the title and the empty labels of the axes by itself, matplotlib would measure every name many times.
+    ax.set_title(title, fontsize=10, y=1, **PLAIN)
+    ax.xaxis.set_label_coords(0.5, 0)
+    ax.yaxis.set_label_coords(0, 0.5)
+    rows = list(ticks)
+    places = _spread_out(rows, len(values))
+    is_crowded = not np.allclose(places, rows)
+    ax.tick_params(length=0 if is_crowded else 2, pad=_POINTER + 1 if is_crowded else 1, labelsize=6.5)
+    ax.set_yticks(places, list(ticks.values()), **PLAIN)
+    ax.set_xticks(places, list(ticks.values()), rotation=90, **PLAIN)
+    if is_crowded:
+        _point_to_rows(ax, rows, places)
     return image
+
+
+def _point_to_rows(ax: Axes, rows: list[int], places: Array) -> None:
+    """Draw a short line from each name to its row, and to its column."""
+    lines = np.array([[(0, row), (-_POINTER_SHARE, place)] for row, place in zip(rows, places, strict=True)])
+    for ends, transform in ((lines, ax.get_yaxis_transform()), (lines[..., ::-1], ax.get_xaxis_transform())):
+        pointers = LineCollection(list(ends), transform=transform, colors="black", linewidths=0.5, clip_on=False)
+        ax.add_collection(pointers, autolim=False)
 
 
 def _limit(values: Array) -> float:
@@ -67,7 +104,7 @@ def heatmaps(
 ) -> Figure | Axes:
     """Draw each group's correlations in one clustered order, and their signed difference.
 
-    For a continuous y, draw how each pair changes with it. In a large set, the genes with the largest shares are named.
+    For a continuous y, draw how each pair changes with it. Of a large set, the drivers are named first.
 
     Parameters
     ----------
@@ -93,7 +130,7 @@ def heatmaps(
     order = _order(detail["slope"].to_numpy()[None] if is_alone else detail[matrix].to_numpy())
     detail = detail.isel(feature=order, other_feature=order)
     names = detail["feature"].to_numpy()
-    ticks = {at: label(names[at], 14) for at in _labelled(detail["share"].to_numpy())}
+    ticks = {at: label(names[at], 14) for at in _labelled(detail)}
     if ax is not None:
         _draw_slopes(ax, detail, ticks)
         return ax

@@ -1,6 +1,7 @@
 """One HTML file that needs no network."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -24,11 +25,14 @@ from daskcov.pipeline.recalling import table_with_members
 from daskcov.pipeline.revisiting import OutdatedError
 from daskcov.pipeline.revisiting_genes import explain_pairs_again
 from daskcov.pl import _report_pictures
+from daskcov.pl._helpers import draw_all
 from daskcov.pl._overview import title_lines
+from daskcov.pl._report_pictures import Picture
 from daskcov.pl._report_table import table_data
 from daskcov.results.finding import finding
 from daskcov.results.methods import methods_paragraph, what_was_compared
 from daskcov.results.migrations import contrast_of
+from daskcov.results.own_words import in_own_words
 from daskcov.results.pairs import is_of_pairs, pair_lines, table_of_pairs
 from daskcov.results.questions import GENES, SETS, STATISTIC, VARIANTS, question_of
 from daskcov.results.references import cited_in
@@ -41,6 +45,7 @@ from daskcov.words import counted
 _MOST_NAMES = 2000
 _MOST_BYTES = 9_500_000
 _LEAST_SECTIONS = 3
+_DRAWN_AT_ONCE = 24  # sets. About twice as many fill the file.
 _MOST_DRAWN_PAIRS = 6
 _MOST_LISTED_PAIRS = 200
 TOP = 12
@@ -75,22 +80,24 @@ def _chosen(table: pd.DataFrame, top: int) -> pd.DataFrame:
     return pd.concat([leaders, others.head(max(_LEAST_SECTIONS - len(leaders), 0))]).head(top)
 
 
-def _section(at: int, row: pd.Series, detail: xr.Dataset) -> dict[str, Any]:
+def _section(at: int, row: pd.Series, detail: xr.Dataset, pictures: list[Picture]) -> dict[str, Any]:
     return {
         "at": at,
         "title": title_lines(detail)[0],
         "row": row.to_dict(),
         "about": detail.attrs,
-        "pictures": _report_pictures.of_set(detail),
+        "pictures": pictures,
     }
 
 
 def _sections_that_fit(rows: pd.DataFrame, details: Sequence[xr.Dataset], room: int) -> list[dict[str, Any]]:
     """Return the sections of the first rows, as far as their pictures fit in so many bytes."""
     sections: list[dict[str, Any]] = []
-    for (at, row), detail in zip(rows.iterrows(), details, strict=False):
-        section = _section(at, row, detail)
-        room -= sum(len(picture.url) for picture in section["pictures"])
+    lots = (details[start : start + _DRAWN_AT_ONCE] for start in range(0, len(details), _DRAWN_AT_ONCE))
+    drawn = chain.from_iterable(draw_all(_report_pictures.of_set, lot) for lot in lots)
+    for (at, row), detail, pictures in zip(rows.iterrows(), details, drawn, strict=False):
+        section = _section(at, row, detail, pictures)
+        room -= sum(len(picture.url) for picture in pictures)
         if room < 0 and len(sections) >= _LEAST_SECTIONS:
             break
         sections.append(section)
@@ -103,7 +110,7 @@ def _shared_values(result: xr.Dataset) -> dict[str, object]:
     return {
         "about": result.attrs,
         "noun": measure_of(result.attrs).noun,
-        "contrast": contrast_of(result),
+        "contrast": in_own_words(contrast_of(result), result.attrs),
         "notes": [text for text in result.attrs["notes"] if "Left out " not in text],
         "left_out": _left_out(result.attrs),
         "fdr": FDR,
@@ -120,7 +127,7 @@ def _page_values(result: xr.Dataset, table: pd.DataFrame) -> dict[str, object]:
         "finding": finding(result, table),
         "details": outcome_lines(result) + reading_lines(result),
         "overview": _report_pictures.of_screen(result),
-        "table": table_data(table, result[STATISTIC].to_numpy().tolist(), question.noun),
+        "table": table_data(result, table),
         "themes": len(best_sets(table)),
     }
 

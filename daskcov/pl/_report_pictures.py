@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -39,14 +40,16 @@ class Picture(NamedTuple):
 
 
 def _picture(size: tuple[float, float], text: str, draw: Callable[[Figure], object]) -> Picture:
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, dpi=125, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
     draw(figure)
-    full = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's own text has the name in full
-        figure.savefig(full, format="png", dpi=125, pil_kwargs={"compress_level": 0})
+        canvas.draw()  # savefig would draw it twice
     # With a palette, a picture takes a third of the room.
-    with_palette = Image.open(full).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+    with_palette = (
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+    )
     small = io.BytesIO()
     with_palette.save(small, "png")
     url = "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()

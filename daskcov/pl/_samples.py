@@ -14,6 +14,7 @@ from daskcov.arrays import Array
 from daskcov.inference.combinations import measure_of
 from daskcov.pl._detail import check, named_pairs, top_pairs
 from daskcov.pl._style import GROUP_COLOURS, PLAIN, axes_for, label, legend_above, new_figure, wrapped
+from daskcov.results.own_words import name_of_a_unit
 
 _OUTLIER_SDS = 3
 
@@ -135,7 +136,8 @@ def sample_scores(detail: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if len(y) <= 1000:
         _name_outliers(ax, x, scores, detail["sample"].to_numpy())
     ax.set_xlabel(label(detail.attrs["y"]), **PLAIN)
-    ax.set_ylabel(f"each {'unit' if measure_of(detail.attrs).of_units else 'sample'}'s score, in SDs")
+    owner = label(name_of_a_unit(detail.attrs.get("unit") or ["sample"]))
+    ax.set_ylabel(f"each {owner}'s score, in SDs", **PLAIN)
     return ax
 
 

@@ -17,6 +17,7 @@ from daskcov.io.paths import file_name
 from daskcov.measures import Measure
 from daskcov.results.comparisons import comparison_sentence, has_comparisons
 from daskcov.results.migrations import contrast_of
+from daskcov.results.own_words import in_own_words, name_of_units
 from daskcov.results.pairs import is_of_pairs
 from daskcov.results.questions import COMPARISON, GENES, STATISTIC, level_axes, question_of
 from daskcov.results.variables import TESTED
@@ -32,7 +33,7 @@ def design_sentences(options: Mapping[str, Any]) -> list[str]:
     if measure.of_units:
         drawn = options.get("cells_per_unit")
         cells = f"{drawn} cells drawn from each" if drawn else f"each with at least {options['min_cells']} cells"
-        sentences.append(f"Whole units of {listed(options['unit'])} were permuted ({cells}).")
+        sentences.append(f"Whole {name_of_units(options['unit'])} were permuted ({cells}).")
     refitted = [name for name in options.get("statistics", ()) if name not in measure.from_kernel]
     if refitted and measure.is_fixed and measure.refits_slopes:
         sentences.append(f"For {listed(refitted)} they were regressed anew for every permutation.")
@@ -78,9 +79,20 @@ def _with_meaning(name: str, measure: type[Measure]) -> str:
     return f"{name} ({known.meaning})" if known else name
 
 
+def what_statistics_look_for(result: xr.Dataset) -> dict[str, str]:
+    """Return that for each of its statistics, in plain words."""
+    measure = measure_of(result.attrs)
+    known = statistics.by_name(takes_powers=measure.takes_powers)
+    found = {}
+    for name in result[STATISTIC].to_numpy().tolist():
+        words = (known[name].looks_for or known[name].meaning) if name in known else "a change"
+        found[name] = words.replace("pairs", "correlations" if measure.of_correlations else "covariances")
+    return found
+
+
 def comparison(result: xr.Dataset) -> str:
     """Return the contrast as a part of a sentence, such as "T (33 samples) against B (95 samples)"."""
-    text, _, _ = contrast_of(result).partition(" Changes are given from ")
+    text, _, _ = in_own_words(contrast_of(result), result.attrs).partition(" Changes are given from ")
     text = text.replace(f"{result.attrs['y']}: ", "")
     return text.replace("). ", "); ").rstrip(". ")
 
@@ -102,7 +114,10 @@ def _material(options: Mapping[str, Any]) -> str:
     if not options.get("n_units"):
         return counted(options["n_samples"], "sample")
     cells = counted(options["n_samples"], "cell")
-    text = f"{cells} in {counted(options['n_units'], 'unit')} defined by {listed(options['unit'])}"
+    # The units of all levels are added up, so a donor counts once in each. Several comparisons count each only once.
+    of_levels = () if options.get("comparisons") else options.get("by") or ()
+    columns = list(dict.fromkeys([*options["unit"], *of_levels]))
+    text = f"{cells} in {options['n_units']:,} {name_of_units(columns)}"
     if options.get("n_strata"):
         text += f", from {options['n_strata']:,} levels of {listed(options['strata'])}"
     return text

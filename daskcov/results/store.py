@@ -22,7 +22,7 @@ from daskcov.inference.model import Model
 from daskcov.io.paths import check_store_name
 from daskcov.io.places import Place, UrlPlace, lease, place_of
 from daskcov.results import migrations
-from daskcov.results.store_reading import RECORD_KEY, read_result
+from daskcov.results.store_reading import RECORD_KEY, STORE_NAME, read_result
 from daskcov.results.variables import FORMAT_VERSION
 from daskcov.words import listed
 
@@ -241,6 +241,7 @@ class ResultStore:
             (self.path / key).parent.make_folder()
             (self.path / key).write(files[key].to_bytes())
         self._mark(result.attrs, _FINISHED, entries)
+        result.encoding[STORE_NAME] = self.path.name
 
 
 def _as_zarr_files(result: xr.Dataset) -> dict[str, Any]:

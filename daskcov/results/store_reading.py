@@ -12,6 +12,7 @@ from daskcov.io.matrices.stores import Location, Refusal, unwritten_chunks
 from daskcov.io.paths import file_name, is_folder, suffix
 from daskcov.results import migrations
 
+STORE_NAME = "store_name"  # in a result's encoding, which is not saved. The report names it in its commands.
 RECORD_KEY = "daskcov_store"  # the attribute of the root that holds a store's own record
 
 
@@ -71,4 +72,6 @@ def read_result(address: str) -> xr.Dataset:
         result = _load(group, name)
     result.attrs.pop(RECORD_KEY, None)
     texts = {key: each.astype(object) for key, each in result.variables.items() if each.dtype.kind in "TU"}
-    return migrations.with_correction_notes(result.assign(texts).drop_encoding())
+    result = migrations.with_correction_notes(result.assign(texts).drop_encoding())
+    result.encoding[STORE_NAME] = name
+    return result

@@ -45,7 +45,8 @@ def outcome_lines(result: xr.Dataset) -> list[str]:
         return lines
     passed = _count_passing(result["overall_qvalue"])
     tests = counted(int((result["status"] == TESTED).sum()), "test")
-    overall = f"Over all {counted(len(levels), 'level')}, {passed:,} of {tests} pass an FDR of {FDR}"
+    of_what = f" of {listed(result.attrs['by'])}" if result.attrs.get("by") else ""
+    overall = f"Over all {counted(len(levels), 'level')}{of_what}, {passed:,} of {tests} pass an FDR of {FDR}"
     return [f"{overall} by the overall q-value.", *lines]
 
 

@@ -4,56 +4,56 @@ Two hits overlap by the share of the smaller one that they have in common: of th
 The best hit of a theme is its leader.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from daskcov.arrays import Array
 from daskcov.inference.across_sets import FDR
 from daskcov.results.members import split_names
 from daskcov.results.table import is_table_of_variants, level_labels, row_names
 from daskcov.results.variables import leading_qvalue
 
 LEAST_OVERLAP = 1 / 3
+_HITS_AT_ONCE = 64
 
 
-class _Leaders:
-    """The leaders so far, found by their genes."""
+class _Genes:
+    """The members of each hit, or its drivers."""
 
-    def __init__(self) -> None:
-        self._sizes: dict[int, int] = {}
-        self._holders: dict[str, list[int]] = defaultdict(list)
+    def __init__(self, texts: Array) -> None:
+        names = [set(split_names(text)) for text in texts]
+        self._sizes = np.array([len(own) for own in names])
+        columns, distinct = pd.factorize(np.array(list(chain.from_iterable(names)), object))
+        entries = np.ones(len(columns), np.int32), columns, np.append(0, self._sizes.cumsum())
+        self._has = sparse.csr_array(entries, shape=(len(names), max(len(distinct), 1)))
 
-    def add(self, leader: int, genes: set[str]) -> None:
-        self._sizes[leader] = len(genes)
-        for gene in genes:
-            self._holders[gene].append(leader)
-
-    def overlaps(self, genes: set[str]) -> list[tuple[float, int]]:
-        """Return the overlap with each leader that has any of these genes, and that leader."""
-        shared = Counter[int]()
-        for gene in genes:
-            shared.update(self._holders.get(gene, ()))
-        return [(count / min(len(genes), self._sizes[leader]), leader) for leader, count in shared.items()]
+    def overlaps(self, hits: Array, others: Array) -> Array:
+        """Return hits × others."""
+        shared = (self._has[hits] @ self._has[others].T).toarray()
+        return shared / np.minimum.outer(self._sizes[hits].clip(1), self._sizes[others].clip(1))
 
 
-def _find_leaders(hits: Iterable[tuple[str, str]]) -> list[int]:
+def _find_leaders(texts: Array) -> Array:
     """Return the position of each hit's leader. The hits come best first, as the texts of their members and drivers."""
-    by_members = _Leaders()
-    by_drivers = _Leaders()
-    leaders = []
-    for at, (members_text, drivers_text) in enumerate(hits):
-        members = set(split_names(members_text))
-        drivers = set(split_names(drivers_text))
-        overlaps = by_members.overlaps(members) + by_drivers.overlaps(drivers)
-        most = max((overlap for overlap, _ in overlaps), default=0)
-        if most >= LEAST_OVERLAP:
-            leaders.append(min(leader for overlap, leader in overlaps if overlap == most))  # ties go to the better
-        else:
-            leaders.append(at)
-            by_members.add(at, members)
-            by_drivers.add(at, drivers)
+    members, drivers = map(_Genes, texts.T)
+    positions = np.arange(len(texts))
+    leaders = positions.copy()
+    for start in range(0, len(texts), _HITS_AT_ONCE):
+        hits = positions[start : start + _HITS_AT_ONCE]
+        earlier = np.flatnonzero(leaders[:start] == positions[:start])
+        others = np.append(earlier, hits)  # each of these hits may come to lead the later ones
+        is_leader = others < start
+        overlaps = np.maximum(members.overlaps(hits, others), drivers.overlaps(hits, others))
+        for place, (hit, own) in enumerate(zip(hits, overlaps, strict=True), start=len(earlier)):
+            with_leaders = own * is_leader
+            best = with_leaders.argmax()  # ties go to the better
+            if with_leaders[best] >= LEAST_OVERLAP:
+                leaders[hit] = others[best]
+            else:
+                is_leader[place] = True
     return leaders
 
 

@@ -16,6 +16,7 @@ class Statistic:
 
     name: str  # in capitals
     meaning: str  # for the methods paragraph
+    looks_for: str = ""  # in plain words, for the report. Its "pairs" become correlations or covariances.
     formula: Callable[[Slopes], float]
     # A two-sided statistic changes its sign with B's, and is compared about its permutation mean.
     two_sided: bool = False

@@ -5,6 +5,7 @@ from daskcov.statistics.base import Statistic
 C = Statistic(
     name="C",
     meaning="the change along the pooled matrix",
+    looks_for="a change in the strength of the pattern that is there",
     formula=lambda slopes: (slopes.B * slopes.pooled).sum(),
     two_sided=True,
     data_power=4,

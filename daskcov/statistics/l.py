@@ -17,6 +17,7 @@ def _sixth_power_norm(slopes: Slopes) -> float:
 L = Statistic(
     name="L",
     meaning="the sixth-power norm of the pairs' standardised changes, after Arbet et al., 2021",
+    looks_for="a change among some of the genes",
     formula=_sixth_power_norm,
     data_power=0,
     slope_power=0,

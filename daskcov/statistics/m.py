@@ -28,6 +28,7 @@ def _t_or_f(r: Array, n: int, contrasts: int) -> Array:
 _M_ON_RANKS = Statistic(
     name="M",
     meaning="the largest standardised change of a pair",
+    looks_for="one pair of genes that changes",
     formula=lambda slopes: np.abs(t_of_slopes(slopes)).max(),
     data_power=0,
     slope_power=0,
@@ -37,6 +38,7 @@ _M_ON_RANKS = Statistic(
 M = Statistic(
     name="M",
     meaning="the largest t or F statistic of a pair",
+    looks_for="one pair of genes that changes",
     formula=lambda slopes: np.abs(slopes.r).max(),
     data_power=0,
     slope_power=0,

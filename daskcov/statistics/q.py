@@ -5,6 +5,7 @@ from daskcov.statistics.base import Statistic
 Q = Statistic(
     name="Q",
     meaning="the sum of the squared slopes",
+    looks_for="many changes, in either direction",
     formula=lambda slopes: (slopes.B**2).sum(),
     data_power=4,
     slope_power=2,

@@ -5,6 +5,7 @@ from daskcov.statistics.base import Statistic
 S = Statistic(
     name="S",
     meaning="the sum of the slopes of all covariances",
+    looks_for="pairs that all rise or all fall",
     formula=lambda slopes: slopes.B.sum(),
     two_sided=True,
     data_power=2,

@@ -15,9 +15,13 @@ from scipy.linalg import eigh
 from daskcov.arrays import Array
 from daskcov.design.projector import Projector
 from daskcov.measures.kernels.features import Sums, Term
+from daskcov.measures.kernels.stacks import Stack, ties_of_stack
+from daskcov.numerics.compiled import compiled
 from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
 from daskcov.numerics.quadratic import QuadraticForm
+
+_SMALL_SQUARE = 64
 
 
 class Spikes(NamedTuple):
@@ -31,8 +35,7 @@ class Spikes(NamedTuple):
     def of(cls, square: Array, n: int, p: int, Z: Array | None = None) -> "Spikes":
         """Return the spikes from ``square``, which is ZZᵀ; or, if Z is given, ZᵀZ."""
         ratio = p / n
-        edge_of_noise = (1 + ratio**0.5) ** 2
-        values, vectors = eigh(square / n, subset_by_value=(edge_of_noise, np.inf), check_finite=False)
+        values, vectors = _eigenpairs_above(square / n, _edge_of_noise(ratio))
         if Z is None:
             scores = vectors * np.sqrt(n * values)
         else:
@@ -43,6 +46,19 @@ class Spikes(NamedTuple):
         """Return no more than so many of them. They are in rising order."""
         kept = slice(max(len(self.strengths) - most, 0), None)
         return Spikes(self.strengths[kept], self.scores[:, kept], self.to_loadings[:, kept])
+
+
+def _edge_of_noise(ratio: float) -> float:
+    return float((1 + ratio**0.5) ** 2)
+
+
+def _eigenpairs_above(square: Array, edge: float) -> tuple[Array, Array]:
+    """SciPy finds only those, but holds the GIL. For a small matrix it is as quick to have NumPy find all."""
+    if len(square) > _SMALL_SQUARE:
+        return eigh(square, subset_by_value=(edge, np.inf), check_finite=False)
+    values, vectors = np.linalg.eigh(square)
+    first = values.searchsorted(edge, side="right")
+    return values[first:], vectors[:, first:]
 
 
 def _shrink_eigenvalues(values: Array, ratio: float) -> Array:
@@ -103,6 +119,72 @@ def influence_kernel(sums: Sums, G: Array) -> tuple[Array, Array]:
     return A, w
 
 
+def _standing_out(Z: Array) -> Array:
+    """Return P itself, as p × p, for each of a stack of sets."""
+    count, n, p = Z.shape
+    if min(n, p) > _SMALL_SQUARE or p > n:
+        P = np.empty((count, p, p))
+        for at, own in enumerate(Z):
+            spikes = Spikes.of(gram(own), n, p) if p > n else Spikes.of(gram(own.T), n, p, own)
+            V = own.T @ spikes.to_loadings
+            P[at] = (V * spikes.strengths) @ V.T
+    else:
+        values, V = np.linalg.eigh(Z.mT @ Z / n)
+        stands_out = values > _edge_of_noise(p / n)
+        strengths = np.zeros(values.shape)
+        strengths[stands_out] = _shrink_eigenvalues(values[stands_out], p / n)
+        P = (V * strengths[:, None]) @ V.mT
+    np.einsum("sii->si", P)[:] = 0
+    return P
+
+
+def stack_of_influences(Z: Array, projector: Projector) -> Stack:
+    """Return the kernels of sets × samples × features. With P at hand, each takes only two products of n × n.
+
+    (Z∘Z)(Z∘Z)ᵀ is DDᵀ but for terms of single samples, which U-centring removes. So all but G∘G has D as a factor.
+    """
+    P = _standing_out(Z)
+    D = Z * Z
+    lengths = D.sum(axis=2)
+    D -= D.mean(axis=1, keepdims=True)
+    between = P * P
+    np.einsum("sii->si", between)[:] = between.sum(axis=2) - 2
+    half = D @ (between / 4) - Z * (Z @ P)
+
+    A = projector.corrected_grams(Z, lengths)
+    sizes = np.array([_square_add_and_centre(G, own) for G, own in zip(A, half @ D.mT, strict=True)])
+    w = Z.sum(axis=2) ** 2 - lengths - np.einsum("sji,si->sj", D, P.sum(axis=2))
+    b = np.zeros(w.shape)  # the rows of a U-centred matrix sum to 0
+    return Stack(A, w, b, ties_of_stack(w, sizes + lengths**2, lengths))
+
+
+@compiled
+def _square_add_and_centre(G: Array, half: Array) -> Array:
+    """Turn G into G∘G + half + halfᵀ, U-centred as in `describing/sizes.py`. Return the rows' sizes before that."""
+    n = len(G)
+    rows = np.empty(n)
+    sizes = np.empty(n)
+    for j in range(n):
+        for k in range(n):
+            G[j, k] = G[j, k] * G[j, k] + half[j, k] + half[k, j]
+        G[j, j] = 0
+        total = size = 0.0
+        for k in range(n):
+            total += G[j, k]
+            size += abs(G[j, k])
+        rows[j] = total
+        sizes[j] = size
+
+    half_of_overall = rows.sum() / (2 * (n - 1) * (n - 2))
+    for j in range(n):
+        rows[j] = rows[j] / (n - 2) - half_of_overall
+    for j in range(n):
+        for k in range(n):
+            G[j, k] -= rows[j] + rows[k]
+        G[j, j] = 0
+    return sizes
+
+
 def count_correcting_columns(p: Array | int, k: int) -> Array | int:
     """Return the columns of each factor of the correction, for p features and a projector that removes k columns."""
     return 2 * k * (p + 2 * k)
@@ -126,12 +208,9 @@ class TallForm(QuadraticForm):
     """uᵀÃu in feature space, with nothing of n × n. It works in float64. With a ``projector``, G is corrected."""
 
     def __init__(self, Z: Array, projector: Projector | None = None) -> None:
-        n, p = Z.shape
+        n = len(Z)
         pooled = gram(Z.T)
-        spikes = Spikes.of(pooled, n, p, Z)
-        V = Z.T @ spikes.to_loadings
-        P = (V * spikes.strengths) @ V.T
-        np.fill_diagonal(P, 0)
+        (P,) = _standing_out(Z[None])
         np.fill_diagonal(pooled, 0)
         D = centred_squares(Z)
         lengths = np.einsum("ji,ji->j", Z, Z)

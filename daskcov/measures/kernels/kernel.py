@@ -15,6 +15,7 @@ import numpy as np
 
 from daskcov.arrays import Array, Precision
 from daskcov.measures.kernels.evaluator import TIE, Evaluator, Limit
+from daskcov.measures.kernels.stacks import Stack
 from daskcov.numerics.batch import Batch
 from daskcov.numerics.compiled import compiled, rounding
 from daskcov.numerics.quadratic import QuadraticForm, SampleSpace
@@ -111,6 +112,13 @@ class Kernel(Evaluator):
             return SampleSpace(A)
 
         return cls(w, b, build_form, ties, trace)
+
+    @classmethod
+    def of_stack(cls, stack: Stack, at: int) -> "Kernel":
+        """Return the kernel of one set of a stack."""
+        A = stack.A[at]
+        ties = {name: float(widths[at]) for name, widths in stack.ties.items()}
+        return cls(stack.w[at], stack.b[at], lambda: SampleSpace(A), ties, float(A.trace()))
 
     @cached_property
     def form(self) -> QuadraticForm:

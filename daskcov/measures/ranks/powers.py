@@ -10,9 +10,10 @@ from daskcov.design.rank_cells import RankCells
 from daskcov.measures.kernels.evaluator import TIE, Evaluator
 from daskcov.numerics import stopping, two_group_powers
 from daskcov.numerics.batch import Batch
+from daskcov.numerics.lanes import WHOLE_WIDTH
 from daskcov.numerics.pair_powers import Powers, sum_powers
 from daskcov.numerics.ranking import Sorted
-from daskcov.numerics.two_group_powers import LANES, LARGEST_GROUP, TwoGroups
+from daskcov.numerics.two_group_powers import LARGEST_GROUP, TwoGroups
 
 _POWER_TIE = 1e-9  # of L and M, which are of the order of 1
 # The multiplications between two looks at whether the result is still wanted.
@@ -68,7 +69,7 @@ class Reranked(PairPowers):
         of_pairs = self.needs_pairs(wanted)
         p, n = self._features.order.shape
         work = n * p * p if of_pairs else n * p
-        step = LANES * max(_WORK_BETWEEN_CHECKS // (LANES * work), 1)
+        step = WHOLE_WIDTH * max(_WORK_BETWEEN_CHECKS // (WHOLE_WIDTH * work), 1)
         parts = []
         for start in range(0, len(batch), step):
             stopping.check()
