@@ -6,11 +6,11 @@ DATA_FOLDER holds the public data of docs/real-data.md. The parts are in rates/.
 import sys
 from pathlib import Path
 
-from rates import cells, competitive, correlation, counts, gaps, groups, questions, ranks, samples, variants
+from rates import cells, competitive, correlation, counts, gaps, groups, questions, ranks, samples, sizes, variants
 
 import daskcov
 
-MODULES = (samples, correlation, ranks, competitive, counts, cells, gaps, groups, questions, variants)
+MODULES = (samples, correlation, ranks, competitive, counts, cells, gaps, groups, questions, variants, sizes)
 PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Each option, declared once. The checks, the flags, the signatures, the docstrings and the reference come from here.
 
-After a change, `make generated` rewrites `api/keywords.py` and the tables of docs/reference.md.
+After a change, `make generated` rewrites `api/keywords.py` and the tables of docs/options.md.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 from unittest import mock
 
 import matplotlib
@@ -11,6 +13,12 @@ from daskcov.io.matrices import matrix
 
 matplotlib.use("Agg")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test asks a cloud's metadata service for keys
+
+
+def pytest_collection_finish():
+    """The collector would otherwise go through all imported modules and all tests, again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
@@ -80,3 +88,29 @@ def _no_work_is_brief():
 def _compiling_is_not_said(monkeypatch):
     """Which test compiles first depends on their order."""
     monkeypatch.setattr("daskcov.engine.progress._COMPILING.has_said", True)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import Error, sync_playwright
+
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("no Chromium: install it, or run `playwright install chromium`")
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    page, faults = browser.new_page(), []
+    page.on("pageerror", faults.append)
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
+    )
+    yield lambda path: page.goto(path.as_uri()) and page
+    page.close()
+    assert not faults

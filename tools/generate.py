@@ -93,7 +93,10 @@ def generated():
     """Each file's path, and the text that it should have."""
     files = {ROOT / "daskcov/api/keywords.py": keywords()}
     references = {"references": "".join(f"- {text}\n" for text in REFERENCES.values())}
-    for page, parts in ((ROOT / "docs/reference.md", tables()), (ROOT / "docs/citing.md", references)):
+    of_results = tables()
+    of_options = {name: of_results.pop(name) for name in ("options", "combinations")}
+    for file, parts in {"options.md": of_options, "results.md": of_results, "citing.md": references}.items():
+        page = ROOT / "docs" / file
         files[page] = page.read_text()
         for name, rows in parts.items():
             start, end = f"<!-- generated: {name} -->\n", "<!-- end -->"

@@ -1,4 +1,4 @@
-"""Run the code of a page as its reader would. Tests do that, and `python tools/run_page.py` redraws the pictures."""
+"""Run the code of a page as its reader would. Tests do that, and `python tools/run_page.py [PAGE]` redraws pictures."""
 
 import gzip
 import io
@@ -14,7 +14,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *(ROOT / f"docs/{name}.md" for name in ("tutorial", "counts", "genes"))]
+PAGES = [
+    ROOT / "README.md",
+    *(ROOT / f"docs/{name}.md" for name in ("tutorial", "counts", "genes", "pairs", "comparisons")),
+]
 _BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n(?:\n!\[[^\n]*?\]\(([^)]+)\))?")
 
 
@@ -82,6 +85,9 @@ def draw_why():
 
 if __name__ == "__main__":
     draw_why()
-    for each in PAGES:
+    for each in map(Path, sys.argv[1:]) if sys.argv[1:] else PAGES:
         with tempfile.TemporaryDirectory() as temporary:
+            if "DASKCOV_TEST_DATA" in os.environ:  # for a page whose files are not in the clone
+                for path in Path(os.environ["DASKCOV_TEST_DATA"]).iterdir():
+                    Path(temporary, path.name).symlink_to(path.absolute())
             run_page(each, temporary, redraw=True)

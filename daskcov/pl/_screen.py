@@ -146,5 +146,5 @@ def qq(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         colour, marker = colour_and_marker(name)
         ax.plot(expected, observed, marker, color=colour, markersize=3, label=name, rasterized=len(ranks) > 2000)
     ax.set(xlabel="expected −log₁₀ p", ylabel="observed −log₁₀ p")
-    ax.legend(frameon=False, loc="upper left", markerscale=1.8)
+    ax.legend(frameon=False, loc="lower right", markerscale=1.8)
     return ax

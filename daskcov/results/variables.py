@@ -1,7 +1,7 @@
 """Each variable of a result of sets, declared once.
 
 The Dataset, the table, the stores and the reference come from here. Users' stores depend on every name.
-After a change, `make generated` rewrites the table in docs/reference.md.
+After a change, `make generated` rewrites the table in docs/results.md.
 """
 
 from collections.abc import Container
@@ -45,7 +45,7 @@ VARIABLES = [
     Variable("n_permutations", True, 0, "The permutations behind the p-value; 0 under MCC."),
     Variable("n_extreme", True, 0, "How many of them were at least as extreme as the observed value."),
     Variable("pvalue_method", True, "", "[`permutation`, `exact`, `splitting`, `bound`, `mcc` or "
-             "`background`](method.md#p-values)."),
+             "`background`](method-screens.md#p-values)."),
     Variable("log10_error", True, np.nan,
              "The Monte Carlo standard error of log₁₀ p; 0 if exact, and NaN for a bound or MCC."),
     Variable("change", False, np.nan,

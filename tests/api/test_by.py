@@ -32,7 +32,7 @@ def test_the_overall_qvalue_is_over_all_levels_and_leads(result, tmp_path):
     table = daskcov.to_table(result).query("status == 'tested'")
     np.testing.assert_allclose(table["overall_qvalue"], false_discovery_control(table["combined_pvalue"]))
     assert result["overall_qvalue"].isnull().sum() == result["status"].size - len(table) > 0
-    assert daskcov.summary(result).splitlines()[1].startswith("Over all 3 levels, 2 of 22 tests pass")
+    assert daskcov.summary(result).splitlines()[1].startswith("Over all 3 levels of type, 2 of 22 tests pass")
     assert "overall_qvalue" not in daskcov.screen(np.eye(6), np.arange(6), {"a": range(5)}, **QUICK)
 
 

@@ -114,6 +114,7 @@ def test_simulate(run):
     assert null < 0.2 < 0.6 < changed
 
 
+@pytest.mark.long
 def test_the_demo_finds_what_was_planted_and_nothing_else(run):
     _, out, err = run("demo", "--workers", "0")
     assert "simulated" in err
@@ -146,6 +147,7 @@ def test_suggested_flags_quote_users_text():
     assert as_flags("Pass groups=('a b', '$(x)').") == "Pass --groups 'a b' '$(x)'."
 
 
+@pytest.mark.long
 def test_ctrl_c_stops_the_cluster_and_says_how_to_resume(tmp_path):
     words = [
         *SCREEN,
@@ -241,6 +243,7 @@ def test_the_data_may_follow_the_groups(study, run, levels):
 
 
 @pytest.mark.parametrize(("start", "has_cluster"), [(5.0, False), (0.0, True)])
+@pytest.mark.long
 def test_a_cluster_starts_only_for_work_that_repays_it(run, monkeypatch, start, has_cluster):
     monkeypatch.setattr("daskcov.engine.cluster._START_SECONDS", start)
     monkeypatch.setattr("daskcov.engine.cluster.CPU_COUNT", 2)

@@ -50,6 +50,7 @@ def pod(spec):
 
 
 @pytest.mark.parametrize("name", ["daskjob.yaml", pytest.param("daskjob-s3.yaml", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_the_kubernetes_job(name, run, inputs):
     job = yaml.safe_load((ROOT / "deploy/kubernetes" / name).read_text())["spec"]
     worker, scheduler = (job["cluster"]["spec"][role]["spec"] for role in ("worker", "scheduler"))

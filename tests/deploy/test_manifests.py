@@ -25,6 +25,7 @@ def closed(schema):
 
 
 @pytest.mark.parametrize("name", ["daskjob.yaml", "daskjob-s3.yaml"])
+@pytest.mark.long
 def test_the_dask_job_fits_the_operators_schema(name):
     job = yaml.safe_load((ROOT / "deploy/kubernetes" / name).read_text())
     definition = yaml.load(packaged("dask-kubernetes", "crds/daskjob.yaml"), yaml.CSafeLoader)["spec"]

@@ -58,6 +58,7 @@ def next_job(process):
     return next(found[1] for line in process.stderr if (found := re.match(r"Submitted job (\d+)", line)))
 
 
+@pytest.mark.long
 def test_it_runs_the_other_commands(recipe):
     process = recipe("--y group --out p.zarr --n-permutations 20", "pairs a.h5ad")
     process.communicate(timeout=120)

@@ -28,6 +28,7 @@ def impatient(monkeypatch):
         monkeypatch.setattr(watch, f"{name}_SECONDS", seconds)
 
 
+@pytest.mark.long
 def test_after_jupyters_stop_button_the_cluster_is_idle_and_the_screen_resumes(tmp_path):
     manager, kernel = start_new_kernel(cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT / "tests")})
 

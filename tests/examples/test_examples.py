@@ -9,10 +9,8 @@ from helpers import ROOT
 from nbclient import NotebookClient
 
 
-@pytest.mark.parametrize(
-    "name",
-    [*(pytest.param(name, marks=pytest.mark.long) for name in ("first_screen", "out_of_core")), "scanpy_workflow"],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["first_screen", "out_of_core", "scanpy_workflow"])
 def test_notebooks_run(name, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "examples" / f"{name}.ipynb", as_version=4)

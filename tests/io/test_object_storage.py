@@ -77,6 +77,7 @@ def test_workers_need_no_common_folder_and_no_secret_is_kept(
     assert SECRET not in seen + str(client.get_scheduler_logs())
 
 
+@pytest.mark.long
 def test_the_command_writes_everything_there(study, bucket, s3, endpoint, tmp_path):
     s3.pipe(f"{bucket}/sets.gmt", "".join("\t".join([k, "", *v]) + "\n" for k, v in study.sets.items()).encode())
     (path := tmp_path / "keys.json").write_text(json.dumps(options(endpoint)))

@@ -61,8 +61,15 @@ def test_each_gives_its_answer(name, monkeypatch, capsys):
     check(CASES / name, monkeypatch, capsys)
 
 
-@pytest.mark.parametrize("habit", HABITS)
-@pytest.mark.parametrize("name", TEXTS)
+# Each habit meets a third of the files in `make test`, and the others in `make test-long`.
+SAVED = [
+    pytest.param(name, habit, marks=[pytest.mark.long] if (row + column) % 3 else [])
+    for row, name in enumerate(TEXTS)
+    for column, habit in enumerate(HABITS)
+]
+
+
+@pytest.mark.parametrize(("name", "habit"), SAVED)
 def test_so_do_the_text_files_however_they_are_saved(name, habit, tmp_path, monkeypatch, capsys):
     path = shutil.copytree(CASES / name, tmp_path / name) / TEXTS[name]
     content = HABITS[habit](path.read_text().replace('"', "").replace(";", "|" if "semicolons" in habit else ";"))

@@ -89,6 +89,7 @@ def test_the_factors_of_the_correction_give_what_the_square_does(options, is_tre
     options = {"covariates": rng.normal(size=60), "n_permutations": 300, "min_pvalue": None, **options}
     expected = daskcov.covariance_test(x, y, **options)
     monkeypatch.setattr("daskcov.measures.correlation.Correlation.is_factored", lambda _, p: np.ones(np.shape(p), bool))
+    monkeypatch.setattr("daskcov.measures.kernels.stacks.MOST_SAMPLES", 0)
     monkeypatch.setattr("daskcov.measures.correlation.stack_of_influences", never_called)
     found = daskcov.covariance_test(x, y, **options)
     assert_same(found, expected)

@@ -69,6 +69,7 @@ def test_pairs_with_a_numeric_covariate_flip_the_signs_of_its_residual():
 
 
 @pytest.mark.parametrize("size", [2, 4, 7])
+@pytest.mark.long
 def test_small_strata_with_a_numeric_covariate_hold_their_level(size):
     rng, y = np.random.default_rng(size), np.arange(56) % 2
     sets = {at: range(10 * at, 10 * at + 10) for at in range(700)}

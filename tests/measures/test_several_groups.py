@@ -144,6 +144,7 @@ def test_a_typing_slip_is_an_error_that_lists_the_sizes(study):
         study.screen(y=study.y.mask(study.y.index == "s1", "nromal"))
 
 
+@pytest.mark.long
 def test_a_screen_by_level_on_a_cluster_with_its_report(study, client, tmp_path):
     y = np.where(study.obs["batch"] == 0, np.array(list("aabbcc" * 6)), np.array(list("aabb" * 9)))
     options = {"y": y, "by": study.obs["batch"], "fwer": True}

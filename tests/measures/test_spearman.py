@@ -216,8 +216,8 @@ def test_a_set_beyond_the_limit_is_left_to_q(study, monkeypatch):
 
 
 def test_a_few_large_sets_are_announced_before_the_work(capsys):
-    x = np.random.default_rng(0).normal(size=(100, 2000))
-    sets = {at: range(20 * at, 20 * at + 20) for at in range(50)} | {"large": range(2000)}
+    x = np.random.default_rng(0).normal(size=(100, 3000))
+    sets = {at: range(20 * at, 20 * at + 20) for at in range(50)} | {"large": range(3000)}
     daskcov.plan(x, np.arange(100) % 2, sets, measure="spearman")
     assert "go to the 1 set of more than 20 features" in (text := capsys.readouterr().err)
     assert "max_size=20" in text

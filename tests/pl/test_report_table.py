@@ -113,6 +113,7 @@ def test_paper_gets_every_hit_and_says_what_filter_is_on(page, folder):
     assert printed()[1] == f"This table has 1 of the {hits} hits. Filter: cell_type is B; the search is for “G128”."
     page.emulate_media(media="print")
     assert page.eval_on_selector("#sets thead", "head => getComputedStyle(head).display") == "table-header-group"
+    assert page.eval_on_selector("th.of-change", "cell => getComputedStyle(cell, '::before').content") == '"Change"'
 
 
 @pytest.mark.parametrize("width", [400, 821, 900, 1024, 1101])

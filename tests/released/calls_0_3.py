@@ -50,7 +50,20 @@ def of_modules():
     return daskcov.screen(data, "group", modules, measure="spearman", **COMMON)
 
 
+def of_traits():
+    study = make_study(n=60)
+    return daskcov.screen(study.adata(), ["group", "age"], study.sets, measure="spearman", **COMMON)
+
+
+def of_variants():
+    study = make_study(n=60)
+    variants = (np.arange(60)[:, None] ** 2 * np.arange(3, 43) // 7 % 3).astype(float)
+    return daskcov.screen_variants(study.x.to_numpy(), variants, {"first": range(8), "last": range(30, 40)}, **COMMON)
+
+
 CALLS = {
+    "traits": of_traits,
+    "variants": of_variants,
     **{f"genes, {y}": partial(of_genes, {"y": y}) for y in ("group", "age")},
     **{f"pairs, {y}": partial(of_pairs, {"y": y}) for y in ("group", "age")},
     "modules": of_modules,

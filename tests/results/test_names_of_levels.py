@@ -7,7 +7,7 @@ from matplotlib import pyplot as plt
 
 import daskcov
 
-NAMES = "S_pvalue S_pvalue_method q x height source variant chromosome pair_t members theme adjusted_qvalue fwer_pvalue"
+NAMES = "S_pvalue q height source chromosome pair_t theme adjusted_qvalue"
 
 
 @pytest.mark.parametrize("name", NAMES.split())

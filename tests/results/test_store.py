@@ -40,6 +40,7 @@ def work(monkeypatch):
 
     monkeypatch.setattr(tasks, "count", counting)
     monkeypatch.setattr("daskcov.engine.work.TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("daskcov.engine.rounds.CHEAP_SECONDS", 0)  # so that a run can break off in its second round
     monkeypatch.setattr("daskcov.engine.runner._own_resources", lambda: Resources(1, 1, 1, 10**10))
     return done
 

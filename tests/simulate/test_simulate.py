@@ -20,6 +20,7 @@ def slope_on_scaled_y(x, y):
     return daskcov.explain(x, (y - y.min()) / np.ptp(y), range(x.shape[1]))["slope"].to_numpy()
 
 
+@pytest.mark.long
 def test_continuous_models_have_their_slopes():
     np.testing.assert_allclose(
         slope_on_scaled_y(*daskcov.simulate.model(4, 400_000, 4, rho=0.6)), 0.6 * (1 - np.eye(4)), atol=0.06

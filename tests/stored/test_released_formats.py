@@ -75,3 +75,19 @@ def test_genes_pairs_and_modules_open_and_resume(folder, tmp_path, capsys):
         expected = pd.read_csv(folder / f"{name}.tsv", sep="\t")
         pd.testing.assert_frame_equal(table.mask(table == "")[expected.columns], expected, check_dtype=False)
     assert daskcov.read_gene_sets(adata.uns["daskcov_modules"]) == daskcov.find_modules(adata, "group", module_size=8)
+
+
+@pytest.mark.parametrize("name", ["traits", "variants"])
+@pytest.mark.parametrize("folder", FOLDERS[4:], ids=lambda folder: folder.name)
+def test_traits_and_variants_open_and_resume(folder, name, tmp_path, capsys):
+    out = shutil.copytree(folder / f"unfinished-{name}.zarr", tmp_path / "out.zarr")
+    call = daskcov.screen if name == "traits" else daskcov.screen_variants
+    y = ["group", "age"] if name == "traits" else pd.read_csv(folder / "variants.csv", index_col=0)
+    sets = json.loads((folder / "sets.json").read_text())
+    resumed = call(folder / "data.zarr", y, sets, out=out, n_permutations=500, min_pvalue=None)
+    assert "Resuming" in capsys.readouterr().err
+    in_uns = daskcov.get.screen_result(anndata.read_h5ad(folder / "uns.h5ad"), f"daskcov_{name}")
+    expected = pd.read_csv(folder / f"{name}.tsv", sep="\t")
+    for result in (resumed, in_uns, daskcov.open_result(folder / f"{name}.zarr")):
+        table = daskcov.to_table(result)
+        pd.testing.assert_frame_equal(table.mask(table == "")[expected.columns], expected, check_dtype=False)

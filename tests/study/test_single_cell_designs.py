@@ -30,6 +30,7 @@ def test_a_mix_of_types_that_moves_is_warned_of(unit, column):
     assert not warned(screen(cells, unit=unit), "The mix of")
 
 
+@pytest.mark.long
 def test_the_advice_for_pseudotime_runs_and_holds_under_sigmoid_means():
     rng = np.random.default_rng(0)
     donor = np.arange(900) % 6

@@ -152,6 +152,7 @@ function turnPage(pages) {
 
 for (const column of COLUMNS) {
   const cell = add(head, "th", "", { className: classesOf(column) });
+  cell.dataset.title = column.title;
   add(cell, "button", column.title);
   cell.addEventListener("click", () => sortBy(column, cell));
 }
