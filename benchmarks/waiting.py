@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import go_sized_sets, null_data, seconds, show
+from common import go_sized_sets, null_data, product_seconds, seconds, show, warm_cluster
 from threadpoolctl import threadpool_limits
 
 import daskcov
@@ -21,9 +21,11 @@ DATA = Path(__file__).resolve().parent.parent / "examples/data"
 
 
 def leukaemia(count=None, **options):
-    sets = daskcov.read_gene_sets(DATA / "go_leukemia.gmt.gz")
+    sets = DATA / "go_leukemia.gmt.gz"
+    if count:
+        sets = dict(list(daskcov.read_gene_sets(sets).items())[:count])
     files = {"pheno": DATA / "leukemia_samples.csv", "progress": False}
-    return daskcov.screen(DATA / "leukemia.csv.gz", "lineage", sets.only(list(sets)[:count]), **files, **options)
+    return daskcov.screen(DATA / "leukemia.csv.gz", "lineage", sets, **files, **options)
 
 
 def time_the_tutorial(**options):
@@ -62,6 +64,16 @@ def small_competitive():
     show("seconds, and the plan's", seconds(partial(daskcov.screen, **call, competitive=True), 3), planned)
 
 
+def paper():
+    """The paper's study on two workers: its sets with the defaults, and a quarter of them with all permutations."""
+    x, y = null_data()
+    with warm_cluster():
+        for count, options in ((4512, {}), (1128, {"stop_after": None, "min_pvalue": None})):
+            call = partial(daskcov.screen, x, y, go_sized_sets(count, x.shape[1]), progress=False, **options)
+            wall = seconds(call)
+            show("seconds, and products", wall, 2 * wall / count / 1e4 / product_seconds())
+
+
 def pairs_on_ranks():
     """One permutation of L for two groups of 64 and 50 genes, over a float32 product of the pairs by the batch."""
     from daskcov.numerics.ranking import Sorted
@@ -94,7 +106,7 @@ def themes():
     show("seconds", seconds(lambda: with_themes(pd.DataFrame(columns))))
 
 
-PARTS = (many_samples, correlation, spearman, competitive, small_competitive, pairs_on_ranks, themes)
+PARTS = (many_samples, correlation, spearman, competitive, small_competitive, paper, pairs_on_ranks, themes)
 
 if __name__ == "__main__":
     by_name = {each.__name__: each for each in PARTS}

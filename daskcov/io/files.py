@@ -97,6 +97,12 @@ class File:
         return workbook_sheet(self.address) if self.is_workbook else text_sheet(self.text)
 
     @cached_property
+    def sheet_without_spaces(self) -> Sheet:
+        """For a table whose cells may hold spaces, so that those separate no cells."""
+        is_text = not self.is_workbook and self.frame is None
+        return text_sheet(self.text, spaces=False) if is_text else self.sheet
+
+    @cached_property
     def tabbed_sheet(self) -> Sheet:
         """For formats whose lines differ in length, and whose cells may hold spaces."""
         if self.is_workbook or self.frame is not None:

@@ -90,7 +90,7 @@ def _readings_of_file(file: File) -> list[SetReading]:
     kind = format_of(file, GENE_SETS)
     if kind not in (long_table, bare_sets):
         return kind.read(file)
-    sheet = file.tabbed_sheet
+    sheet = file.sheet_without_spaces
     return listed_members.readings(lambda: (cells for _, cells in sheet.rows()), file.name, lambda: kind.read(file))
 
 

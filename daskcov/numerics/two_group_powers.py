@@ -106,7 +106,8 @@ def _sum_for_lanes(room: _Room, features: Sorted, groups: TwoGroups, of_pairs: b
     """Fill ``room.found``. The features are taken from the last on, so each meets those that are ranked already."""
     p = len(features.order)
     room.found.fill(0)
-    room.totals.fill(0)
+    if not of_pairs:
+        room.totals.fill(0)
     for i in range(p + p % 2 - 2, -1, -2):
         slot = i if of_pairs else 0  # in d
         for own in range(2):
@@ -166,7 +167,6 @@ def _multiply_with_later(room: _Room, slot: int) -> None:
     held, couples, _ = room.d.shape
     stretch_sums = room.stretch_sums
     sums = room.sums
-    sums[slot:].fill(0)
     for start in range(0, couples, len(room.own)):
         length = min(len(room.own), couples - start)
         _split_by_group(room, slot, start, length)
@@ -174,7 +174,8 @@ def _multiply_with_later(room: _Room, slot: int) -> None:
             _multiply_stretch(stretch_sums, room.own, room.d, (k * couples + start) * LANES, length)
             first = k * 4 * LANES
             for at in range(0, 8 * LANES, DOUBLE_WIDTH):
-                store(sums, first + at, load(sums, first + at) + load_as_doubles(stretch_sums, at))
+                so_far = load(sums, first + at) if start else spread(0.0)
+                store(sums, first + at, so_far + load_as_doubles(stretch_sums, at))
 
 
 @compiled

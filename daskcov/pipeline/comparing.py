@@ -33,7 +33,8 @@ def answer_comparisons(inputs: Inputs, jobs: Jobs) -> xr.Dataset:
 
     # The largest start first, so that the work does not end on one long task.
     order = np.argsort(-several.sizes, kind="stable").tolist()
-    jobs.run([Job(str(at), names[at], at) for at in order], lambda at, answer: collect(order[at], answer), noun=NOUN)
+    in_order = [Job(str(at), names[at], at) for at in order]
+    jobs.run(in_order, lambda at, answer: collect(order[at], answer), noun=NOUN)
     merged.log()
 
     options = inputs.options

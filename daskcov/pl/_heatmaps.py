@@ -41,7 +41,8 @@ def _labelled(detail: xr.Dataset) -> list[int]:
         drivers = by_share[: shares[by_share].cumsum().searchsorted(DRIVERS_SHARE) + 1]
     chosen: list[int] = drivers[:_MOST_LABELS].tolist()
     for at in by_share.tolist():
-        if len(chosen) < _MOST_LABELS and all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen):
+        has_room = all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen)
+        if has_room and len(chosen) < _MOST_LABELS:
             chosen.append(at)
     return sorted(chosen)
 

@@ -139,8 +139,9 @@ def _nesting_of(label: object, column: pd.Series, y: Array, name: str) -> _Nesti
     if n_combinations == n_levels:  # each level has one y
         least_levels = max(4, n_groups if is_named else n_groups + 1)
         least_rows = n_levels * (2 if is_named else 15)
-        least_in_a_group = min(len(np.unique(codes[is_known & (y == group)])) for group in range(min(n_groups, 5)))
-        could_be_units = is_named or n_groups > 5 or least_in_a_group > 1
+        _, first_rows = np.unique(codes[is_known], return_index=True)
+        levels_by_group = np.bincount(y[is_known][first_rows], minlength=n_groups)
+        could_be_units = is_named or n_groups > 5 or levels_by_group.min() > 1
         if n_levels >= least_levels and n_rows >= least_rows and could_be_units:
             fact = f"{label!r} ({n_levels} levels) is nested in {name}"
             return _Nesting(not is_named, n_levels, fact, f"unit={label!r}", _GUIDE.search(str(label)) is not None)

@@ -38,7 +38,8 @@ def _is_punctuated(cells: Sequence[str]) -> bool:
 
 
 def _columns(rows: Iterable[list[str]], most: int | None = None) -> list[list[str]]:
-    kept = list(islice((cells for cells in rows if any(cells[1:]) and not cells[0].startswith("#")), most))
+    without_remarks = (cells for cells in rows if any(cells[1:]) and not cells[0].startswith("#"))
+    kept = list(islice(without_remarks, most))
     width = max(map(len, kept), default=0)
     return [[cells[at] if at < len(cells) else "" for cells in kept] for at in range(width)]
 
@@ -47,7 +48,8 @@ def _starts_with_header(lists: list[str]) -> bool:
     first, *later = lists
     if not later:
         return False
-    return _ABOUT_MEMBERS.search(first) is not None or not likeness(_split(first), chain(*map(_split, later[:200])))
+    members = chain.from_iterable(map(_split, later[:200]))
+    return _ABOUT_MEMBERS.search(first) is not None or not likeness(_split(first), members)
 
 
 def _naming_column(columns: list[list[str]], header: list[str], of_members: int) -> int | None:
@@ -61,8 +63,8 @@ def _naming_column(columns: list[list[str]], header: list[str], of_members: int)
             is_mostly_numbers(columns[at]),
         )
 
-    distinct = [at for at, own in enumerate(columns) if at != of_members and 2 * len(set(own) - {""}) > len(own)]
-    return min(distinct, key=rank, default=None)
+    distinct = [at for at, own in enumerate(columns) if 2 * len(set(own) - {""}) > len(own)]
+    return min((at for at in distinct if at != of_members), key=rank, default=None)
 
 
 def _reading(whole: list[list[str]], of_members: int, name: str) -> SetReading | None:

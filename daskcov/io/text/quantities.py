@@ -67,7 +67,8 @@ def find_quantity(table: Table, hints: Hints, layer: str | None) -> dict[int, st
     quantities = _by_samples(header, samples) or (_by_layer(header, layer) if layer else {})
     if not quantities:
         return None
-    columns = [list(cells) for cells in zip(*(cells for _, cells in islice(table.rows(pad=False), 200)), strict=True)]
+    head = [cells for _, cells in islice(table.rows(pad=False), 200)]
+    columns = list(map(list, zip(*head, strict=True)))
     if not columns or are_known(columns[0], Hints(samples=hints.samples)):
         return None  # the samples are the rows
     numeric = {quantity: own for quantity, own in quantities.items() if not any(is_text(columns[at]) for at in own)}

@@ -125,7 +125,9 @@ def _standing_out(Z: Array) -> Array:
     if min(n, p) > _SMALL_SQUARE or p > n:
         P = np.empty((count, p, p))
         for at, own in enumerate(Z):
-            spikes = Spikes.of(gram(own), n, p) if p > n else Spikes.of(gram(own.T), n, p, own)
+            is_wide = p > n  # the smaller of ZZᵀ and ZᵀZ gives the same spikes sooner
+            square = gram(own if is_wide else own.T)
+            spikes = Spikes.of(square, n, p, None if is_wide else own)
             V = own.T @ spikes.to_loadings
             P[at] = (V * spikes.strengths) @ V.T
     else:

@@ -38,6 +38,12 @@ def test_members_in_one_cell(study, tmp_path, join, label):
         assert_same(study.screen(sets=sets), study.screen())
 
 
+def test_a_comment_with_a_line_break_does_not_start_a_set(study, tmp_path):
+    rows = [[name, "two\nlines", ";".join(genes)] for name, genes in study.sets.items()]
+    text = pd.DataFrame(rows, columns=["name", "comment", "genes"]).to_csv(sep="\t", index=False)
+    assert_same(study.screen(sets=save(tmp_path / "sets.txt", text)), study.screen())
+
+
 def test_complexes_of_one_name_stay_apart(study, tmp_path):
     lines = ["name\tgenes", "a\tG0;G1;G2;G3;G4", "a\tG5;G6;G7;G8;G9;G10", "b\tG11;G12;G13;G14;G15"]
     result = study.screen(sets=save(tmp_path / "sets.tsv", "\n".join(lines)))
