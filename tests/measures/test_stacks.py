@@ -5,6 +5,7 @@ import pytest
 
 from daskcov.api.screen import screen
 from daskcov.measures.kernels import stacks
+from daskcov.measures.kernels.eigenpairs import eigenpairs_above
 
 N = 30
 Y = {"groups": np.arange(N) % 2, "trend": np.arange(N) ** 1.5, "three groups": np.resize(["a", "b", "c"], N)}
@@ -42,3 +43,12 @@ def test_scores_and_counts_are_those_of_single_sets(y, options, monkeypatch):
     alone = screen(x, Y[y], sets, **options)
     for name in ("score", "observed", "own_pvalue", "background_pvalue", "change"):
         np.testing.assert_allclose(together[name], alone[name], rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize(("p", "edge"), [(1, 0.0), (7, 1e9), (7, 0.0), (90, 100.0)])
+def test_the_eigenpairs_above_an_edge_are_numpys(p, edge):
+    x = np.random.default_rng(p).normal(size=(100, p))
+    values, vectors = eigenpairs_above(x.T @ x, edge)
+    all_values, all_vectors = np.linalg.eigh(x.T @ x)
+    np.testing.assert_allclose(values, all_values[all_values > edge])
+    np.testing.assert_allclose(np.abs(vectors), np.abs(all_vectors[:, all_values > edge]), atol=1e-10)

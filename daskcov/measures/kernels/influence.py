@@ -10,10 +10,10 @@ V diag(s) Vᵀ with its diagonal set to 0; the whole pooled matrix would give fa
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from daskcov.arrays import Array
 from daskcov.design.projector import Projector
+from daskcov.measures.kernels.eigenpairs import eigenpairs_above
 from daskcov.measures.kernels.features import Sums, Term
 from daskcov.measures.kernels.stacks import Stack, ties_of_stack
 from daskcov.numerics.compiled import compiled
@@ -21,7 +21,7 @@ from daskcov.numerics.linear import gram
 from daskcov.numerics.pairs import PairProducts
 from daskcov.numerics.quadratic import QuadraticForm
 
-_SMALL_SQUARE = 64
+_SMALL_SQUARE = 32  # up to this size, it is quickest to find all eigenvalues of a whole stack
 
 
 class Spikes(NamedTuple):
@@ -35,7 +35,7 @@ class Spikes(NamedTuple):
     def of(cls, square: Array, n: int, p: int, Z: Array | None = None) -> "Spikes":
         """Return the spikes from ``square``, which is ZZᵀ; or, if Z is given, ZᵀZ."""
         ratio = p / n
-        values, vectors = _eigenpairs_above(square / n, _edge_of_noise(ratio))
+        values, vectors = eigenpairs_above(square / n, _edge_of_noise(ratio))
         if Z is None:
             scores = vectors * np.sqrt(n * values)
         else:
@@ -50,15 +50,6 @@ class Spikes(NamedTuple):
 
 def _edge_of_noise(ratio: float) -> float:
     return float((1 + ratio**0.5) ** 2)
-
-
-def _eigenpairs_above(square: Array, edge: float) -> tuple[Array, Array]:
-    """SciPy finds only those, but holds the GIL. For a small matrix it is as quick to have NumPy find all."""
-    if len(square) > _SMALL_SQUARE:
-        return eigh(square, subset_by_value=(edge, np.inf), check_finite=False)
-    values, vectors = np.linalg.eigh(square)
-    first = values.searchsorted(edge, side="right")
-    return values[first:], vectors[:, first:]
 
 
 def _shrink_eigenvalues(values: Array, ratio: float) -> Array:
