@@ -18,6 +18,7 @@ from daskcov.pl._detail import check, noun_of, sides
 from daskcov.pl._style import PLAIN, label, new_figure
 
 _MOST_LABELS = 32
+_MOST_DRIVERS = 16  # that are named wherever they stand. More would push their names far from their rows.
 _POINTER = 7  # in points: the room for the lines that lead from names to their rows
 _POINTER_SHARE = 0.03  # about the same, as a share of a panel
 
@@ -39,7 +40,7 @@ def _labelled(detail: xr.Dataset) -> list[int]:
         drivers = by_share[detail["is_driver"].to_numpy()[by_share]]
     else:
         drivers = by_share[: shares[by_share].cumsum().searchsorted(DRIVERS_SHARE) + 1]
-    chosen: list[int] = drivers[:_MOST_LABELS].tolist()
+    chosen: list[int] = drivers[:_MOST_DRIVERS].tolist()
     for at in by_share.tolist():
         has_room = all(abs(at - other) >= len(shares) / _MOST_LABELS for other in chosen)
         if has_room and len(chosen) < _MOST_LABELS:

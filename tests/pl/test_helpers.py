@@ -39,6 +39,6 @@ def test_a_large_heatmap_names_its_drivers_although_they_are_neighbours(measure)
     panel = daskcov.pl.heatmaps(daskcov.explain(x, result, "set", variable=y, n_permutations=9)).axes[0]
     drivers = split_names(result["drivers"].item())
     assert len(drivers) > 3
-    assert set(drivers[:30]) <= {text.get_text() for text in panel.get_yticklabels()}
+    assert set(drivers[:16]) <= {text.get_text() for text in panel.get_yticklabels()}
     assert np.diff(panel.get_yticks()).min() > 0.999 * 90 / 32
     plt.close("all")
